@@ -1,0 +1,1 @@
+"""The process: command line, configuration, the one loop and what it publishes."""

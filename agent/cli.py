@@ -1,0 +1,72 @@
+"""The `phasefix` command.
+
+Each command is a module of `agent.commands` with `add_arguments(parser)` and `run(args)`, which
+returns the exit status. Its docstring is its help. Only the chosen one is imported.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+
+from agent.errors import UsageError
+from drivers.errors import InputError
+
+COMMANDS = {
+    "run": "position the robot: the agent itself",
+    "status": "what the running agent is doing, and why there is no fix",
+    "doctor": "check an installation, and say how to mend each fault",
+    "mark": "store the present position as a known point",
+    "at": "say that the robot stands on a known point",
+    "replay": "turn a receiver log or a recording into a track",
+    "report": "make a page of plots from a track",
+    "calibrate": "find the wheel settings from a recorded drive",
+    "simulate": "a simulated robot, live or written to files",
+    "fleet": "serve the fleet page",
+}
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version  # slow to import
+
+        print(f"phasefix {version('phasefix')}")
+        parser.exit()
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="phasefix",
+        description="Decimetre positions from one GNSS receiver and wheels, with no base station.",
+        epilog="`phasefix COMMAND --help` has examples.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        if name == chosen:
+            module = importlib.import_module(f"agent.commands.{name}")
+            command.description = module.__doc__
+            command.set_defaults(run=module.run)
+            module.add_arguments(command)
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    # Before NumPy loads: on matrices this small, threads only add delay.
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    words = sys.argv[1:] if argv is None else argv
+    args = _parser(words[0] if words else None).parse_args(words)
+    try:
+        return int(args.run(args))
+    except BrokenPipeError:
+        # The reader left, as `head` does. Keep Python from failing again on its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (UsageError, InputError, OSError) as error:
+        print(f"phasefix: {error}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1
+    except KeyboardInterrupt:
+        return 130

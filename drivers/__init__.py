@@ -1,0 +1,1 @@
+"""The outside world: its formats and its devices."""

@@ -1,0 +1,13 @@
+"""What a user may choose."""
+
+from dataclasses import dataclass
+
+from estimator.frames import Geodetic
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    method: str = "full"  # full, paper, td, otd, code, doppler or odometry
+    antenna_offset_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # forward, left, up
+    start: Geodetic | None = None  # a known point on which the robot stands at first
+    dead_reckoning_limit_m: float = 5.0  # error gained without satellites before "no fix"

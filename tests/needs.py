@@ -1,0 +1,36 @@
+"""What some tests need from outside. They skip without it, and fail instead when CI=true."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+
+
+def missing(reason):
+    if os.environ.get("CI") == "true":
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def shared(relative):
+    """A path below ../shared."""
+    path = SHARED / relative
+    if not path.exists():
+        missing(f"needs ../shared/{relative}, which is not distributed with the project")
+    return path
+
+
+def recording(relative):
+    return shared(f"recordings/{relative}")
+
+
+def program(name, package):
+    """The path of an outside program."""
+    path = shutil.which(name) or shutil.which(name, path="/usr/sbin:/sbin")
+    if path is None:
+        missing(f"needs {name}: sudo apt-get install {package}")
+    return path
