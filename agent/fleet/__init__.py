@@ -1,0 +1,1 @@
+"""The fleet page: a subscriber, what it remembers, and a web server."""

@@ -1,0 +1,65 @@
+"""Robot names, topics and broker addresses."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+TOPIC_ROOT = "phasefix"
+MAX_NAME_LENGTH = 64
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_NAME = re.compile(r"\w[\w.\-]*")
+# The chip's serial number comes first: it survives a new card, and a cloned card doesn't copy it.
+_BOARD_IDS = (Path("/sys/firmware/devicetree/base/serial-number"), Path("/etc/machine-id"))
+
+
+@dataclass(frozen=True, slots=True)
+class Broker:
+    host: str
+    port: int
+    tls: bool
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_broker(url: str) -> Broker:
+    """Raises `ValueError`, which never repeats the URL: it may hold a password."""
+    if "@" in url:
+        raise ValueError("must not hold a login: give a user name and a password file instead")
+    wrong = ValueError("must look like mqtt://HOST[:PORT] or mqtts://HOST[:PORT]")
+    try:
+        parts = urlsplit(url.strip())
+        host, port = parts.hostname or "", parts.port
+        host.encode("idna")
+    except ValueError:
+        raise wrong from None
+    extra = parts.path.strip("/") or parts.query or parts.fragment
+    if parts.scheme not in _DEFAULT_PORTS or not host or " " in host or port == 0 or extra:
+        raise wrong
+    return Broker(host, port or _DEFAULT_PORTS[parts.scheme], parts.scheme == "mqtts")
+
+
+def is_robot_name(name: str) -> bool:
+    return len(name) <= MAX_NAME_LENGTH and _NAME.fullmatch(name) is not None
+
+
+def topic(robot: str, kind: str) -> str:
+    return f"{TOPIC_ROOT}/{robot}/{kind}"
+
+
+def board_name(sources: tuple[Path, ...] = _BOARD_IDS) -> str:
+    """A name that stays with this board. Hashed, as a machine id is not meant to be shown."""
+    import hashlib
+    import socket
+
+    identity = next(filter(None, map(_read_id, sources)), socket.gethostname().encode())
+    return "robot-" + hashlib.sha256(b"phasefix " + identity).hexdigest()[:10]
+
+
+def _read_id(path: Path) -> bytes:
+    try:
+        identity = path.read_bytes().strip(b"\0\n ")
+    except OSError:
+        return b""
+    return identity if identity.strip(b"0") and identity != b"uninitialized" else b""
