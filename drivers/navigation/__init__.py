@@ -1,0 +1,1 @@
+"""The messages that satellites broadcast, from words to ephemerides."""

@@ -1,0 +1,112 @@
+"""Collects each satellite's pages until they make a whole, current and possible ephemeris."""
+
+import math
+from dataclasses import replace
+
+from drivers.navigation import beidou, galileo, glonass, gps
+from drivers.navigation.pages import Page, Pages
+from estimator.gpstime import assumed_leap_s
+from estimator.navigation import Ephemeris, GlonassEphemeris, LeapSeconds, Navigation
+from estimator.satellites import System, system_of
+
+_HOUR_S = 3600.0
+_MAX_AGE_S = {  # of a set on arrival; how long it then serves is the estimator's choice
+    System.GPS: 4 * _HOUR_S,
+    System.GALILEO: 4 * _HOUR_S,
+    System.BEIDOU: 6 * _HOUR_S,
+    System.QZSS: 2 * _HOUR_S,
+    System.GLONASS: 1 * _HOUR_S,
+}
+_PAGE_LIFE_S = 1_800.0  # far less than any issue number takes to come round again
+_GLONASS_PAGE_LIFE_S = 15.0  # nothing else need tell a string from that of the next frame
+
+
+class Assembler:
+    def __init__(self) -> None:
+        self._pages: dict[int, dict[int, tuple[float, Page]]] = {}
+        self._ephemerides: dict[int, Ephemeris] = {}
+        self._parameters: dict[type, Navigation] = {}
+        self.ephemerides = 0
+        self.refused = 0
+
+    def forget(self) -> None:
+        self._pages.clear()
+        self._ephemerides.clear()
+        self._parameters.clear()
+
+    def add(self, page: Page, now_gps_s: float, leap_s: int | None) -> list[Navigation]:
+        """What is new with this page. `leap_s` is the receiver's, if it is sure of it."""
+        system = system_of(page.satellite)
+        needed = _ephemeris_pages(page.satellite)
+        if page.number not in needed:
+            read = galileo.parameters if system is System.GALILEO else gps.parameters
+            return self._new_parameters(read(page, now_gps_s))
+        pages = self._keep(page, now_gps_s)
+        if pages.keys() != needed:
+            return []
+        found: Ephemeris | None
+        match system:
+            case System.GPS | System.QZSS:
+                found = gps.ephemeris(pages, now_gps_s)
+            case System.GALILEO:
+                found = galileo.ephemeris(pages, now_gps_s)
+            case System.BEIDOU:
+                found = beidou.ephemeris(pages, now_gps_s)
+            case System.GLONASS:
+                found = glonass.ephemeris(pages, now_gps_s, leap_s or self._leap_s(now_gps_s))
+                del self._pages[page.satellite]
+        return [] if found is None else self._new_ephemeris(found, now_gps_s)
+
+    def _keep(self, page: Page, now_gps_s: float) -> Pages:
+        is_glonass = system_of(page.satellite) is System.GLONASS
+        held = self._pages.setdefault(page.satellite, {})
+        if is_glonass and any(number > page.number for number in held):
+            held.clear()  # those were of the frame before
+        held[page.number] = (now_gps_s, page)
+        life_s = _GLONASS_PAGE_LIFE_S if is_glonass else _PAGE_LIFE_S
+        return {n: kept for n, (at_gps_s, kept) in held.items() if now_gps_s - at_gps_s <= life_s}
+
+    def _new_ephemeris(self, found: Ephemeris, now_gps_s: float) -> list[Navigation]:
+        last = self._ephemerides.get(found.satellite)
+        current = abs(found.toe_gps_s - now_gps_s) <= _MAX_AGE_S[system_of(found.satellite)]
+        if not (current and _is_possible(found)):
+            self.refused += 1
+            if found.healthy or last is None:
+                return []
+            found = replace(last, healthy=False)  # its warning counts, whatever else it sends
+        if found == last:
+            return []
+        self._ephemerides[found.satellite] = found
+        self.ephemerides += 1
+        return [found]
+
+    def _new_parameters(self, found: list[Navigation]) -> list[Navigation]:
+        new = [each for each in found if each != self._parameters.get(type(each))]
+        self._parameters.update((type(each), each) for each in new)
+        return new
+
+    def _leap_s(self, now_gps_s: float) -> int:
+        leap = self._parameters.get(LeapSeconds)
+        if not isinstance(leap, LeapSeconds):
+            return assumed_leap_s(now_gps_s)
+        return leap.leap_s if now_gps_s < leap.change_gps_s else leap.next_leap_s
+
+
+def _ephemeris_pages(satellite: int) -> frozenset[int]:
+    match system_of(satellite):
+        case System.GPS | System.QZSS:
+            return gps.EPHEMERIS_PAGES
+        case System.GALILEO:
+            return galileo.EPHEMERIS_PAGES
+        case System.BEIDOU:
+            return beidou.ephemeris_pages(satellite)
+        case System.GLONASS:
+            return glonass.EPHEMERIS_PAGES
+
+
+def _is_possible(ephemeris: Ephemeris) -> bool:
+    """Whether a navigation satellite could be there. Field widths bound the other terms."""
+    if isinstance(ephemeris, GlonassEphemeris):
+        radius_m = math.hypot(*ephemeris.position_ecef_m)
+        return 2.5e7 < radius_m < 2.6e7 and 2e3 < math.hypot(*ephemeris.velocity_ecef_m_s) < 5e3
+    return 2.4e7 < ephemeris.sqrt_a_sqrt_m**2 < 4.4e7 and ephemeris.eccentricity < 0.25

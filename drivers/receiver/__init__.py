@@ -1,0 +1,1 @@
+"""The live receiver: finding it, setting it up and watching it."""

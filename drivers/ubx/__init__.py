@@ -1,0 +1,1 @@
+"""The u-blox binary protocol: frames, and the raw measurements in them."""

@@ -1,0 +1,120 @@
+"""u-blox's numbers for satellites and signals, and the choice of one signal for each satellite."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.arrays import Floats, Ints
+from estimator.satellites import B1I_HZ, L1_HZ, System, glonass_l1_hz, satellite_id
+
+# By gnssId: the system and its highest svId.
+_SYSTEMS = {
+    0: (System.GPS, 32),
+    2: (System.GALILEO, 36),
+    3: (System.BEIDOU, 63),
+    5: (System.QZSS, 10),
+    6: (System.GLONASS, 32),
+}
+_GLONASS_ID = 6
+_CHANNEL_OF_FREQ_ID = dict(enumerate(range(-7, 7)))
+
+# By gnssId and sigId. Of two signals that appear together, the lower sigId is taken.
+_L1_BAND_HZ = {
+    (0, 0): L1_HZ,  # L1 C/A
+    (2, 0): L1_HZ,  # E1-C
+    (2, 1): L1_HZ,  # E1-B
+    (3, 0): B1I_HZ,  # B1I with D1
+    (3, 1): B1I_HZ,  # B1I with D2
+    (3, 5): L1_HZ,  # B1C pilot
+    (3, 6): L1_HZ,  # B1C data
+    (5, 0): L1_HZ,  # L1 C/A
+}
+_PATIENCE_S = 5.0  # how long a satellite's signal may be missing before another replaces it
+
+
+def satellite_of(gnss_id: int, sv_id: int) -> int | None:
+    """None for SBAS, NavIC, and a GLONASS satellite whose slot is not yet known."""
+    system, highest = _SYSTEMS.get(gnss_id, (System.GPS, 0))
+    return satellite_id(system, sv_id) if 1 <= sv_id <= highest else None
+
+
+def glonass_channel(freq_id: int) -> int | None:
+    return _CHANNEL_OF_FREQ_ID.get(freq_id)
+
+
+def _l1_band_hz(gnss_id: int, sig_id: int, freq_id: int) -> float | None:
+    if (gnss_id, sig_id) != (_GLONASS_ID, 0):
+        return _L1_BAND_HZ.get((gnss_id, sig_id))
+    channel = glonass_channel(freq_id)
+    return None if channel is None else glonass_l1_hz(channel)
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """The records of a RAWX to use, in order of satellite. Epochs share these arrays."""
+
+    rows: Ints
+    satellite: Ints
+    frequency_hz: Floats
+    switched_gps_s: Floats | None  # when each took over from another signal, if any did
+
+
+@dataclass(slots=True)
+class _Followed:
+    sig_id: int
+    switched_gps_s: float = -np.inf
+    missing_since_gps_s: float | None = None
+
+
+class SignalChooser:
+    """Keeps each satellite on one signal, since a change breaks its phase and shifts its code."""
+
+    def __init__(self) -> None:
+        self._followed: dict[int, _Followed] = {}
+        self._last: tuple[bytes, Choice] | None = None
+
+    def choose(self, signals: bytes, time_gps_s: float) -> Choice:
+        """`signals` holds gnssId, svId, sigId and freqId for each record; zeros if it is unfit."""
+        if self._last is not None and self._last[0] == signals:
+            return self._last[1]
+        offers = _offers(signals)
+        chosen = []
+        for satellite, offered in sorted(offers.items()):
+            followed = self._follow(satellite, offered, time_gps_s)
+            if followed.sig_id in offered:
+                chosen.append((satellite, *offered[followed.sig_id], followed.switched_gps_s))
+        table = np.array(chosen).reshape(-1, 4).T.copy()
+        choice = Choice(
+            rows=table[1].astype(np.intp),
+            satellite=table[0].astype(np.intp),
+            frequency_hz=table[2],
+            switched_gps_s=table[3] if np.isfinite(table[3]).any() else None,
+        )
+        choice.satellite.flags.writeable = choice.frequency_hz.flags.writeable = False
+        self._last = (signals, choice) if len(chosen) == len(offers) else None
+        return choice
+
+    def _follow(
+        self, satellite: int, offered: dict[int, tuple[int, float]], time_gps_s: float
+    ) -> _Followed:
+        followed = self._followed.get(satellite)
+        if followed is None:
+            followed = self._followed[satellite] = _Followed(min(offered))
+        elif followed.sig_id in offered:
+            followed.missing_since_gps_s = None
+        elif followed.missing_since_gps_s is None:
+            followed.missing_since_gps_s = time_gps_s
+        elif time_gps_s - followed.missing_since_gps_s >= _PATIENCE_S:
+            followed = self._followed[satellite] = _Followed(min(offered), time_gps_s)
+        return followed
+
+
+def _offers(signals: bytes) -> dict[int, dict[int, tuple[int, float]]]:
+    """Row and frequency of each L1-band signal, by satellite and sigId."""
+    offers: dict[int, dict[int, tuple[int, float]]] = {}
+    for row in range(len(signals) // 4):
+        gnss_id, sv_id, sig_id, freq_id = signals[4 * row : 4 * row + 4]
+        frequency_hz = _l1_band_hz(gnss_id, sig_id, freq_id)
+        if frequency_hz is not None and (satellite := satellite_of(gnss_id, sv_id)) is not None:
+            offers.setdefault(satellite, {}).setdefault(sig_id, (row, frequency_hz))
+    return offers
