@@ -1,0 +1,134 @@
+"""The keys as a flat table, read from the schema: what each takes, and in which words."""
+
+import difflib
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, get_type_hints
+
+import msgspec
+from msgspec import inspect
+
+from agent.config.schema import Config
+
+
+@dataclass(frozen=True, slots=True)
+class Key:
+    name: str  # with its section, as in `receiver.port`
+    annotation: Any
+    default: Any
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """The `description` and `examples` of the field."""
+        kind = inspect.type_info(self.annotation)
+        return (kind.extra_json_schema or {}) if isinstance(kind, inspect.Metadata) else {}
+
+    @property
+    def takes(self) -> str:
+        return _words(inspect.type_info(self.annotation))
+
+    @property
+    def choices(self) -> list[str]:
+        parts = _parts(inspect.type_info(self.annotation))
+        values = (v for part in parts if isinstance(part, inspect.LiteralType) for v in part.values)
+        return [value for value in values if isinstance(value, str)]
+
+    def accept(self, value: object) -> object:
+        """The value in the key's own type. Raises `ValueError`, which never repeats the value."""
+        value = _tidy(value, {choice.casefold(): choice for choice in self.choices})
+        try:
+            return msgspec.convert(value, self.annotation)
+        except (msgspec.ValidationError, OverflowError):
+            typed = value if isinstance(value, list) else [value]
+            wrong = [word for word in typed if isinstance(word, str) and word not in self.choices]
+            near = difflib.get_close_matches(wrong[0].casefold(), self.choices, 1) if wrong else []
+            hint = f' (did you mean "{near[0]}"?)' if near else ""
+            raise ValueError(f"must be {self.takes}{hint}") from None
+
+
+@functools.cache
+def sections() -> dict[str, type[msgspec.Struct]]:
+    return {name: kind for name, kind in get_type_hints(Config).items() if name != "version"}
+
+
+@functools.cache
+def keys() -> dict[str, Key]:
+    return {key.name: key for name, kind in sections().items() for key in _keys_of(name, kind)}
+
+
+def _keys_of(prefix: str, section: type[msgspec.Struct]) -> Iterator[Key]:
+    for field in msgspec.structs.fields(section):
+        name = f"{prefix}.{field.encode_name}"
+        kind = _bare(inspect.type_info(field.type))
+        if isinstance(kind, inspect.StructType):
+            yield from _keys_of(name, kind.cls)
+        else:
+            made = field.default is msgspec.NODEFAULT
+            yield Key(name, field.type, field.default_factory() if made else field.default)
+
+
+def nearest_key(wrong: str) -> str:
+    """Also finds a key that is right but for its section."""
+    wrong = wrong.casefold()
+
+    def likeness(name: str) -> float:
+        whole = difflib.SequenceMatcher(None, wrong, name).ratio()
+        last = difflib.SequenceMatcher(None, wrong.rpartition(".")[2], name.rpartition(".")[2])
+        return whole + last.ratio() ** 2
+
+    return max([*keys(), "version"], key=likeness)
+
+
+def _tidy(value: object, choices: dict[str, str]) -> object:
+    if isinstance(value, list | tuple):
+        return [_tidy(item, choices) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError("must be a finite number")
+    if isinstance(value, str):
+        if "\0" in value:
+            raise ValueError("must not hold a NUL character")
+        return choices.get(value.strip().casefold(), value.strip())
+    return value
+
+
+def _bare(kind: inspect.Type) -> inspect.Type:
+    return _bare(kind.type) if isinstance(kind, inspect.Metadata) else kind
+
+
+def _parts(kind: inspect.Type) -> Iterator[inspect.Type]:
+    yield (kind := _bare(kind))
+    if isinstance(kind, inspect.UnionType):
+        for option in kind.types:
+            yield from _parts(option)
+    elif isinstance(kind, inspect.CollectionType):
+        yield from _parts(kind.item_type)
+
+
+def _words(kind: inspect.Type) -> str:
+    match kind := _bare(kind):
+        case inspect.BoolType():
+            return "true or false"
+        case inspect.IntType():
+            return "a whole number" + _range(kind)
+        case inspect.FloatType():
+            return "a number" + _range(kind)
+        case inspect.StrType():
+            return "text" + (f" of at most {kind.max_length} characters" if kind.max_length else "")
+        case inspect.LiteralType():
+            return "one of " + ", ".join(msgspec.json.encode(v).decode() for v in kind.values)
+        case inspect.TupleType():
+            return f"a list of {len(kind.item_types)}, each {_words(kind.item_types[0])}"
+        case inspect.CollectionType():
+            most = f" of at most {kind.max_length}" if kind.max_length else ""
+            return f"a list{most}, each {_words(kind.item_type)}"
+        case inspect.UnionType():
+            options = (one for one in kind.types if not isinstance(one, inspect.NoneType))
+            return ", or ".join(map(_words, options))
+    return "a table"
+
+
+def _range(kind: inspect.IntType | inspect.FloatType) -> str:
+    limits = {"from": kind.ge, "above": kind.gt, "up to": kind.le, "below": kind.lt}
+    return "".join(f" {word} {limit:.10g}" for word, limit in limits.items() if limit is not None)

@@ -1,0 +1,129 @@
+"""Every key. Each driver brings its own section; the rest are here."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from agent.mqtt.settings import MqttSettings
+from drivers.coordinates import parse_point
+from drivers.errors import InputError
+from drivers.nmea.settings import NmeaSettings
+from drivers.poses.settings import OdometrySettings
+from drivers.receiver.settings import ReceiverSettings
+from drivers.wheels.settings import WheelSettings
+from estimator.frames import Geodetic
+from estimator.settings import Settings
+
+FORMAT_VERSION = 1
+_PACKAGE_STATE = Path("/var/lib/phasefix")
+
+_OffsetM = Annotated[float, Meta(ge=-50, le=50)]
+
+
+class AntennaSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """Where the antenna sits on the robot."""
+
+    offset_m: Annotated[
+        tuple[_OffsetM, _OffsetM, _OffsetM],
+        Meta(description="Forward, left and up from the middle of the driven axle."),
+    ] = (0.0, 0.0, 0.0)
+
+
+class OriginSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """Where the robot starts."""
+
+    start: Annotated[
+        tuple[float, float, float] | str | None,
+        Meta(
+            description="Latitude, longitude and ellipsoidal height of the antenna at a known"
+            " starting point, as a list or as text. It applies only when no saved frame says"
+            " that the robot is elsewhere.",
+            examples=[[53.2794512, -9.0601347, 71.42]],
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        try:
+            self.point()
+        except InputError as error:
+            raise ValueError(f"origin.start: {error}") from error
+
+    def point(self) -> Geodetic | None:
+        if isinstance(self.start, tuple):
+            return parse_point(", ".join(f"{number:.12f}" for number in self.start))
+        return parse_point(self.start) if self.start else None
+
+
+class EstimatorSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """How positions are solved."""
+
+    method: Annotated[
+        Literal["full", "paper", "td", "otd", "code", "doppler", "odometry"],
+        Meta(description="`full` is the most accurate; the others are there for comparison."),
+    ] = "full"
+    dead_reckoning_limit_m: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=10_000,
+            description="The error that may build up without satellites before there is no fix.",
+        ),
+    ] = Settings().dead_reckoning_limit_m
+
+
+class StateSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """What outlives a restart."""
+
+    directory: Annotated[
+        str | None,
+        Meta(
+            description="Holds caches, calibration, known points, recordings and the status"
+            " socket. Unset: `$STATE_DIRECTORY`, else `/var/lib/phasefix` if that exists, else"
+            " `~/.local/state/phasefix`.",
+            examples=["/var/lib/phasefix"],
+        ),
+    ] = None
+
+    def path(self) -> Path:
+        # systemd joins several state directories with colons.
+        chosen = self.directory or os.environ.get("STATE_DIRECTORY", "").split(":")[0]
+        if not chosen and _PACKAGE_STATE.is_dir():
+            return _PACKAGE_STATE
+        home = os.environ.get("XDG_STATE_HOME") or "~/.local/state"
+        return Path(os.path.expanduser(chosen or f"{home}/phasefix"))  # noqa: PTH111 never raises
+
+
+class RecorderSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """The flight recorder."""
+
+    enabled: Annotated[
+        bool, Meta(description="Record all inputs, so that `phasefix replay` can repeat a run.")
+    ] = True
+    max_mb: Annotated[
+        float,
+        Meta(ge=1, le=10_000_000, description="The oldest recordings are deleted above this size."),
+    ] = 500.0
+
+
+class Config(Struct, frozen=True, forbid_unknown_fields=True):
+    version: int = FORMAT_VERSION
+    receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
+    wheels: WheelSettings = field(default_factory=WheelSettings)
+    odometry: OdometrySettings = field(default_factory=OdometrySettings)
+    antenna: AntennaSettings = field(default_factory=AntennaSettings)
+    origin: OriginSettings = field(default_factory=OriginSettings)
+    estimator: EstimatorSettings = field(default_factory=EstimatorSettings)
+    nmea: NmeaSettings = field(default_factory=NmeaSettings)
+    mqtt: MqttSettings = field(default_factory=MqttSettings)
+    state: StateSettings = field(default_factory=StateSettings)
+    recorder: RecorderSettings = field(default_factory=RecorderSettings)
+
+    def estimator_settings(self) -> Settings:
+        return Settings(
+            method=self.estimator.method,
+            antenna_offset_m=self.antenna.offset_m,
+            start=self.origin.point(),
+            dead_reckoning_limit_m=self.estimator.dead_reckoning_limit_m,
+        )
