@@ -1,0 +1,127 @@
+"""A receiver's log, UBX or RINEX, with its navigation files, as one stream in causal order."""
+
+import os
+from collections.abc import Iterable, Iterator
+from enum import Enum, auto
+
+from drivers.errors import InputError
+from drivers.files import InputFile, peek
+from drivers.rinex.ephemerides import Broadcast
+from drivers.rinex.hatanaka import COMPACT_LABEL, expanded
+from drivers.rinex.header import FIRST_LABEL, first_record
+from drivers.rinex.navigation import NAVIGATION_KINDS, read_navigation
+from drivers.rinex.observations import read_observations
+from drivers.rinex.schedule import Schedule
+from drivers.text import decode_lines, encoding_of
+from drivers.ubx.decoder import UbxDecoder
+from estimator.measurements import Epoch
+from estimator.navigation import Navigation
+
+MAX_BARREN_BYTES = 32 << 20  # of UBX without an epoch
+_SNIFFED_BYTES = 8192
+_RAWX_START = b"\xb5\x62\x02\x15"
+
+
+class _Kind(Enum):
+    OBSERVATIONS = auto()
+    COMPACT_OBSERVATIONS = auto()
+    NAVIGATION = auto()
+    UBX = auto()
+    UNKNOWN = auto()  # may be UBX after all, behind other output
+
+
+class GnssLog:
+    """Iterate it for `Epoch`s, each after the `Navigation` that was known by then."""
+
+    def __init__(
+        self, path: str | os.PathLike[str], nav_paths: Iterable[str | os.PathLike[str]] = ()
+    ) -> None:
+        self.file, self._nav_files = _sorted_members(InputFile(path))
+        for nav_path in nav_paths:
+            self._nav_files += _navigation_members(InputFile(nav_path))
+        self.decoder: UbxDecoder | None = None  # once it is known to be UBX
+        self.schedule = Schedule(())
+
+    def __iter__(self) -> Iterator[Epoch | Navigation]:
+        head, chunks = peek(self.file.chunks(), _SNIFFED_BYTES)
+        kind = _kind_of(head)
+        if not head:
+            raise InputError(f"{self.file.name} is empty")
+        if kind is _Kind.NAVIGATION:
+            raise InputError(
+                f"{self.file.name} is a navigation file: name the observation file first, and "
+                "this one after --nav; are the arguments swapped?"
+            )
+        self.schedule = Schedule(each for file in self._nav_files for each in _broadcasts(file))
+        for message in self._messages(kind, chunks):
+            if isinstance(message, Epoch):
+                yield from self.schedule.release(message.time_gps_s, message.satellite.tolist())
+            yield message
+
+    def _messages(self, kind: _Kind, chunks: Iterator[bytes]) -> Iterator[Epoch | Navigation]:
+        if kind in (_Kind.UBX, _Kind.UNKNOWN):
+            return self._ubx_messages(chunks)
+        lines = decode_lines(chunks, self.file.name)
+        if kind is _Kind.COMPACT_OBSERVATIONS:
+            lines = expanded(lines, self.file.name)
+        return read_observations(lines, self.file.name, self.schedule.glonass_channel)
+
+    def _ubx_messages(self, chunks: Iterator[bytes]) -> Iterator[Epoch | Navigation]:
+        self.decoder = UbxDecoder()
+        barren_bytes = 0
+        for chunk in chunks:
+            messages = self.decoder.feed(chunk)
+            yield from messages
+            has_epoch = any(isinstance(message, Epoch) for message in messages)
+            barren_bytes = 0 if has_epoch else barren_bytes + len(chunk)
+            if barren_bytes > MAX_BARREN_BYTES:
+                raise InputError(
+                    f"{self.file.name} has no UBX-RXM-RAWX in {MAX_BARREN_BYTES >> 20} MiB on end, "
+                    "and is not RINEX: is it the right file?"
+                )
+
+
+def _kind_of(head: bytes) -> _Kind:
+    text = head.decode(encoding_of(head) or "latin-1", "replace")
+    if COMPACT_LABEL in text:
+        return _Kind.COMPACT_OBSERVATIONS
+    if FIRST_LABEL in text:
+        header = first_record(text)
+        is_navigation = header is not None and header.kind in NAVIGATION_KINDS
+        return _Kind.NAVIGATION if is_navigation else _Kind.OBSERVATIONS
+    return _Kind.UBX if _RAWX_START in head else _Kind.UNKNOWN
+
+
+def _member_kind(member: InputFile) -> _Kind:
+    return _kind_of(peek(member.chunks(), 16 * _SNIFFED_BYTES)[0])
+
+
+def _sorted_members(file: InputFile) -> tuple[InputFile, list[InputFile]]:
+    """The log and the navigation files, which a zip file may hold together."""
+    members = file.members()
+    if len(members) == 1:
+        return members[0], []
+    kinds = {member: _member_kind(member) for member in members}
+    logs = [m for m, kind in kinds.items() if kind not in (_Kind.NAVIGATION, _Kind.UNKNOWN)]
+    if len(logs) != 1:
+        raise InputError(
+            f"{file.name} holds {len(logs)} receiver logs: unpack it and name the one to read"
+        )
+    return logs[0], [member for member, kind in kinds.items() if kind is _Kind.NAVIGATION]
+
+
+def _navigation_members(file: InputFile) -> list[InputFile]:
+    members = file.members()
+    if len(members) == 1:
+        return members
+    return [member for member in members if _member_kind(member) is _Kind.NAVIGATION]
+
+
+def _broadcasts(file: InputFile) -> Iterator[Broadcast]:
+    head, chunks = peek(file.chunks(), _SNIFFED_BYTES)
+    if _kind_of(head) in (_Kind.UBX, _Kind.UNKNOWN):
+        raise InputError(
+            f"{file.name} is not a RINEX navigation file, which --nav takes: "
+            "are the arguments swapped?"
+        )
+    return read_navigation(decode_lines(chunks, file.name), file.name)

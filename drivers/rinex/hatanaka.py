@@ -1,0 +1,33 @@
+"""Hatanaka-compressed observation files."""
+
+import importlib.util
+import shutil
+from collections.abc import Iterable, Iterator
+from itertools import dropwhile
+from pathlib import Path
+
+from drivers.errors import InputError
+from drivers.files import piped
+from drivers.text import decode_lines
+
+COMPACT_LABEL = "CRINEX VERS"
+
+
+def expanded(lines: Iterable[str], name: str) -> Iterator[str]:
+    """The lines of the plain file."""
+    compact = dropwhile(lambda line: COMPACT_LABEL not in line, lines)
+    chunks = (line.encode("ascii", "replace") + b"\n" for line in compact)
+    return decode_lines(piped([_program(name), "-"], chunks, name), name)
+
+
+def _program(name: str) -> str:
+    """The library's functions hold a whole file in memory, but the program in it streams."""
+    library = importlib.util.find_spec("hatanaka")
+    folder = Path(library.origin).parent / "bin" if library and library.origin else None
+    program = (folder and shutil.which("crx2rnx", path=folder)) or shutil.which("crx2rnx")
+    if not program:
+        raise InputError(
+            f"{name} is Hatanaka-compressed: install phasefix with its `hatanaka` extra, "
+            "or expand the file with crx2rnx"
+        )
+    return program

@@ -1,0 +1,164 @@
+"""Epochs from a RINEX observation file."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from drivers.rinex import fields
+from drivers.rinex.header import Header, Lines
+from drivers.rinex.records import Record, read_records
+from drivers.rinex.signals import Column, Signal, l1_signals
+from estimator.gpstime import GPST_MINUS_BDT_S, assumed_leap_s
+from estimator.measurements import Epoch
+from estimator.satellites import System, glonass_l1_hz, system_of
+
+ChannelFinder = Callable[[int, float], int | None]  # satellite and GPS time to GLONASS channel
+
+_VALUE_CHARS = 14
+_LOST_LOCK, _HALF_CYCLE = 1, 2  # bits of the loss-of-lock digit
+_DEFAULT_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}
+_GPS_AHEAD_S = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": GPST_MINUS_BDT_S}
+_GPS_AHEAD_S["BDS"] = GPST_MINUS_BDT_S
+_UTC_TIME_SYSTEMS = ("GLO", "UTC")  # RINEX writes GLONASS time without Moscow's three hours
+_SLOT = re.compile(r"(R[ \d]\d) +(-?\d)\b")
+_ROW_SIZE = 8
+
+
+def read_observations(
+    text: Iterable[str], name: str, find_channel: ChannelFinder | None = None
+) -> Iterator[Epoch]:
+    """`find_channel` serves the GLONASS satellites whose channel the header does not give."""
+    lines = Lines(text, name)
+    reader = None
+    for record in read_records(lines):
+        if reader is None or reader.header is not record.header:
+            reader = _EpochReader(record.header, lines, find_channel)
+        yield reader.epoch(record)
+    lines.report_damage()
+
+
+class _EpochReader:
+    """Reads the epochs under one header."""
+
+    def __init__(self, header: Header, lines: Lines, find_channel: ChannelFinder | None) -> None:
+        self.header = header
+        self._lines = lines
+        self._find_channel = find_channel
+        self._locked: dict[int, str] = {}  # each satellite's last signal; empty after a slip
+        self._time_system = header.first("TIME OF FIRST OBS")[48:51].strip().upper()
+        self._time_system = self._time_system or _DEFAULT_TIME_SYSTEMS.get(header.system, "GPS")
+        slots = _SLOT.findall(" ".join(header.records.get("GLONASS SLOT / FRQ #", [])))
+        self._channels = {fields.satellite(slot): int(channel) for slot, channel in slots}
+        try:
+            self._signals = l1_signals(header)
+        except ValueError as error:
+            raise lines.error(f"in the header above: {error}") from None
+        if not any(self._signals.values()):
+            raise lines.error("the header above lists no L1-band code, such as C1C, C1 or C2I")
+        if self._time_system not in (*_GPS_AHEAD_S, *_UTC_TIME_SYSTEMS):
+            raise lines.error(
+                f"the header above names an unknown time system, {self._time_system!r}"
+            )
+
+    def epoch(self, record: Record) -> Epoch:
+        time_gps_s, leap_s = self._time(record.calendar_s)
+        if record.lost_power:
+            self._locked = dict.fromkeys(self._locked, "")
+        rows = {}
+        for name, values in record.satellites:
+            try:
+                satellite = fields.satellite(name)
+                if satellite is not None and (row := self._row(satellite, values, time_gps_s)):
+                    rows[satellite] = row
+            except ValueError as error:
+                self._lines.skip(f"{name}: {error}")
+        columns = np.array(list(rows.values()), dtype=float).reshape(-1, _ROW_SIZE).T.copy()
+        frequency_hz, code_m, phase_cyc, doppler_hz, has_doppler, cn0_dbhz, lock_s, whole = columns
+        return Epoch(
+            time_gps_s=time_gps_s,
+            satellite=np.array(list(rows), dtype=np.intp),
+            frequency_hz=frequency_hz,
+            code_m=code_m,
+            phase_cyc=phase_cyc,
+            has_phase=phase_cyc != 0,
+            doppler_hz=doppler_hz,
+            has_doppler=has_doppler != 0,
+            cn0_dbhz=cn0_dbhz.clip(min=0),
+            lock_s=lock_s,
+            half_cycle_known=whole != 0,
+            half_cycle_subtracted=np.zeros(len(rows), dtype=bool),
+            leap_s=leap_s,
+        )
+
+    def _time(self, calendar_s: float) -> tuple[float, int | None]:
+        """GPS time, and the leap seconds if the header confirms them."""
+        leap_s = None
+        if leaps := self.header.leap_seconds(calendar_s):
+            leap_s = leaps.leap_s if calendar_s < leaps.change_gps_s else leaps.next_leap_s
+        if self._time_system in _UTC_TIME_SYSTEMS:
+            return calendar_s + (leap_s or assumed_leap_s(calendar_s)), leap_s
+        return calendar_s + _GPS_AHEAD_S[self._time_system], leap_s
+
+    def _row(self, satellite: int, values: str, time_gps_s: float) -> tuple[float, ...] | None:
+        system = system_of(satellite)
+        for signal in self._signals[system]:
+            if (code_m := _value(values, signal.code)) > 0:
+                break
+        else:
+            return None
+        frequency_hz = signal.frequency_hz
+        phase_cyc, doppler_hz = _value(values, signal.phase), _value(values, signal.doppler)
+        if system is System.GLONASS:
+            channel = self._channel(satellite, time_gps_s)
+            frequency_hz = glonass_l1_hz(channel or 0)
+            if channel is None:  # cycles of unknown length
+                phase_cyc = doppler_hz = 0.0
+        flags = _flags(values, signal.phase)
+        locked = self._kept_lock(satellite, signal, bool(phase_cyc), bool(flags & _LOST_LOCK))
+        return (
+            frequency_hz,
+            code_m,
+            phase_cyc,
+            doppler_hz,
+            doppler_hz != 0,
+            _value(values, signal.strength),
+            np.inf if locked else 0.0,
+            bool(phase_cyc) and not flags & _HALF_CYCLE,
+        )
+
+    def _kept_lock(self, satellite: int, signal: Signal, has_phase: bool, slipped: bool) -> bool:
+        """A slip that is flagged while there is no phase counts when the phase is back."""
+        if not has_phase:
+            if slipped:
+                self._locked[satellite] = ""
+            return False
+        before = self._locked.get(satellite, signal.name)
+        self._locked[satellite] = signal.name
+        return before == signal.name and not slipped
+
+    def _channel(self, satellite: int, time_gps_s: float) -> int | None:
+        channel = self._channels.get(satellite)
+        if channel is None and self._find_channel:
+            return self._find_channel(satellite, time_gps_s)
+        return channel
+
+
+def _value(values: str, column: Column | None) -> float:
+    """0 for a missing value, which RINEX writes as blanks or as zero."""
+    if column is None:
+        return 0.0
+    text = values[column.start : column.start + _VALUE_CHARS]
+    if not text.strip():
+        return 0.0
+    # A line that was cut or shifted still holds digits, but not three decimals in their place.
+    if text[10:11] != "." or not text[11:].isdigit() or len(text) < _VALUE_CHARS:
+        raise ValueError(f"{text.strip()!r} is not a whole value in its column")
+    return float(text) / column.divisor
+
+
+def _flags(values: str, phase: Column | None) -> int:
+    if phase is None:
+        return 0
+    place = phase.start + _VALUE_CHARS
+    return int(values[place : place + 1].strip() or 0)

@@ -1,0 +1,105 @@
+"""Hands out the content of navigation files as the satellites would have sent it."""
+
+import bisect
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from drivers.errors import InputError
+from drivers.rinex.ephemerides import Broadcast
+from estimator.navigation import GlonassEphemeris, Klobuchar, LeapSeconds, Navigation
+
+MAX_BROADCASTS = 100_000  # a day of all systems has about 6,000 that differ
+
+_Subject = int | type[Klobuchar] | type[LeapSeconds]
+
+
+@dataclass(slots=True)
+class _Queue:
+    """The broadcasts about one subject, in the order in which they were sent."""
+
+    broadcasts: list[Broadcast] = field(default_factory=list)
+    sent: int = 0  # how many have had their time
+    covered_until_gps_s: float = -math.inf
+    due_gps_s: float = -math.inf  # there is nothing to do before this
+
+    def release(self, time_gps_s: float) -> list[Navigation]:
+        sent = bisect.bisect_right(self.broadcasts, time_gps_s, key=lambda each: each.sent_gps_s)
+        chosen = [b for b in self.broadcasts[self.sent : sent] if time_gps_s <= b.valid_until_gps_s]
+        self.sent = sent
+        self._cover(chosen, time_gps_s)
+        coming = self.broadcasts[sent:]
+        self.due_gps_s = coming[0].sent_gps_s if coming else math.inf
+        if coming and time_gps_s > self.covered_until_gps_s:
+            # A warm start: a station logs a set only when it sees the satellite.
+            warm = [b for b in coming if b.valid_from_gps_s <= time_gps_s <= b.valid_until_gps_s]
+            chosen += warm[:1]
+            self._cover(warm[:1], time_gps_s)
+        if time_gps_s <= self.covered_until_gps_s:
+            self.due_gps_s = min(self.due_gps_s, self.covered_until_gps_s)
+        elif coming:
+            self.due_gps_s = min(self.due_gps_s, *(b.valid_from_gps_s for b in coming))
+        return [broadcast.message for broadcast in chosen]
+
+    def _cover(self, given: list[Broadcast], time_gps_s: float) -> None:
+        for broadcast in given:
+            # A set comes on the air a few seconds before its validity starts, at most.
+            if broadcast.valid_from_gps_s <= time_gps_s + 60:
+                self.covered_until_gps_s = max(
+                    self.covered_until_gps_s, broadcast.valid_until_gps_s
+                )
+
+
+class Schedule:
+    """A message is due once it has been sent, or when it is valid and its subject has no other."""
+
+    def __init__(self, broadcasts: Iterable[Broadcast]) -> None:
+        earliest: dict[Navigation, Broadcast] = {}
+        for broadcast in broadcasts:
+            earliest[broadcast.message] = _merged(broadcast, earliest.get(broadcast.message))
+            if len(earliest) > MAX_BROADCASTS:
+                raise InputError(
+                    f"the navigation files hold more than {MAX_BROADCASTS:,} ephemerides: "
+                    "give only those of the log's days"
+                )
+        self._queues: dict[_Subject, _Queue] = {}
+        for broadcast in sorted(earliest.values(), key=lambda each: each.sent_gps_s):
+            self._queues.setdefault(_subject(broadcast.message), _Queue()).broadcasts.append(
+                broadcast
+            )
+        for queue in self._queues.values():
+            first_choices = [each for each in queue.broadcasts if not each.second_choice]
+            queue.broadcasts = first_choices or queue.broadcasts
+        times_gps_s = [m.toe_gps_s for m in earliest if not isinstance(m, Klobuchar | LeapSeconds)]
+        self.span_gps_s = (min(times_gps_s), max(times_gps_s)) if times_gps_s else None
+
+    def release(self, time_gps_s: float, satellites: Iterable[int]) -> list[Navigation]:
+        """What has become due by this time, for these satellites and for all."""
+        subjects: list[_Subject] = [LeapSeconds, Klobuchar, *satellites]
+        queues = filter(None, map(self._queues.get, subjects))
+        return [m for q in queues if q.due_gps_s <= time_gps_s for m in q.release(time_gps_s)]
+
+    def glonass_channel(self, satellite: int, time_gps_s: float) -> int | None:
+        """That of the last set sent, or else of the first."""
+        if (queue := self._queues.get(satellite)) is None:
+            return None
+        sent = bisect.bisect_right(queue.broadcasts, time_gps_s, key=lambda each: each.sent_gps_s)
+        message = queue.broadcasts[max(sent - 1, 0)].message
+        return message.channel if isinstance(message, GlonassEphemeris) else None
+
+
+def _subject(message: Navigation) -> _Subject:
+    return type(message) if isinstance(message, Klobuchar | LeapSeconds) else message.satellite
+
+
+def _merged(new: Broadcast, old: Broadcast | None) -> Broadcast:
+    """One broadcast for a message that several records or files repeat."""
+    if old is None:
+        return new
+    return Broadcast(
+        new.message,
+        min(new.sent_gps_s, old.sent_gps_s),
+        min(new.valid_from_gps_s, old.valid_from_gps_s),
+        max(new.valid_until_gps_s, old.valid_until_gps_s),
+        new.second_choice and old.second_choice,
+    )

@@ -1,0 +1,112 @@
+"""Tables of numbers, as programs and spreadsheets write them."""
+
+import csv
+import math
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from drivers.errors import InputError
+from drivers.files import InputFile
+from drivers.text import decode_lines
+
+MAX_TITLE_LINES = 1000
+_COMMENT_MARKS = ("#", "%", "//")
+_DIGITS_FIRST = re.compile(r"[-+−]?[.,]?\d")
+_SPACED_DECIMAL_COMMAS = re.compile(r"[^.\"]*\d,\d+ +[-+]?\d[^.\"]*")
+_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[-+]?\d{1,3}([ ,.'\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    file_name: str
+    line_number: int
+    fields: list[str]
+    header: tuple[str, ...]  # the column names in lower case; empty if the file has none
+
+    def number(self, column: int) -> float:
+        """A finite number. Raises `InputError`."""
+        if column >= len(self.fields):
+            raise self.error(f"it has {len(self.fields)} columns, and {column + 1} are needed")
+        value = parse_number(self.fields[column])
+        if value is None:
+            raise self.error(f"column {column + 1} is {self.fields[column][:40]!r}, not a number")
+        return value
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.file_name}, line {self.line_number}: {cause}")
+
+
+def read_table(path: str | os.PathLike[str]) -> Iterator[Row]:
+    """The data rows of a file, without titles, headers, comments and empty rows."""
+    file = InputFile(path)
+    return table_rows(decode_lines(file.chunks(), file.name), file.name)
+
+
+def table_rows(lines: Iterable[str], name: str) -> Iterator[Row]:
+    above: list[tuple[str, ...]] = []
+    header: tuple[str, ...] | None = None
+    for number, line in enumerate(lines, 1):
+        line = line.strip(" ")
+        is_comment = line.lstrip('"\t').startswith(_COMMENT_MARKS)
+        if is_comment and header is not None:
+            continue
+        fields = _split(line.lstrip("#%/ ") if is_comment else line.partition(" #")[0])
+        if not fields:
+            continue
+        if is_comment or not _is_data(fields):
+            words = tuple(field.lstrip("#%/ ").lower() for field in fields)
+            if header is None:
+                above.append(words)
+                if len(above) > MAX_TITLE_LINES:
+                    raise InputError(f"{name} has no row of numbers in its first {number} lines")
+            if words in above:  # joined files repeat their headers
+                continue
+        if header is None:
+            header = _header(above, len(fields))
+        yield Row(name, number, fields, header)
+
+
+def parse_number(text: str) -> float | None:
+    """A finite number with a decimal point or comma, perhaps with its digits in groups."""
+    if not _DECIMAL.fullmatch(text):
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+        grouped = _GROUPED.fullmatch(text)
+        # A lone comma is a decimal comma.
+        if grouped and (grouped[1] not in ",." or grouped[2] or grouped[3]):
+            text = text.replace(grouped[1], "")
+        text = text.replace(",", ".")
+        if not _DECIMAL.fullmatch(text):
+            return None
+    value = float(text)
+    return value if math.isfinite(value) else None
+
+
+def _split(line: str) -> list[str]:
+    separator = next((mark for mark in ";\t|," if mark in line.strip()), " ")
+    if separator == "," and _SPACED_DECIMAL_COMMAS.fullmatch(line):
+        separator = " "
+    if '"' in line:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        fields = line.split(None if separator == " " else separator)
+    fields = [field.strip() for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    # Spreadsheets keep an empty first column, and put a whole line in one cell.
+    while fields and not fields[0]:
+        fields.pop(0)
+    return fields[0].split() if len(fields) == 1 and separator != " " else fields
+
+
+def _is_data(fields: list[str]) -> bool:
+    numbers = sum(1 for field in fields if _DIGITS_FIRST.match(field))
+    return numbers >= 2 and 2 * numbers > len(fields)
+
+
+def _header(above: list[tuple[str, ...]], columns: int) -> tuple[str, ...]:
+    """The nearest line above the data that names about as many columns."""
+    return next((words for words in reversed(above) if len(words) >= max(2, columns - 1)), ())
