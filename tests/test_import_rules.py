@@ -1,0 +1,69 @@
+"""Data flows one way: agent wires drivers, drivers feed the estimator, which only computes."""
+
+import ast
+
+import pytest
+
+from tests.needs import ROOT
+
+ESTIMATOR_MAY_IMPORT = {
+    *("estimator", "numpy", "scipy"),
+    *("__future__", "abc", "bisect", "cmath", "collections", "copy", "dataclasses", "enum"),
+    *("functools", "heapq", "itertools", "math", "operator", "statistics", "types", "typing"),
+}
+# I/O that needs no import of its own: built in, or part of NumPy and SciPy.
+ESTIMATOR_MAY_NOT_CALL = {
+    *("open", "print", "input", "__import__", "eval", "exec"),
+    *("fromfile", "tofile", "genfromtxt", "loadtxt", "savetxt", "savez", "memmap"),
+    *("np.load", "np.save", "loadmat", "savemat", "load_npz", "save_npz"),
+}
+
+
+def imported_packages(source):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level == 0:
+            yield node.module.partition(".")[0]
+
+
+def called_names(source):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Call):
+            name = ast.unparse(node.func)
+            yield from (name, name.rpartition(".")[2])
+
+
+def breaches(package, source):
+    imported = set(imported_packages(source))
+    if package == "estimator":
+        calls = set(called_names(source))
+        return (imported - ESTIMATOR_MAY_IMPORT) | (calls & ESTIMATOR_MAY_NOT_CALL)
+    return imported & {"agent": {"tests"}, "drivers": {"agent", "tests"}}[package]
+
+
+@pytest.mark.parametrize("package", ["agent", "drivers", "estimator"])
+def test_package_keeps_the_rules(package):
+    found = {
+        str(path.relative_to(ROOT)): breaches(package, path.read_text(encoding="utf-8"))
+        for path in (ROOT / package).rglob("*.py")
+    }
+    assert len(found) > 1
+    assert {path: names for path, names in found.items() if names} == {}
+
+
+@pytest.mark.parametrize(
+    ("package", "source"),
+    [
+        ("estimator", "import time"),
+        ("estimator", "from threading import Thread"),
+        ("estimator", "def late():\n    import logging.handlers"),
+        ("estimator", "from drivers.errors import InputError"),
+        ("estimator", "print(state)"),
+        ("estimator", "state.tofile(path)"),
+        ("drivers", "from agent.errors import UsageError"),
+        ("agent", "import tests.needs"),
+    ],
+)
+def test_a_breach_is_seen(package, source):
+    assert breaches(package, source)
