@@ -28,7 +28,7 @@ def read_egm96_m(path: Path) -> Floats:
 
 def coarse_grid(fine_m: Floats) -> bytes:
     closed_m = np.column_stack([fine_m, fine_m[:, 0]])
-    return np.round(closed_m[::NODES_PER_DEG, ::NODES_PER_DEG] * 100).astype("<i2").tobytes()
+    return bytes(np.round(closed_m[::NODES_PER_DEG, ::NODES_PER_DEG] * 100).astype("<i2"))
 
 
 def errors_m(fine_m: Floats) -> Floats:
@@ -39,7 +39,7 @@ def errors_m(fine_m: Floats) -> Floats:
         for row in range(rows)
         for column in range(columns)
     ]
-    return np.reshape(coarse_m, fine_m.shape) - fine_m
+    return np.array(coarse_m, dtype=np.float64).reshape(rows, columns) - fine_m
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ KNOT_M_S = 1852 / 3600
 # GGA makes most consumers publish, so what describes it comes first. RMC alone would make PX4
 # publish with the last epoch's quality, so it comes last.
 _ORDER: tuple[Sentence, ...] = ("gst", "gsa", "hdt", "vtg", "gga", "rmc")
-_RMC_AND_VTG_MODES = {1: "AA", 4: "RD", 5: "FD", 6: "EE"}  # by GGA quality
+# By GGA quality.
+_RMC_AND_VTG_MODES = {1: ("A", "A"), 4: ("R", "D"), 5: ("F", "D"), 6: ("E", "E")}
 _EARLY_S = 0.025  # the receiver's clock may put an epoch just before the whole second
 _MOST_DOP = 99.9
 _WILD = 1e7  # no sum of a real solution's figures is as large

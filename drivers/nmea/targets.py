@@ -1,8 +1,10 @@
 """The entries of `nmea.outputs`."""
 
 import ipaddress
+import os
 import re
 from dataclasses import dataclass
+from typing import Literal
 
 DEFAULT_BAUD = 115_200
 _FORMS = "stdout, file:PATH, pty:PATH, serial:DEVICE?baud=N, tcp://HOST:PORT or udp://HOST:PORT"
@@ -10,7 +12,7 @@ _FORMS = "stdout, file:PATH, pty:PATH, serial:DEVICE?baud=N, tcp://HOST:PORT or 
 
 @dataclass(frozen=True, slots=True)
 class Target:
-    kind: str  # stdout, file, pty, serial, tcp or udp
+    kind: Literal["stdout", "file", "pty", "serial", "tcp", "udp"]
     place: str = ""  # a path, device or host
     port: int = 0
     baud: int = 0
@@ -19,18 +21,20 @@ class Target:
 def parse_target(text: str) -> Target:
     """Raises `ValueError`, with the mend."""
     kind, _, rest = text.strip().partition(":")
-    kind = kind.lower()
-    if kind == "stdout" and not rest:
-        return Target(kind)
-    if kind in ("file", "pty", "serial") and rest.isprintable():
-        path = rest.strip()
-        path = path[2:] if path.startswith("///") else path
-        if kind == "serial" and path:
+    path = re.sub(r"^//(?=/)", "", rest.strip()) if rest.isprintable() else ""
+    match kind.lower():
+        case "stdout" if not rest:
+            return Target("stdout")
+        case "file" if path:
+            return Target("file", os.path.expanduser(path))  # noqa: PTH111 - Path's may raise
+        case "pty" if path:
+            return Target("pty", os.path.expanduser(path))  # noqa: PTH111
+        case "serial" if path:
             return _serial(text, path)
-        if path:
-            return Target(kind, path)
-    if kind in ("tcp", "udp"):
-        return _address(text, kind, rest)
+        case "tcp":
+            return _address(text, "tcp", rest)
+        case "udp":
+            return _address(text, "udp", rest)
     raise ValueError(f"{text!r} is not an output: write {_FORMS}")
 
 
@@ -45,7 +49,7 @@ def _serial(text: str, rest: str) -> Target:
     return Target("serial", match[1], baud=baud)
 
 
-def _address(text: str, kind: str, rest: str) -> Target:
+def _address(text: str, kind: Literal["tcp", "udp"], rest: str) -> Target:
     match = re.fullmatch(r"//(?:\[([^\]]+)\]|([A-Za-z0-9_.-]*)):([0-9]{1,5})/?", rest)
     if match is None or not 1 <= int(match[3]) <= 65_535:
         raise ValueError(
@@ -54,12 +58,18 @@ def _address(text: str, kind: str, rest: str) -> Target:
     host = (match[1] or match[2] or "localhost").lower()
     if host == "localhost":
         host = "127.0.0.1"
-    elif (match[1] or re.fullmatch(r"[0-9.]+", host)) and not is_numeric(host):
-        raise ValueError(f"{text!r}: {host} is not an IP address")
+    if not _is_numeric(host):
+        if kind == "tcp":
+            raise ValueError(
+                f"{text!r}: a tcp output listens, so give an IP address of this machine:"
+                " 127.0.0.1 for its own programs, 0.0.0.0 for everyone on its networks"
+            )
+        if not re.fullmatch(r"(?=.*[a-z])([\w-]{1,63}\.)*[\w-]{1,63}\.?", host, re.ASCII):
+            raise ValueError(f"{text!r}: {host} is neither an IP address nor a host's name")
     return Target(kind, host, int(match[3]))
 
 
-def is_numeric(host: str) -> bool:
+def _is_numeric(host: str) -> bool:
     try:
         ipaddress.ip_address(host)
     except ValueError:

@@ -1,0 +1,79 @@
+"""All of `nmea.outputs` at once. No call blocks or raises for a fault of an output."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from drivers.nmea.output import BackgroundOutput, Output, OutputStatus
+from drivers.nmea.settings import NmeaSettings
+from drivers.nmea.sinks.base import STALE_S
+from drivers.nmea.sinks.files import FileSink, StdoutSink
+from drivers.nmea.sinks.pty import PtySink
+from drivers.nmea.sinks.tcp import TcpSink
+from drivers.nmea.sinks.uart import SerialSink
+from drivers.nmea.sinks.udp import UdpSink
+from drivers.nmea.targets import parse_target
+
+POLL_S = 0.05
+_DISK_PATIENCE_S = 60.0  # a memory card can pause for seconds, and a log has no use-by time
+_CLOSE_S = 0.5
+
+
+@dataclass(frozen=True, slots=True)
+class OutputsStatus:
+    outputs: tuple[OutputStatus, ...]
+    dropped: int
+    problem: str | None  # of the first output that has one
+
+
+class Outputs:
+    def __init__(self, settings: NmeaSettings) -> None:
+        self._outputs = [_output(name, settings) for name in settings.outputs]
+        self._polled_mono_s = -math.inf
+
+    def send(self, sentences: Sequence[bytes], now_mono_s: float) -> None:
+        if sentences:
+            for output in self._outputs:
+                output.send(sentences, now_mono_s)
+
+    def poll(self, now_mono_s: float) -> None:
+        """Opens, accepts, drains and flushes. Call it first, then several times a second."""
+        if now_mono_s - self._polled_mono_s >= POLL_S:
+            self._polled_mono_s = now_mono_s
+            for output in self._outputs:
+                output.poll(now_mono_s)
+
+    def status(self, now_mono_s: float) -> OutputsStatus:
+        each = tuple(output.status(now_mono_s) for output in self._outputs)
+        problems = (f"NMEA output {one.name}: {one.problem}" for one in each if one.problem)
+        return OutputsStatus(each, sum(one.dropped for one in each), next(problems, None))
+
+    def alive(self) -> bool:
+        return all(output.alive() for output in self._outputs)
+
+    def close(self) -> None:
+        end_mono_s = time.monotonic() + _CLOSE_S
+        for output in self._outputs:
+            output.close(max(end_mono_s - time.monotonic(), 0.0))
+
+
+def _output(name: str, settings: NmeaSettings) -> Output | BackgroundOutput:
+    target = parse_target(name)
+    match target.kind:
+        case "pty":
+            return Output(name, partial(PtySink, Path(target.place)))
+        case "serial":
+            return Output(name, partial(SerialSink, target.place, target.baud))
+        case "tcp":
+            return Output(name, partial(TcpSink, target.place, target.port))
+        case "udp":
+            udp = partial(UdpSink, target.place, target.port)
+            return BackgroundOutput(Output(name, udp), STALE_S)
+        case "file":
+            file = partial(FileSink, Path(target.place), round(settings.file_limit_mb * 1e6))
+            return BackgroundOutput(Output(name, file), _DISK_PATIENCE_S)
+        case "stdout":
+            return BackgroundOutput(Output(name, StdoutSink), STALE_S)

@@ -1,0 +1,33 @@
+"""UDP datagrams. Looking a name up may block."""
+
+import socket
+from collections.abc import Sequence
+
+from drivers.nmea.sinks.base import Sink, Tally
+
+_LOOK_UP_S = 60.0  # a laptop's address changes
+
+
+class UdpSink(Sink):
+    def __init__(self, host: str, port: int, tally: Tally) -> None:
+        self._host, self._port, self._tally = host, port, tally
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+        # IPv4 first: most listeners for NMEA have nothing else.
+        family, _, _, _, self._address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self._looked_up_mono_s: float | None = None
+        # Not connected, so that a listener that is away causes no errors.
+        self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+
+    def send(self, sentences: Sequence[bytes], now_mono_s: float) -> None:
+        for sentence in sentences:  # ROS reads only the last line of a datagram
+            self._socket.sendto(sentence, self._address)
+            self._tally.sent += 1
+        if self._looked_up_mono_s is None:
+            self._looked_up_mono_s = now_mono_s
+        elif now_mono_s - self._looked_up_mono_s > _LOOK_UP_S:
+            self._looked_up_mono_s = now_mono_s
+            self._address = socket.getaddrinfo(self._host, self._port, self._socket.family)[0][4]
+
+    def close(self) -> None:
+        self._socket.close()
