@@ -1,0 +1,1 @@
+"""Motion from the poses of visual, LiDAR or any other odometry."""

@@ -1,0 +1,1 @@
+"""Wheel motion from CAN frames, live or logged. Nothing here sends a frame."""

@@ -1,0 +1,52 @@
+"""Wheel motion from a CAN log."""
+
+import logging
+import math
+import os
+from collections.abc import Iterator
+
+from drivers.errors import InputError
+from drivers.wheels.formats import read_frames
+from drivers.wheels.odometer import Odometer
+from drivers.wheels.profiles import wheel_layout
+from drivers.wheels.settings import WheelSettings
+from drivers.wheels.signals import Frame
+from drivers.wheels.survey import Survey, ids_text
+from estimator.gpstime import gps_from_unix
+from estimator.measurements import Motion
+
+_SURVEYED_FRAMES = 20_000
+
+log = logging.getLogger(__name__)
+
+
+def read_wheels(path: str | os.PathLike[str], settings: WheelSettings) -> Iterator[Motion]:
+    """The motions of a log stamped in UTC. Raises `InputError` if it holds none."""
+    if settings.profile == "none":
+        raise InputError(f'wheels.profile is "none": set the profile that {path} needs')
+    odometer, survey = Odometer(wheel_layout(settings), settings), Survey()
+    moved = False
+    for frame in read_frames(path):
+        if not moved and survey.frames < _SURVEYED_FRAMES:
+            survey.add(frame)
+        time_gps_s = gps_from_unix(frame.stamp_s + settings.time_offset_s)
+        if motion := odometer.feed(Frame(time_gps_s, frame.can_id, frame.data, frame.bus)):
+            moved = True
+            yield motion
+    if motion := odometer.flush(math.inf):
+        yield motion
+    elif not moved:
+        raise InputError(f"{path} {_why_no_motion(odometer, survey, settings)}")
+    if odometer.jumps:
+        log.warning("%s: a wheel counter jumped %d times", path, odometer.jumps)
+
+
+def _why_no_motion(odometer: Odometer, survey: Survey, settings: WheelSettings) -> str:
+    if not survey.frames:
+        return "holds no CAN frames: give a candump, ASC, BLF, CSV, MF4, SQLite or TRC log"
+    if unheard := odometer.unheard():
+        missing = f"has no measurement in {ids_text(unheard)}"
+        return f"{missing}, which wheels.profile {settings.profile} reads: {survey.advice()}"
+    if odometer.jumps:
+        return "has wheel counters that jump at every frame: check the wheel size and gearing"
+    return "has too few wheel frames, or stamps that are not times: record with `candump -L can0`"

@@ -1,0 +1,173 @@
+"""CAN frames in, `Motion` out, on whatever time scale the frames are stamped in."""
+
+import math
+
+from drivers.wheels.settings import WheelSettings
+from drivers.wheels.signals import Frame, Layout, Quantity, Signal
+from drivers.wheels.totals import LONGEST_GAP_S, CounterTotal, Total
+from estimator.measurements import Motion
+
+_SHORTEST_MOTION_S = 0.015
+_SURELY_REVERSE_M_S = 0.05
+_MOST_IDS = 4096
+
+
+class _Channel:
+    """One signal, from one sender."""
+
+    def __init__(self, signal: Signal) -> None:
+        self.signal = signal
+        self.is_counter = signal.quantity is Quantity.COUNTER
+        if not self.is_counter:
+            self.total = Total()
+        elif signal.field.type == "float":
+            self.total = CounterTotal(signal.scale, signal.modulus, 0.0)
+        else:
+            modulus = signal.modulus or 1 << signal.field.width
+            self.total = CounterTotal(signal.scale, modulus, abs(signal.scale))
+        self.raw = 0.0
+        self.heard_s = -math.inf
+        self._sender: tuple[int, str] | None = None
+        self._taken: tuple[float, float] = (math.nan, 0.0)
+
+    def add(self, frame: Frame) -> None:
+        raw = self.signal.read(frame.data)
+        if raw is None:
+            return
+        # Two senders of one signal never quite agree: keep to the first until it falls silent.
+        sender = frame.can_id, frame.bus
+        if sender != self._sender and frame.stamp_s - self.heard_s <= self.total.gap_s:
+            return
+        self._sender, self.raw, self.heard_s = sender, raw, frame.stamp_s
+        value = raw if self.is_counter else raw * self.signal.scale + self.signal.offset
+        self.total.add(frame.stamp_s, value)
+
+    def step(self, start_s: float, end_s: float) -> float | None:
+        """None if the signal does not cover that time."""
+        total = self.total
+        if total.since_s > start_s or end_s - total.until_s > total.gap_s:
+            return None
+        # Going on from the value last taken makes up for any guess past the newest sample.
+        before = self._taken[1] if self._taken[0] == start_s else total.at(start_s)
+        self._taken = end_s, total.at(end_s)
+        return self._taken[1] - before
+
+
+class Odometer:
+    def __init__(self, layout: Layout, settings: WheelSettings) -> None:
+        self._layout = layout
+        self._settings = settings
+        self._signed = layout.signed
+        self._earlier_jumps = 0
+        self._channels: list[_Channel] = []
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the past: the travel up to the next frames is unknown."""
+        self._earlier_jumps = self.jumps
+        layout = self._layout
+        self._travel = [_Channel(signal) for signal in layout.travel]
+        self._turn, self._sideways, self._gear = others = [
+            _Channel(signal) if signal else None
+            for signal in (layout.turn, layout.sideways, layout.gear)
+        ]
+        self._channels = [*self._travel, *filter(None, others)]
+        self._channels_of: dict[int, list[_Channel]] = {}
+        self._done_s = self._newest_s = -math.inf
+
+    @property
+    def jumps(self) -> int:
+        """How often a counter has jumped, and was given a new baseline."""
+        return self._earlier_jumps + sum(channel.total.jumps for channel in self._channels)
+
+    def unheard(self, since_s: float = -math.inf) -> list[Signal]:
+        """The signals that are needed, and have not come since then."""
+        return [channel.signal for channel in self._travel if channel.heard_s <= since_s]
+
+    def feed(self, frame: Frame) -> Motion | None:
+        """The motion that the frames before this one have completed, if any."""
+        if not self._listeners(frame.can_id):
+            return None
+        if frame.stamp_s < self._newest_s - LONGEST_GAP_S:
+            self.restart()
+        self._newest_s = max(self._newest_s, frame.stamp_s)
+        motion = self.flush(frame.stamp_s)
+        for channel in self._listeners(frame.can_id):
+            channel.add(frame)
+        return motion
+
+    def flush(self, now_s: float) -> Motion | None:
+        """The motion that is complete by now, if any."""
+        settled = False
+        for channel in self._channels:
+            settled |= channel.total.settle(now_s)
+        if not settled:
+            return None
+        first, last = self._travel[0].total, self._travel[-1].total
+        start_s = max(self._done_s, first.since_s, last.since_s)
+        end_s = min(first.until_s, last.until_s)
+        if not end_s - start_s >= _SHORTEST_MOTION_S:
+            return None
+        self._done_s = end_s
+        return self._motion(start_s, end_s)
+
+    def _listeners(self, can_id: int) -> list[_Channel]:
+        channels = self._channels_of.get(can_id)
+        if channels is None:
+            channels = [channel for channel in self._channels if channel.signal.matches(can_id)]
+            if len(self._channels_of) < _MOST_IDS:
+                self._channels_of[can_id] = channels
+        return channels
+
+    def _motion(self, start_s: float, end_s: float) -> Motion | None:
+        settings = self._settings
+        steps_m = [channel.step(start_s, end_s) or 0.0 for channel in self._travel]
+        signed = self._give_direction(steps_m, end_s - start_s, end_s)
+        distance_m = sum(steps_m) / len(steps_m)
+        if self._turn:
+            turn_rad = self._steered_rad(self._turn, start_s, end_s, distance_m)
+        else:
+            turn_rad = (steps_m[1] - steps_m[0]) / settings.track_m if steps_m[1:] else None
+        aside_m = (self._sideways.step(start_s, end_s) or 0.0) if self._sideways else 0.0
+
+        distance_m *= settings.distance_scale
+        aside_m *= settings.distance_scale
+        if not signed:
+            distance_m = abs(distance_m)
+        if turn_rad is None:
+            return Motion(start_s, end_s, distance_m, aside_m, signed=signed)
+        turn_rad *= settings.turn_scale
+        # The chord of an arc points half way through the turn.
+        half = turn_rad / 2
+        cos, sin = math.cos(half), math.sin(half)
+        chord = sin / half if half else 1.0
+        forward_m = chord * (distance_m * cos - aside_m * sin)
+        left_m = chord * (distance_m * sin + aside_m * cos)
+        return Motion(start_s, end_s, forward_m, left_m, 0.0, turn_rad, signed)
+
+    def _give_direction(self, steps_m: list[float], interval_s: float, end_s: float) -> bool:
+        """Make forward positive in each step. False if it can't be told from reverse."""
+        if len(steps_m) == 2:
+            steps_m[0] *= self._settings.left_sign
+            steps_m[1] *= self._settings.right_sign
+        if self._gear is None:
+            self._signed |= max(steps_m) < -_SURELY_REVERSE_M_S * interval_s
+            return self._signed
+        known = end_s - self._gear.heard_s <= self._gear.total.gap_s
+        sign = -1 if known and self._gear.raw == self._layout.reverse_gear else 1
+        steps_m[:] = (sign * abs(step_m) for step_m in steps_m)
+        return known
+
+    def _steered_rad(
+        self, channel: _Channel, start_s: float, end_s: float, distance_m: float
+    ) -> float | None:
+        total = channel.step(start_s, end_s)
+        quantity, settings = channel.signal.quantity, self._settings
+        if total is None or quantity is Quantity.TURN_RATE:
+            return total
+        mean = total / (end_s - start_s)
+        if quantity is Quantity.CURVATURE:
+            return distance_m * mean
+        slope = math.tan(mean)
+        inner_m = settings.track_m / 2 if quantity is Quantity.INNER_STEERING else 0.0
+        return distance_m * slope / (settings.wheelbase_m + inner_m * abs(slope))

@@ -1,0 +1,99 @@
+"""Where numbers sit in CAN frames, and what they mean. Profiles are made of these."""
+
+import math
+import struct
+from dataclasses import dataclass
+from enum import Enum
+from typing import Literal, NamedTuple
+
+EXTENDED = 1 << 31  # set in the id of a 29-bit frame, as SocketCAN has it
+WHOLE_ID = EXTENDED | 0x1FFF_FFFF
+
+
+class Frame(NamedTuple):
+    stamp_s: float
+    can_id: int
+    data: bytes
+    bus: str = ""  # a log may hold several
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    """`size` bytes from `byte` on, read as one integer, or `bits` of it above `shift`."""
+
+    byte: int
+    size: int
+    order: Literal["big", "little"]
+    type: Literal["signed", "unsigned", "float"] = "signed"
+    shift: int = 0
+    bits: int = 0
+
+    @property
+    def width(self) -> int:
+        return self.bits or 8 * self.size
+
+    def read(self, data: bytes) -> float | None:
+        """None if the frame is too short, or holds no finite number."""
+        end = self.byte + self.size
+        if len(data) < end:
+            return None
+        width = self.width
+        raw = int.from_bytes(data[self.byte : end], self.order) >> self.shift & ((1 << width) - 1)
+        if self.type == "float":
+            (value,) = struct.unpack(">f" if width == 32 else ">d", raw.to_bytes(width // 8))
+            return value if math.isfinite(value) else None
+        return raw - (1 << width) if self.type == "signed" and raw >> (width - 1) else raw
+
+
+class Quantity(Enum):
+    """What a signal measures, in SI units, with forward and left positive."""
+
+    SPEED = "speed"
+    COUNTER = "distance"
+    TURN_RATE = "turn rate"
+    CURVATURE = "curvature"
+    STEERING = "steering angle"  # of an imagined wheel in the middle of the steered axle
+    INNER_STEERING = "inner wheel's steering angle"
+    GEAR = "gear"
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """The quantity is the field's value times `scale`, plus `offset`."""
+
+    quantity: Quantity
+    can_id: int
+    field: Field
+    scale: float = 1.0
+    offset: float = 0.0
+    id_mask: int = WHOLE_ID
+    valid: tuple[float, float] = (-math.inf, math.inf)  # other values mean "not available"
+    modulus: int = 0  # of a counter that wraps before its field is full
+    only_if: tuple[tuple[Field, frozenset[int]], ...] = ()  # multiplexers and status bits
+
+    def matches(self, can_id: int) -> bool:
+        return (can_id ^ self.can_id) & self.id_mask == 0
+
+    def read(self, data: bytes) -> float | None:
+        """The field's value, unscaled; None if this frame holds no measurement."""
+        for field, allowed in self.only_if:
+            if field.read(data) not in allowed:
+                return None
+        raw = self.field.read(data)
+        return raw if raw is not None and self.valid[0] <= raw <= self.valid[1] else None
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """The signals that tell one vehicle's motion."""
+
+    travel: tuple[Signal, ...]  # the left and right wheel, or the vehicle as a whole
+    turn: Signal | None = None  # if there is none, two wheels tell the turn
+    sideways: Signal | None = None
+    gear: Signal | None = None  # gives `travel` its sign
+    reverse_gear: int = 0
+    signed: bool = True  # `travel` is known to run backwards in reverse
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [*self.travel, *filter(None, (self.turn, self.sideways, self.gear))]

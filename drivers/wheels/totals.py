@@ -1,0 +1,128 @@
+"""Running totals of signals against time: a speed integrated, or a counter unwrapped."""
+
+from collections import deque
+
+BURST_S = 0.004  # samples closer than this were queued on the way, and the last one is on time
+_LONGEST_BURST_S = 0.016  # or a sender at 1 kHz would be one endless burst
+_MOST_IN_BURST = 1000
+_SHORTEST_GAP_S = 0.35
+LONGEST_GAP_S = 1.5
+_KNOTS = 128  # covers the longest gap in the other wheel's samples
+
+_TOP_SPEED_M_S = 70.0
+_TOP_ACCELERATION_M_S2 = 15.0
+_STAMP_JITTER_S = 0.1
+_SLACK_M = 0.05
+
+
+def counter_step(before: float, after: float, modulus: int) -> float:
+    """Signed, and valid while a step is under half the range. A modulus of 0 never wraps."""
+    if not modulus:
+        return after - before
+    half = modulus // 2
+    return (after - before + half) % modulus - half
+
+
+class Total:
+    """Known from `since_s` to `until_s`, without a break. A gap or a jump starts it anew."""
+
+    def __init__(self) -> None:
+        self._knots: deque[tuple[float, float]] = deque(maxlen=_KNOTS)  # time, total
+        self._burst: list[float] = []
+        self._burst_from_s = self._burst_to_s = 0.0
+        self._last = 0.0
+        self._period_s = 0.0
+        self.rate: float | None = None  # over the last interval
+        self.since_s = self.until_s = float("-inf")
+        self.jumps = 0
+
+    @property
+    def gap_s(self) -> float:
+        """The silence after which this signal counts as lost."""
+        return min(max(3.5 * self._period_s, _SHORTEST_GAP_S), LONGEST_GAP_S)
+
+    def add(self, time_s: float, value: float) -> None:
+        if not self._burst:
+            self._burst_from_s = self._burst_to_s = time_s
+        elif time_s > self._burst_to_s:
+            self._burst_to_s = time_s
+        if len(self._burst) < _MOST_IN_BURST:
+            self._burst.append(value)
+
+    def settle(self, now_s: float) -> bool:
+        """Take in the latest samples, once no more can join them. True if there were any."""
+        if not self._burst or (
+            now_s - self._burst_to_s < BURST_S and now_s - self._burst_from_s < _LONGEST_BURST_S
+        ):
+            return False
+        time_s, interval_s = self._burst_to_s, self._burst_to_s - self.until_s
+        if interval_s <= 0:
+            return False  # stamped out of order: they join the next samples
+        step = self._step(interval_s) if interval_s <= self.gap_s else None
+        if step is None:
+            self._knots.clear()
+            self._knots.append((time_s, 0.0))
+            self.since_s = time_s
+        else:
+            self._knots.append((time_s, self._knots[-1][1] + step))
+            self.rate = step / interval_s
+        if interval_s > self.gap_s:
+            self.rate = None
+        if interval_s <= LONGEST_GAP_S:
+            self._period_s += 0.1 * (interval_s - self._period_s)
+        self.until_s, self._last = time_s, self._burst[-1]
+        self._burst.clear()
+        return True
+
+    def at(self, time_s: float) -> float:
+        """Interpolated; carried on at the last rate beyond `until_s`."""
+        later_s, later = self._knots[-1]
+        if time_s >= later_s:
+            return later + (self.rate or 0.0) * (time_s - later_s)
+        for knot_s, total in reversed(self._knots):
+            if knot_s <= time_s:
+                return total + (later - total) * (time_s - knot_s) / (later_s - knot_s)
+            later_s, later = knot_s, total
+        return later
+
+    def _step(self, interval_s: float) -> float | None:
+        """The trapezoid rule, with a burst spread evenly over the interval."""
+        burst = self._burst
+        return interval_s * (sum(burst) + (self._last - burst[-1]) / 2) / len(burst)
+
+
+class CounterTotal(Total):
+    """Takes raw counts, and totals metres."""
+
+    def __init__(self, count_m: float, modulus: int, resolution_m: float) -> None:
+        super().__init__()
+        self._count_m = count_m
+        self._modulus = modulus
+        self._slack_m = _SLACK_M + 2 * resolution_m
+        self._refused_m_s: float | None = None
+
+    def _step(self, interval_s: float) -> float | None:
+        """None for a step that no wheel can make, as when a controller restarts at 0."""
+        step_m, before = 0.0, self._last
+        for count in self._burst:
+            step_m += counter_step(before, count, self._modulus) * self._count_m
+            before = count
+        # Two steps in a row at a new speed are no jump.
+        if self._follows(step_m, interval_s, self.rate) or (
+            self._refused_m_s is not None and self._follows(step_m, interval_s, self._refused_m_s)
+        ):
+            self._refused_m_s = None
+            return step_m
+        self._refused_m_s = step_m / interval_s
+        self.jumps += 1
+        return None
+
+    def _follows(self, step_m: float, interval_s: float, speed_m_s: float | None) -> bool:
+        if abs(step_m) > _TOP_SPEED_M_S * interval_s + self._slack_m:
+            return False
+        if speed_m_s is None:
+            return True
+        if abs(speed_m_s) > _TOP_SPEED_M_S:
+            return False
+        room_m = abs(speed_m_s) * _STAMP_JITTER_S + _TOP_ACCELERATION_M_S2 * interval_s**2
+        return abs(step_m - speed_m_s * interval_s) <= self._slack_m + room_m
