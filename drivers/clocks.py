@@ -1,5 +1,6 @@
 """Other clocks' time, mapped onto ours by estimate. The host's date is never trusted."""
 
+import time
 from collections import deque
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ _WINDOW_S = 5.0  # a clock 100 ppm off drifts 0.5 ms in it
 _LONGEST_TICK_S = 0.25
 _MOST_KEPT = 1024
 _LONGEST_DELAY_S = 0.5
+_DISORDER_S = 0.03
 
 
 class _LeastLag:
@@ -68,12 +70,32 @@ class StampClock:
 
     def mono_s(self, stamp_s: float, arrival_mono_s: float) -> float:
         mono_s = stamp_s + self._least.observe(stamp_s, arrival_mono_s)
-        set_back = arrival_mono_s - mono_s > _LONGEST_DELAY_S and stamp_s < self._stamp_s
-        if set_back or stamp_s == self._stamp_s:
+        set_back = (
+            stamp_s < self._stamp_s - _DISORDER_S or arrival_mono_s - mono_s > _LONGEST_DELAY_S
+        )
+        if set_back or stamp_s == self._stamp_s:  # some adapters stamp every frame alike
             self._least = _LeastLag()
             mono_s = stamp_s + self._least.observe(stamp_s, arrival_mono_s)
         self._stamp_s = stamp_s
         return mono_s
+
+
+class KernelClock:
+    """The monotonic time at which the kernel took in a packet. It stamps them with the date."""
+
+    def __init__(self) -> None:
+        self._earliest_mono_s = time.monotonic()
+
+    def drained(self) -> None:
+        """The socket is empty, so whatever comes next arrives later than now."""
+        self._earliest_mono_s = time.monotonic()
+
+    def mono_s(self, stamp_unix_s: float) -> float:
+        # In this order, being held up between the two makes a packet seem late, never early.
+        age_s = time.time() - stamp_unix_s
+        now_mono_s = time.monotonic()
+        date_was_set = not 0 <= age_s <= now_mono_s - self._earliest_mono_s + _DISORDER_S
+        return now_mono_s if date_was_set else now_mono_s - age_s
 
 
 class MotionTimer:

@@ -85,7 +85,7 @@ def _motors(
     return Layout(tuple(Signal(quantity, can_id(n), field, scale, modulus=modulus) for n in nodes))
 
 
-def _group(number: int, senders: tuple[int, ...] = ()) -> tuple[int, int]:
+def parameter_group(number: int, senders: tuple[int, ...] = ()) -> tuple[int, int]:
     """The id and mask of a parameter group, whatever its priority and destination."""
     mask = 0x3FF_FF00 if number >> 8 & 0xFF >= 0xF0 else 0x3FF_0000
     if senders:
@@ -95,7 +95,7 @@ def _group(number: int, senders: tuple[int, ...] = ()) -> tuple[int, int]:
 
 def _isobus(settings: WheelSettings, reading: Reading) -> Layout:
     number = {"ground_speed": 0xFE49, "selected_speed": 0xF022}.get(reading, 0xFE48)
-    can_id, mask = _group(number, settings.nodes)
+    can_id, mask = parameter_group(number, settings.nodes)
     word = Field(0, 2, "little", "unsigned")
     if reading == "counters":
         field, modulus = Field(2, 4, "little", "unsigned"), _VALID_32[1] + 1
@@ -108,7 +108,7 @@ def _isobus(settings: WheelSettings, reading: Reading) -> Layout:
     direction = Field(7, 1, "little", "unsigned", bits=2)
     gear = Signal(Quantity.GEAR, can_id, direction, id_mask=mask, valid=(0, 1))
     # Guidance counts curvature to the right, in quarters per kilometre from -8032.
-    guidance_id, guidance_mask = _group(0xAC00)
+    guidance_id, guidance_mask = parameter_group(0xAC00)
     turn = Signal(Quantity.CURVATURE, guidance_id, word, -0.25e-3, 8.032, guidance_mask, _VALID_16)
     return Layout((travel,), turn, gear=gear, reverse_gear=0, signed=False)
 
@@ -116,7 +116,7 @@ def _isobus(settings: WheelSettings, reading: Reading) -> Layout:
 def _j1939(settings: WheelSettings, reading: Reading) -> Layout:
     """CCVS's wheel-based speed or EBC2's front axle speed, in 1/256 km/h."""
     number, byte = (0xFEBF, 0) if reading == "axle_speed" else (0xFEF1, 1)
-    can_id, mask = _group(number, settings.nodes)
+    can_id, mask = parameter_group(number, settings.nodes)
     field = Field(byte, 2, "little", "unsigned")
     speed = Signal(Quantity.SPEED, can_id, field, 1 / 256 / 3.6, id_mask=mask, valid=_VALID_16)
     return Layout((speed,), signed=False)

@@ -1,0 +1,194 @@
+"""A `Layout` from the signals that a user names in a DBC file."""
+
+import difflib
+import logging
+import math
+import re
+from dataclasses import replace
+
+import cantools
+from cantools.database.can import Message
+from cantools.database.can import Signal as DbcSignal
+
+from drivers.errors import InputError
+from drivers.text import read_text
+from drivers.wheels.profiles import motor_turn_m, parameter_group
+from drivers.wheels.settings import WheelSettings
+from drivers.wheels.signals import EXTENDED, WHOLE_ID, Field, Layout, Quantity, Signal
+
+_CHOICE = re.compile(
+    r"\s*(?:(?P<message>\w+)\s*\.\s*)?(?P<signal>\w+)"
+    r"\s*(?:\[(?P<unit>[^\]]*)\])?\s*(?:==?\s*(?P<value>.*\S))?\s*"
+)
+_DEGREE = math.pi / 180
+_SPELLINGS = (
+    (r"\s|[\[\]()]|Â|â", ""),
+    (r"°|º|degrees?", "deg"),
+    (r"(/|per)sec(ond)?", "/s"),
+    (r"^(kph|kmh|kmph|km/hr)$", "km/h"),
+    (r"^mps$", "m/s"),
+    (r"^(1|r|u)/min$", "rpm"),
+    (r"^(revs?|revolutions?|turn)\b", "turns"),
+    (r"^(count|ticks?|pulses?)\b", "counts"),
+)
+
+_Units = dict[str, tuple[Quantity, float]]
+
+
+def dbc_layout(settings: WheelSettings) -> Layout:
+    catalogue = _Catalogue(settings)
+    keys = ("speed_signal",) if settings.speed_signal else ("left_signal", "right_signal")
+    travel = tuple(catalogue.measurement(key, _travel_units(settings)) for key in keys)
+    signed = settings.signed or all(signal.field.type != "unsigned" for signal in travel)
+    layout = Layout(travel, signed=signed)
+    if settings.turn_signal:
+        layout = replace(layout, turn=catalogue.measurement("turn_signal", _turn_units(settings)))
+    if settings.reverse_signal:
+        gear, reverse = catalogue.gear("reverse_signal")
+        layout = replace(layout, gear=gear, reverse_gear=reverse)
+    return layout
+
+
+def _travel_units(settings: WheelSettings) -> _Units:
+    turn_m = motor_turn_m(settings)
+    lengths_m = {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "turns": turn_m}
+    lengths_m |= {"rad": turn_m / math.tau, "deg": turn_m / 360}
+    lengths_m["counts"] = turn_m / settings.counts_per_turn
+    speeds_m_s = {f"{unit}/s": length_m for unit, length_m in lengths_m.items()}
+    speeds_m_s |= {"km/h": 1 / 3.6, "mph": 0.44704, "rpm": turn_m / 60}
+    units = {unit: (Quantity.SPEED, scale) for unit, scale in speeds_m_s.items()}
+    return units | {unit: (Quantity.COUNTER, scale) for unit, scale in lengths_m.items()}
+
+
+def _turn_units(settings: WheelSettings) -> _Units:
+    return {
+        "rad/s": (Quantity.TURN_RATE, 1),
+        "deg/s": (Quantity.TURN_RATE, _DEGREE),
+        "1/m": (Quantity.CURVATURE, 1),
+        "1/km": (Quantity.CURVATURE, 1e-3),
+        "rad": (Quantity.STEERING, 1 / settings.steering_ratio),
+        "deg": (Quantity.STEERING, _DEGREE / settings.steering_ratio),
+    }
+
+
+class _Catalogue:
+    def __init__(self, settings: WheelSettings) -> None:
+        self._settings = settings
+        text = read_text(settings.dbc)
+        logging.getLogger("cantools").setLevel(logging.ERROR)
+        try:
+            # Not strict: makers' files have overlapping signals in messages that we never read.
+            database = cantools.database.load_string(text, "dbc", strict=False)
+        except cantools.database.UnsupportedDatabaseFormatError as error:
+            cause = str(error)[:200]
+            raise InputError(f"wheels.dbc: {settings.dbc} is no DBC file ({cause})") from None
+        assert isinstance(database, cantools.database.Database)
+        self._signals = {
+            f"{message.name}.{signal.name}": (message, signal)
+            for message in database.messages
+            for signal in message.signals
+        }
+
+    def measurement(self, key: str, units: _Units) -> Signal:
+        choice, message, signal = self._find(key)
+        written = choice["unit"] or signal.unit or ""
+        unit = written.lower()
+        for pattern, spelling in _SPELLINGS:
+            unit = re.sub(pattern, spelling, unit)
+        if unit not in units or choice["value"]:
+            raise InputError(
+                f"wheels.{key}: {signal.name} has the unit {written!r}; write"
+                f' "{message.name}.{signal.name} [UNIT]" with one of {", ".join(units)}'
+            )
+        quantity, scale = units[unit]
+        modulus = self._settings.counter_modulus
+        found = _signal(quantity, message, signal)
+        return replace(
+            found, scale=signal.scale * scale, offset=signal.offset * scale, modulus=modulus
+        )
+
+    def gear(self, key: str) -> tuple[Signal, int]:
+        """The signal, and its raw value in reverse."""
+        choice, message, signal = self._find(key)
+        value = choice["value"] or ""
+        raw_of = {str(name).lower(): raw for raw, name in (signal.choices or {}).items()}
+        reverse = raw_of.get(value.lower())
+        if reverse is None and re.fullmatch(r"-?\d{1,18}", value, re.ASCII) and signal.scale:
+            reverse = round((int(value) - signal.offset) / signal.scale)
+        if reverse is None:
+            raise InputError(
+                f'wheels.{key}: write "{message.name}.{signal.name} = VALUE", with the value that'
+                f" means reverse: {', '.join([*raw_of, 'a number'])}"
+            )
+        return _signal(Quantity.GEAR, message, signal), reverse
+
+    def _find(self, key: str) -> tuple[re.Match[str], Message, DbcSignal]:
+        choice = _CHOICE.fullmatch(getattr(self._settings, key))
+        if choice is None:
+            raise InputError(f"wheels.{key}: write it as MESSAGE.SIGNAL")
+        wanted = f"{choice['message'] or ''}.{choice['signal']}"
+        ending = wanted.lower() if choice["message"] is None else None
+        names = [wanted] if wanted in self._signals else []
+        names = names or [
+            name
+            for name in self._signals
+            if (name.lower().endswith(ending) if ending else name.lower() == wanted.lower())
+        ]
+        if len(names) == 1:
+            return choice, *self._signals[names[0]]
+        nearest = names[:5] or difflib.get_close_matches(wanted, self._signals, cutoff=0.3)
+        raise InputError(
+            f"wheels.{key}: {self._settings.dbc} has {len(names) or 'no'} signals named"
+            f" {wanted.lstrip('.')}" + (f"; try {' or '.join(nearest)}" if nearest else "")
+        )
+
+
+def _signal(quantity: Quantity, message: Message, signal: DbcSignal) -> Signal:
+    can_id, mask = message.frame_id | (EXTENDED if message.is_extended_frame else 0), WHOLE_ID
+    # A J1939 file gives each group a made-up sender and priority.
+    if message.is_extended_frame and message.protocol == "j1939":
+        can_id, mask = parameter_group(message.frame_id >> 8 & 0x3FFFF)
+    only_if = []
+    inner = signal
+    for _ in message.signals:  # bounded, should the multiplexers of a bad file form a ring
+        if inner.multiplexer_signal is None:
+            break
+        outer = message.get_signal_by_name(inner.multiplexer_signal)
+        only_if.append((_field(outer), frozenset(inner.multiplexer_ids or ())))
+        inner = outer
+    field, valid = _field(signal), _valid(quantity, signal, message.protocol == "j1939")
+    return Signal(quantity, can_id, field, id_mask=mask, valid=valid, only_if=tuple(only_if))
+
+
+def _field(signal: DbcSignal) -> Field:
+    if signal.length not in ((32, 64) if signal.is_float else range(1, 65)):
+        raise InputError(f"wheels.dbc: {signal.name} can't be {signal.length} bits long")
+    byte, bit = divmod(signal.start, 8)
+    if signal.byte_order == "little_endian":
+        size = (bit + signal.length + 7) // 8
+        field = Field(byte, size, "little", shift=bit, bits=signal.length)
+    else:  # the start is the most significant bit
+        span = 7 - bit + signal.length
+        field = Field(byte, (span + 7) // 8, "big", shift=-span % 8, bits=signal.length)
+    if signal.is_float:
+        return replace(field, type="float")
+    return replace(field, type="signed" if signal.is_signed else "unsigned")
+
+
+def _valid(quantity: Quantity, signal: DbcSignal, is_j1939: bool) -> tuple[float, float]:
+    """The raw values that are measurements.
+
+    A file's range counts only where it cuts off a few top codes, "error" and "not available":
+    many files give every signal the same range, [0|1] or [0|255], whatever it holds.
+    """
+    codes = 1 << signal.length
+    if signal.is_signed or signal.is_float or quantity is Quantity.GEAR:
+        return -math.inf, math.inf
+    if is_j1939 and signal.length >= 8:
+        return 0, codes // 256 * 0xFB - 1
+    if signal.maximum is not None and signal.scale > 0:
+        highest = (signal.maximum - signal.offset) / signal.scale + 0.5
+        if highest >= 0.9 * codes:
+            return 0, highest
+    # A value with a name of its own, at the very top, is "SNA" or the like.
+    return 0, codes - 2 if codes - 1 in (signal.choices or {}) else math.inf

@@ -1,0 +1,53 @@
+"""A short listen to the whole bus, to tell what is wrong with it."""
+
+import time
+from dataclasses import dataclass
+
+from drivers.errors import InputError
+from drivers.wheels.bus import bus_fault, open_bus
+from drivers.wheels.formats import frame_from_message
+from drivers.wheels.odometer import Odometer
+from drivers.wheels.profiles import bitrate, wheel_layout
+from drivers.wheels.settings import WheelSettings
+from drivers.wheels.survey import Guess, Survey, ids_text
+
+
+@dataclass(frozen=True, slots=True)
+class BusReport:
+    frames: int = 0
+    error_frames: int = 0
+    guesses: tuple[Guess, ...] = ()
+    problem: str | None = None  # the cause and the mend; None if the settings' signals came
+
+
+def check_bus(settings: WheelSettings, listen_s: float = 2.0) -> BusReport:
+    """Blocks while it opens the bus and listens. The profile must not be `none`."""
+    try:
+        odometer = Odometer(wheel_layout(settings), settings)
+    except InputError as error:
+        return BusReport(problem=str(error))
+    survey, errors = Survey(), 0
+    try:
+        with open_bus(settings) as bus:
+            end_s = time.monotonic() + listen_s
+            while (left_s := end_s - time.monotonic()) > 0:
+                try:
+                    message = bus.recv(left_s)
+                except (ValueError, IndexError):  # a serial adapter's line, joined half way
+                    continue
+                if message is not None and (frame := frame_from_message(message)):
+                    survey.add(frame)
+                    odometer.feed(frame)
+                errors += message is not None and message.is_error_frame
+    except Exception as error:  # each of python-can's interfaces has its own
+        return BusReport(problem=bus_fault(error, settings))
+
+    problem = None
+    if not survey.frames:
+        problem = (
+            f"{settings.channel} {'has only error frames' if errors else 'is silent'}: switch the"
+            f" robot on; check CAN-H, CAN-L, the termination and the rate, {bitrate(settings)} bit/s"
+        )
+    elif unheard := odometer.unheard():
+        problem = f"no measurement in {ids_text(unheard)}: {survey.advice()}"
+    return BusReport(survey.frames, errors, tuple(survey.guesses()), problem)
