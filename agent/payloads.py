@@ -5,7 +5,7 @@ Within a schema version, fields are only ever added. A value that is not known i
 
 import math
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any, Literal, TypeAlias, cast
+from typing import Annotated, Any, Literal, TypeAlias
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
@@ -142,7 +142,7 @@ def fix_payload(fix: Fix, seq: int, with_satellites: bool = False) -> FixPayload
         time=utc_text(fix.time_gps_s, fix.leap_s),
         time_gps_s=round(float(fix.time_gps_s), 3),
         utc_confirmed=bool(fix.leap_confirmed),
-        quality=cast("Literal[0, 1, 5, 6]", fix.quality.value),
+        quality=fix.quality.value,
         reason=None if fix.reason is None else fix.reason.value,
         frame=int(fix.frame),
         frame_known=bool(fix.frame_known),

@@ -49,12 +49,24 @@ def topic(robot: str, kind: str) -> str:
 
 
 def board_name(sources: tuple[Path, ...] = _BOARD_IDS) -> str:
-    """A name that stays with this board. Hashed, as a machine id is not meant to be shown."""
+    """A name that stays with this board."""
+    return "robot-" + _board_digest("name", sources)[:10]
+
+
+def client_id(robot: str) -> str:
+    """The same at each start, so that a new session replaces a dead one before its will can come
+    late; and hard to guess, so that no other login can take it over. Every broker must accept
+    23 letters and digits."""
+    return "phasefix" + _board_digest(f"client {robot}", _BOARD_IDS)[:15]
+
+
+def _board_digest(purpose: str, sources: tuple[Path, ...]) -> str:
+    """Hashed, as a machine id is not meant to be shown."""
     import hashlib
     import socket
 
     identity = next(filter(None, map(_read_id, sources)), socket.gethostname().encode())
-    return "robot-" + hashlib.sha256(b"phasefix " + identity).hexdigest()[:10]
+    return hashlib.sha256(f"phasefix {purpose} ".encode() + identity).hexdigest()
 
 
 def _read_id(path: Path) -> bytes:

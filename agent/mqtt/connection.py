@@ -1,0 +1,194 @@
+"""One connection to a broker, driven by its caller.
+
+Each has a paho client of its own. A client that reconnects would first send whatever it had
+queued, and live topics must never carry old data.
+"""
+
+import contextlib
+import secrets
+import select
+import socket
+import ssl
+import struct
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from paho.mqtt.client import MQTT_LOG_ERR, Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from agent.mqtt.credentials import read_password, tls_context
+from agent.mqtt.faults import BrokerError, DialectError, explain_dial, explain_hang_up
+from agent.mqtt.names import TOPIC_ROOT, parse_broker
+from agent.mqtt.settings import MqttSettings
+
+MAX_IN_FLIGHT = 20  # the default of paho and of Mosquitto
+_MAX_PACKET_BYTES = 1 << 20
+_UNSUPPORTED_VERSION, _BAD_LOGIN, _NOT_AUTHORIZED = 0x84, 0x86, 0x87  # MQTT 5.0, section 2.4
+
+
+@dataclass(frozen=True, slots=True)
+class Will:
+    topic: str
+    payload: bytes
+    qos: int
+
+
+class Connection:
+    """Made by `dial`. Not for two threads at once."""
+
+    def __init__(self, settings: MqttSettings, client_id: str, version: MQTTProtocolVersion):
+        self.broker = parse_broker(settings.url)
+        self.unanswered: dict[int, str] = {}  # message id -> topic, until the broker answers
+        self.refused: set[str] = set()  # topics; only MQTT 5 tells of a refused message
+        self._settings = settings
+        self._verdict: ReasonCode | None = None
+        self._socket_error = ""
+        self._client = Client(
+            CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False
+        )
+        self._client.on_connect = self._on_verdict
+        self._client.on_publish = self._client.on_unsubscribe = self._on_answer
+        self._client.on_subscribe = self._on_answer
+
+    def log_in(self, will: Will | None, timeout_s: float, clock_error_s: float | None) -> None:
+        client, settings = self._client, self._settings
+        password = read_password(settings)
+        login = settings.username or (settings.robot_name() if password else None)
+        client.username_pw_set(login, password)
+        if self.broker.tls:
+            client.tls_set_context(tls_context(settings))
+        if will is not None:
+            client.will_set(will.topic, will.payload, will.qos, retain=True)
+        client.connect_timeout = timeout_s
+        client.on_log = self._on_log  # the only place where paho tells of a TLS alert
+        limits = None
+        if client.protocol == MQTTProtocolVersion.MQTTv5:
+            limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            limits.MaximumPacketSize = _MAX_PACKET_BYTES
+        try:
+            client.connect(
+                self.broker.host, self.broker.port, settings.keepalive_s, properties=limits
+            )
+        except OSError as error:
+            raise BrokerError(explain_dial(error, self.broker, clock_error_s)) from None
+        self._await_verdict(login, timeout_s)
+        client.on_log = None
+
+    def publish(self, topic: str, payload: bytes, qos: int, retain: bool = False) -> int:
+        message_id = self._client.publish(topic, payload, qos, retain).mid
+        if qos:
+            self.unanswered[message_id] = topic
+        return message_id
+
+    def ask_receipt(self) -> set[int]:
+        """Once none of these ids is unanswered, the broker has all that was sent so far.
+
+        QoS 0 has no acknowledgement and paho hides its pings. But TCP keeps order, so the answer
+        to any later request will do, and leaving a topic that we never joined changes nothing.
+        """
+        self._expect(self._client.unsubscribe(TOPIC_ROOT)[1], TOPIC_ROOT)
+        return set(self.unanswered)
+
+    def subscribe(self, pattern: str, qos: int, receive: Callable[[str, bytes], None]) -> None:
+        def on_message(_client: Client, _data: None, message: MQTTMessage) -> None:
+            receive(message.topic, bytes(message.payload))
+
+        self._client.message_callback_add(pattern, on_message)
+        self._expect(self._client.subscribe(pattern, qos)[1], pattern)
+
+    def has_room(self) -> bool:
+        """Whether a message would leave at once, and not wait in paho's unbounded queue."""
+        return not self._client.want_write() and len(self.unanswered) < MAX_IN_FLIGHT
+
+    def exchange(self, timeout_s: float, wake: socket.socket | None = None) -> None:
+        """Waits for the broker or for `wake`, then reads and writes what it can."""
+        client, link = self._client, self._client.socket()
+        if link is not None:
+            decrypted = isinstance(link, ssl.SSLSocket) and link.pending() > 0
+            poller = select.poll()
+            poller.register(link, select.POLLIN | (select.POLLOUT if client.want_write() else 0))
+            if wake is not None:
+                poller.register(wake, select.POLLIN)
+            poller.poll(0 if decrypted else timeout_s * 1000)
+        if client.loop_read() or client.loop_write() or client.loop_misc() or not client.socket():
+            raise BrokerError(f"lost the connection to the broker at {self.broker}")
+
+    def close(self) -> None:
+        """Leaves politely, so that the broker drops the will."""
+        self._client.disconnect()
+        if link := self._client.socket():
+            link.close()
+
+    def abort(self) -> None:
+        """Resets the connection, or the kernel would deliver old data when the link returns."""
+        if isinstance(link := self._client.socket(), socket.socket):
+            with contextlib.suppress(OSError):
+                link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            link.close()
+
+    def _await_verdict(self, login: str | None, timeout_s: float) -> None:
+        deadline_s = time.monotonic() + timeout_s
+        with contextlib.suppress(BrokerError):
+            while self._verdict is None and (left_s := deadline_s - time.monotonic()) > 0:
+                self.exchange(left_s)
+        if self._verdict is None:
+            if time.monotonic() >= deadline_s:
+                raise DialectError(f"{self.broker} takes the connection but does not answer")
+            raise DialectError(explain_hang_up(self._socket_error, self.broker))
+        if self._verdict.value in (_BAD_LOGIN, _NOT_AUTHORIZED):
+            raise BrokerError(
+                f"the broker refuses the login of {login}: check the user name and password"
+                if login
+                else "the broker refuses a login with no password: give a password file"
+            )
+        if self._verdict.is_failure:
+            kind = DialectError if self._verdict.value == _UNSUPPORTED_VERSION else BrokerError
+            raise kind(f"the broker at {self.broker} refuses us: {self._verdict}")
+
+    def _expect(self, message_id: int | None, topic: str) -> None:
+        if message_id is None:
+            raise BrokerError(f"lost the connection to the broker at {self.broker}")
+        self.unanswered[message_id] = topic
+
+    def _on_verdict(self, _client: Client, _data: None, _flags: Any, code: Any, _: Any) -> None:
+        self._verdict = code
+
+    def _on_answer(self, _client: Client, _data: None, message_id: int, code: Any, _: Any) -> None:
+        topic = self.unanswered.pop(message_id, TOPIC_ROOT)
+        codes = code if isinstance(code, list) else [code]
+        if topic != TOPIC_ROOT and any(each.is_failure for each in codes):
+            self.refused.add(topic)
+
+    def _on_log(self, _client: Client, _data: None, level: int, text: str) -> None:
+        if level == MQTT_LOG_ERR:
+            self._socket_error = text
+
+
+def dial(
+    settings: MqttSettings,
+    client_id: str | None = None,
+    will: Will | None = None,
+    timeout_s: float = 10.0,
+    clock_error_s: float | None = None,
+) -> Connection:
+    """Blocks until it is logged in, with MQTT 5 or else 3.1.1. Raises `BrokerError`."""
+    client_id = client_id or "phasefix" + secrets.token_hex(7)
+
+    def attempt(version: MQTTProtocolVersion) -> Connection:
+        connection = Connection(settings, client_id, version)
+        try:
+            connection.log_in(will, timeout_s, clock_error_s)
+        except BaseException:
+            connection.abort()
+            raise
+        return connection
+
+    try:
+        return attempt(MQTTProtocolVersion.MQTTv5)
+    except DialectError:
+        return attempt(MQTTProtocolVersion.MQTTv311)

@@ -1,0 +1,209 @@
+"""The thread that does all of the publisher's waiting, for the network and for the disk."""
+
+import contextlib
+import logging
+import select
+import socket
+import threading
+import time
+from collections import deque
+from concurrent.futures import Future
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from agent.mqtt.connection import Connection, Will, dial
+from agent.mqtt.dialler import Backoff, dial_aside
+from agent.mqtt.faults import BrokerError
+from agent.mqtt.names import client_id, parse_broker, topic
+from agent.mqtt.session import TRACK_PAUSE_S, Session
+from agent.mqtt.settings import MqttSettings
+from agent.mqtt.spool import Spool
+from agent.payloads import StatusPayload, utc_text
+from estimator.gpstime import unix_from_gps
+
+_log = logging.getLogger(__name__)
+_INBOX_LETTERS = 2048
+_IDLE_S = 0.5
+_FAREWELL_S = 0.6
+
+
+@dataclass(frozen=True, slots=True)
+class Letter:
+    kind: str  # the topic's last part
+    payload: bytes
+    fresh_until_mono_s: float
+    in_track: bool = False
+
+
+class Courier(threading.Thread):
+    """The loop calls `post` and `stop`, sets `gnss_time`, and reads the other public values."""
+
+    def __init__(self, settings: MqttSettings, robot: str, track_directory: Path | None) -> None:
+        super().__init__(name="mqtt", daemon=True)
+        self.gnss_time: tuple[float, int, float] | None = None  # time_gps_s, leap_s, mono_s
+        self.connected = False
+        self.problem: str | None = f"connecting to the broker at {parse_broker(settings.url)}"
+        self.sent = self.dropped = self.overflowed = self.connections = 0
+        self.spool: Spool | None = None
+        self._settings, self._robot, self._track_directory = settings, robot, track_directory
+        self._inbox: deque[Letter] = deque(maxlen=_INBOX_LETTERS)
+        self._newest: dict[str, Letter] = {}  # by kind, of what could not be sent
+        self._bell, self._bell_push = socket.socketpair()
+        self._bell.setblocking(False)
+        self._bell_push.setblocking(False)
+        self._stopping = False
+        self._session: Session | None = None
+        self._dialling: Future[Connection] | None = None
+        self._backoff = Backoff()
+        self._dial_mono_s = 0.0
+        self._release = ""
+
+    def post(self, letters: list[Letter]) -> None:
+        self.overflowed += max(0, len(self._inbox) + len(letters) - _INBOX_LETTERS)
+        self._inbox.extend(letters)
+        self._ring()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._ring()
+
+    def run(self) -> None:
+        self._release = version("phasefix")
+        if self._track_directory is not None and self._settings.track_max_mb > 0:
+            self.spool = Spool(self._track_directory, round(self._settings.track_max_mb * 1e6))
+        while not self._stopping:
+            try:
+                self._work()
+            except BrokerError as error:
+                self._hang_up(str(error))
+            except Exception as error:  # whatever a broker's bytes may provoke in paho
+                _log.exception("MQTT failed")
+                self._hang_up(f"MQTT failed ({type(error).__name__}), and starts again")
+            with contextlib.suppress(BlockingIOError):
+                self._bell.recv(4096)
+        with contextlib.suppress(BrokerError):
+            self._say_farewell()
+        self._hang_up("stopped")
+        self._deliver()
+        self._bell.close()
+        self._bell_push.close()
+
+    def _work(self) -> None:
+        if self._session is None:
+            self._connect()
+        session = self._session
+        if session is None:
+            self._deliver()
+            poller = select.poll()
+            poller.register(self._bell, select.POLLIN)
+            poller.poll(_IDLE_S * 1000)
+            return
+        self._deliver()
+        now_mono_s = time.monotonic()
+        session.advance(now_mono_s)
+        session.send_track(now_mono_s)
+        if session.proven:
+            self._backoff = Backoff()
+            self.problem = session.problem(now_mono_s)
+            self.connected = not session.is_stalled(now_mono_s)
+        backlog = self.spool is not None and self.spool.waiting_bytes > 0
+        session.connection.exchange(TRACK_PAUSE_S if backlog else _IDLE_S, self._bell)
+
+    def _deliver(self) -> None:
+        """Sends what is fresh, or else keeps the newest of each kind, and the track."""
+        session = self._session
+        for _ in range(len(self._inbox)):
+            letter = self._inbox.popleft()
+            self.dropped += self._newest.pop(letter.kind, None) is not None
+            if self._try_to_send(letter, letter.in_track):
+                continue
+            self._newest[letter.kind] = letter
+            if letter.in_track and self.spool is not None:
+                if session is not None:
+                    session.save_unconfirmed()  # the older fixes go first
+                self.spool.append(letter.payload)
+        for kind in sorted(self._newest):  # fix, health, nmea
+            if self._try_to_send(self._newest[kind], in_track=False):
+                del self._newest[kind]
+
+    def _try_to_send(self, letter: Letter, in_track: bool) -> bool:
+        session, now_mono_s = self._session, time.monotonic()
+        if session is None or now_mono_s > letter.fresh_until_mono_s:
+            return False
+        if not session.takes_more(now_mono_s):
+            return False
+        session.send(letter.kind, letter.payload, in_track)
+        self.sent += 1
+        return True
+
+    def _connect(self) -> None:
+        if self._dialling is None and time.monotonic() >= self._dial_mono_s:
+            self._dialling = dial_aside(self._dial, self._ring)
+        if self._dialling is not None and self._dialling.done():
+            dialled, self._dialling = self._dialling, None
+            connection = dialled.result()
+            self._deliver()  # what came before the connection is history, but for the newest
+            self.connections += 1
+            self._session = Session(connection, self._settings, self._robot, self.spool)
+            self._session.send("status", self._status("online", None))
+
+    def _dial(self) -> Connection:
+        last_words = StatusPayload(
+            seq=self.connections + 1,
+            time=None,
+            state="offline",
+            reason="connection lost",
+            version=self._release,
+        )
+        name, qos = topic(self._robot, "status"), self._settings.status_qos
+        will = Will(name, msgspec.json.encode(last_words), qos)
+        now = self._gnss_now()
+        clock_error_s = None if now is None else time.time() - unix_from_gps(*now)
+        return dial(self._settings, client_id(self._robot), will, clock_error_s=clock_error_s)
+
+    def _hang_up(self, why: str) -> None:
+        session, self._session = self._session, None
+        self.connected, self.problem = False, why
+        self._dial_mono_s = time.monotonic() + self._backoff.next_s()
+        if session is not None:
+            session.connection.abort()
+            session.save_unconfirmed()
+
+    def _say_farewell(self) -> None:
+        """A clean disconnect drops the will, so it must wait until "offline" has arrived."""
+        if (session := self._session) is None:
+            return
+        self._deliver()
+        session.send("status", self._status("offline", "stopped"))
+        deadline_s = time.monotonic() + _FAREWELL_S
+        while session.ask_receipt(now_mono_s := time.monotonic()):
+            if now_mono_s >= deadline_s:
+                return
+            session.connection.exchange(deadline_s - now_mono_s)
+            session.advance(now_mono_s)
+        session.connection.close()
+
+    def _status(self, state: Literal["online", "offline"], reason: str | None) -> bytes:
+        now = self._gnss_now()
+        status = StatusPayload(
+            seq=self.connections,
+            time=None if now is None else utc_text(*now),
+            state=state,
+            reason=reason,
+            version=self._release,
+        )
+        return msgspec.json.encode(status)
+
+    def _gnss_now(self) -> tuple[float, int] | None:
+        if self.gnss_time is None:
+            return None
+        time_gps_s, leap_s, then_mono_s = self.gnss_time
+        return time_gps_s + time.monotonic() - then_mono_s, leap_s
+
+    def _ring(self) -> None:
+        with contextlib.suppress(OSError):  # rung enough already, or stopped
+            self._bell_push.send(b"!")

@@ -1,0 +1,39 @@
+"""JSON Schemas of the payloads. `python -m agent.mqtt.schemas docs/schemas` writes them anew."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from agent.payloads import SCHEMA_VERSION, FixPayload, HealthPayload, StatusPayload
+
+PAYLOADS = {"fix": FixPayload, "health": HealthPayload, "status": StatusPayload}
+
+
+def json_schema(kind: str) -> dict[str, Any]:
+    payload = PAYLOADS[kind]
+    body: dict[str, Any] = msgspec.json.schema(payload)["$defs"][payload.__name__]
+    for field in body["properties"].values():
+        field.pop("default", None)  # defaults serve our constructors; every field is always sent
+    body["properties"]["schema"]["const"] = SCHEMA_VERSION
+    body["required"] = [name for name in body["properties"] if name != "satellites"]
+    body["title"] = f"phasefix {kind}"
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **body}
+
+
+def schema_text(kind: str) -> str:
+    """One line for each field, which makes it a table to read as well."""
+    schema = json_schema(kind)
+    fields = ",\n".join(
+        f"    {json.dumps(name)}: {json.dumps(field, sort_keys=True)}"
+        for name, field in schema.pop("properties").items()
+    )
+    head = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in schema.items())
+    return f'{{\n{head}  "properties": {{\n{fields}\n  }}\n}}\n'
+
+
+if __name__ == "__main__":
+    for kind in PAYLOADS:
+        Path(sys.argv[1], f"{kind}.schema.json").write_text(schema_text(kind), encoding="utf-8")

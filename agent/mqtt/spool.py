@@ -1,0 +1,120 @@
+"""The track that still has to reach the broker: a queue on disk, under a cap.
+
+Format 1 is a folder of files `NUMBER.v1.jsonl`, with one fix payload on each line. Each start
+opens a new file, so a line that a power cut tore is never added to.
+"""
+
+import re
+from collections import deque
+from pathlib import Path
+
+import msgspec
+
+from agent.payloads import FixPayload
+
+_NAME = re.compile(r"([0-9]+)\.v1\.jsonl")
+_FILE_BYTES = 64_000  # also the most that is sent twice after a restart
+_BLOCK_BYTES = 4096  # what even the smallest file takes
+_DECODER = msgspec.json.Decoder(FixPayload)
+
+
+class Spool:
+    """A disk fault costs the fixes at hand and sets `problem`; nothing raises."""
+
+    def __init__(self, directory: Path, max_bytes: int) -> None:
+        self.problem: str | None = None
+        self.waiting_bytes = 0
+        self._directory = directory
+        self._max_bytes = max_bytes
+        self._file_bytes = min(_FILE_BYTES, max_bytes // 8)
+        self._sizes: dict[int, int] = {}  # by file number, oldest first
+        self._writing: int | None = None
+        self._reading: int | None = None
+        self._unsent: deque[bytes] = deque()  # of the file being read
+        self._scan()
+
+    def append(self, payload: bytes) -> None:
+        line = payload + b"\n"
+        if self._writing is None or self._sizes[self._writing] + len(line) > self._file_bytes:
+            self._make_room()
+            self._writing = max(self._sizes, default=0) + 1
+            self._sizes[self._writing] = 0
+        path = self._path(self._writing)
+        try:
+            self._directory.mkdir(mode=0o750, parents=True, exist_ok=True)
+            with path.open("ab") as file:
+                file.write(line)
+        except OSError as error:
+            self.problem = f"can't keep the track in {self._directory}: {error.strerror}"
+            if not self._sizes[self._writing]:
+                self._remove(self._writing)
+            self._writing = None
+            return
+        self.problem = None
+        self._sizes[self._writing] += len(line)
+        self.waiting_bytes += len(line)
+
+    def oldest(self, count: int) -> list[bytes]:
+        """Up to `count` payloads. They stay until `discard` is told of them."""
+        while not self._unsent and self._sizes:
+            self._load(next(iter(self._sizes)))
+        return [self._unsent[i] for i in range(min(count, len(self._unsent)))]
+
+    def discard(self, payloads: list[bytes]) -> None:
+        for payload in payloads:
+            if self._unsent and self._unsent[0] is payload:  # unless the cap took it meanwhile
+                self._unsent.popleft()
+        if self._reading is not None and not self._unsent:
+            self._remove(self._reading)
+
+    def _scan(self) -> None:
+        try:
+            names = map(_NAME.fullmatch, (path.name for path in self._directory.iterdir()))
+            for number in sorted(int(name[1]) for name in names if name):
+                self._sizes[number] = self._path(number).stat().st_size
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            self.problem = f"can't read the track in {self._directory}: {error.strerror}"
+        self.waiting_bytes = sum(self._sizes.values())
+
+    def _load(self, number: int) -> None:
+        if number == self._writing:
+            self._writing = None
+        self._reading = number
+        try:
+            with self._path(number).open("rb") as file:
+                self._unsent = deque(filter(_is_fix, file.read(_FILE_BYTES).split(b"\n")))
+        except OSError as error:
+            self.problem = f"can't read the track in {self._directory}: {error.strerror}"
+        if not self._unsent:
+            self._remove(number)
+
+    def _make_room(self) -> None:
+        """For one more full file, at the cost of the oldest."""
+        used = sum(max(size, _BLOCK_BYTES) for size in self._sizes.values())
+        while self._sizes and used + self._file_bytes > self._max_bytes:
+            number = next(iter(self._sizes))
+            used -= max(self._sizes[number], _BLOCK_BYTES)
+            self._remove(number)
+
+    def _remove(self, number: int) -> None:
+        self.waiting_bytes -= self._sizes.pop(number)
+        if number == self._reading:
+            self._reading = None
+            self._unsent.clear()
+        try:
+            self._path(number).unlink(missing_ok=True)
+        except OSError as error:
+            self.problem = f"can't keep the track in {self._directory}: {error.strerror}"
+
+    def _path(self, number: int) -> Path:
+        return self._directory / f"{number:08d}.v1.jsonl"
+
+
+def _is_fix(line: bytes) -> bool:
+    try:
+        _DECODER.decode(line)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        return False
+    return True
