@@ -13,7 +13,8 @@ class UdpSink(Sink):
         self._host, self._port, self._tally = host, port, tally
         found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
         # IPv4 first: most listeners for NMEA have nothing else.
-        family, _, _, _, self._address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        found.sort(key=lambda entry: entry[0] != socket.AF_INET)
+        family, self._address = found[0][0], found[0][4]
         self._looked_up_mono_s: float | None = None
         # Not connected, so that a listener that is away causes no errors.
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
