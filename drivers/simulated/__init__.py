@@ -1,0 +1,1 @@
+"""A robot with known truth, as measurements, as files, or as live devices."""

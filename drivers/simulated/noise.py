@@ -1,0 +1,69 @@
+"""Seeded randomness that is made a block at a time. Rows are instants."""
+
+import math
+import zlib
+
+import numpy as np
+
+from estimator.arrays import Bools, Floats
+
+
+def generator(seed: int, purpose: str, *more: int) -> np.random.Generator:
+    """Each purpose has its own stream, so turning one error off leaves the others as they were."""
+    return np.random.default_rng([seed, zlib.crc32(purpose.encode()), *more])
+
+
+class Wander:
+    """Gauss-Markov processes of unit variance. A block may span some hundreds of `memory_s`."""
+
+    def __init__(self, random: np.random.Generator, count: int, memory_s: float) -> None:
+        self._random = random
+        self._memory_s = memory_s
+        self._last = random.standard_normal(count)
+
+    def next(self, rows: int, step_s: float) -> Floats:
+        kept = math.exp(-step_s / self._memory_s)
+        kicks = self._random.standard_normal((rows, len(self._last))) * math.sqrt(1 - kept**2)
+        decay = kept ** np.arange(1.0, rows + 1)[:, None]
+        values: Floats = decay * (self._last + np.cumsum(kicks / decay, axis=0))
+        self._last = values[-1]
+        return values
+
+
+class Total:
+    """Running sums that carry on from block to block."""
+
+    def __init__(self, start: Floats | float = 0.0) -> None:
+        self._last = start
+
+    def add(self, steps: Floats) -> Floats:
+        totals: Floats = self._last + np.cumsum(steps, axis=0)
+        self._last = totals[-1]
+        return totals
+
+
+class Latch:
+    """For each column, the value at its latest trigger, which may lie in an earlier block."""
+
+    def __init__(self, start: Floats) -> None:
+        self._last = start
+
+    def hold(self, trigger: Bools, values: Floats) -> Floats:
+        row = np.maximum.accumulate(trigger * np.arange(1, len(trigger) + 1)[:, None], axis=0)
+        table = np.vstack([self._last, np.broadcast_to(values, trigger.shape)])
+        held = np.take_along_axis(table, row, axis=0)
+        self._last = held[-1]
+        return held
+
+
+class Swell:
+    """A smooth signal of unit variance that can be read at any time: a few sines near a period."""
+
+    def __init__(self, random: np.random.Generator, period_s: float) -> None:
+        self._rates_rad_s = math.tau / period_s * random.uniform(0.6, 1.4, 4)
+        self._phases_rad = random.uniform(0, math.tau, 4)
+
+    def at(self, elapsed_s: Floats) -> Floats:
+        waves = np.sin(np.outer(elapsed_s, self._rates_rad_s) + self._phases_rad)
+        total: Floats = waves.sum(axis=1) / math.sqrt(2)
+        return total

@@ -1,0 +1,164 @@
+"""What to simulate. Every `at_s` and `start_s` counts from the start of the scenario."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Literal, Self
+
+from drivers.simulated.route import Leg
+from estimator.frames import Geodetic
+from estimator.gpstime import DAY_S, WEEK_S
+from estimator.satellites import System
+
+BLOCK_S = 30  # worked out at once, so memory does not depend on the duration
+LONGEST_S = 30 * DAY_S
+SYSTEMS = (System.GPS, System.GALILEO, System.BEIDOU, System.GLONASS)
+_FARM = Geodetic(51.987, 5.663, 55.0)
+
+
+@dataclass(frozen=True, slots=True)
+class GnssErrors:
+    """A factor of 1 gives the size that real receivers show in the open; 0 turns an error off."""
+
+    noise: float = 1.0
+    multipath: float = 1.0
+    code_bias: float = 1.0
+    range_drift: float = 1.0
+    ephemeris: float = 1.0  # each broadcast set is off by its own decimetres
+    ionosphere: float = 1.0  # beyond Klobuchar's model, which is always there
+    troposphere: float = 1.0  # beyond Saastamoinen's, likewise
+    wind_up: float = 1.0
+    clock: float = 1.0  # offset, drift and wander, and with them the ticks and resets
+    half_cycle_s: float = 4.0  # the longest that a half cycle stays unknown after a new lock
+    flagged_slips_per_hour: float = 2.0  # for a satellite at 30°, more below; so are the next two
+    unflagged_slips_per_hour: float = 1.0
+    dropouts_per_hour: float = 2.0
+
+    @classmethod
+    def only(cls, **errors: float) -> Self:
+        """With no arguments, a perfect receiver."""
+        return cls(**{error.name: 0.0 for error in fields(cls)} | errors)
+
+
+@dataclass(frozen=True, slots=True)
+class WheelErrors:
+    scale: float = 1.03
+    turn_scale: float = 1.5
+    delay_s: float = 0.08
+    wander: float = 0.004  # of the scale, as the ground changes; ten times that of the turn scale
+    noise_m_s: float = 0.01  # while moving; as many rad/s in the turn rate
+    dead_band_m_s: float = 0.05  # a slower wheel reads 0
+    spins_per_hour: float = 20.0  # 30 % fast for 1.5 s
+    wiring: Literal["right", "swapped", "left_flipped", "both_flipped"] = "right"
+    track_m: float = 0.583
+
+    @classmethod
+    def only(cls, **errors: float | str) -> Self:
+        """With no arguments, perfect wheels."""
+        return replace(cls(1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0), **errors)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, slots=True)
+class PoseErrors:
+    """Of visual or LiDAR odometry, whose frame starts at the robot with x ahead."""
+
+    scale: float = 1.005
+    yaw_drift_deg_s: float = 0.01
+    walk_m_sqrt_s: float = 0.005
+
+    @classmethod
+    def only(cls, **errors: float) -> Self:
+        return replace(cls(1.0, 0.0, 0.0), **errors)
+
+
+@dataclass(frozen=True, slots=True)
+class Slip:
+    """From the first epoch at or after `at_s`, the phase is off by `cycles`."""
+
+    at_s: float
+    satellite: int
+    cycles: float
+    flagged: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Outage:
+    """Epochs keep coming, with only the `keep` highest satellites. The rest lose their lock."""
+
+    start_s: float
+    duration_s: float
+    keep: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class ClockReset:
+    at_s: float
+    step_ms: int = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Spin:
+    """The wheels claim this much more speed than there is."""
+
+    start_s: float
+    duration_s: float
+    extra_m_s: float = 0.5
+
+
+@dataclass(frozen=True, slots=True)
+class PoseJump:
+    """A loop closure: the odometry shifts in its own frame, and goes on from there."""
+
+    at_s: float
+    shift_m: tuple[float, float, float] = (1.0, -2.0, 0.3)
+    turn_deg: float = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class PoseRestart:
+    """The odometry starts again from its origin."""
+
+    at_s: float
+
+
+Event = Slip | Outage | ClockReset | Spin | PoseJump | PoseRestart
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    duration_s: float = 60.0
+    seed: int = 0
+    rate_hz: int = 10
+    place: Geodetic = _FARM  # of the middle of the axle, at the start
+    start_gps_s: float = 2400.0 * WEEK_S + 2 * DAY_S + 36_300  # 2026-01-06 10:05:00
+    heading_deg: float = 60.0
+    route: Sequence[Leg] | None = None  # and then it stands; None works a field for ever
+    hills_m: float = 0.3
+    antenna_offset_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # forward, left, up
+    sway_m: float = 0.0  # RMS of the antenna on its mast, moving or not
+    satellites: int = 30  # in view at the start
+    systems: Sequence[System] = SYSTEMS
+    errors: GnssErrors = field(default_factory=GnssErrors)
+    wheels: WheelErrors | None = field(default_factory=WheelErrors)
+    poses: PoseErrors | None = None
+    events: Sequence[Event] = ()
+
+    def __post_init__(self) -> None:
+        if not 0 < self.duration_s <= LONGEST_S:
+            raise ValueError(f"the duration must be above 0 and at most {LONGEST_S} s")
+        if not 1 <= self.rate_hz <= 20:
+            raise ValueError("the rate must be from 1 to 20 Hz")
+        if self.seed < 0:
+            raise ValueError("the seed must not be negative")
+        if not self.systems or not set(self.systems) <= set(SYSTEMS):
+            raise ValueError("the systems must be among GPS, Galileo, BeiDou and GLONASS")
+        if not 1 <= self.satellites <= 20 * len(self.systems):
+            raise ValueError("there must be from 1 to 20 satellites for each system")
+
+    def perfect(self) -> Self:
+        """The same drive and events, measured without error."""
+        return replace(
+            self,
+            errors=GnssErrors.only(),
+            wheels=self.wheels and WheelErrors.only(),
+            poses=self.poses and PoseErrors.only(),
+        )

@@ -1,0 +1,109 @@
+"""A scenario played out. Every stream starts from the beginning, and is the same each time."""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from drivers.simulated.poses import Pose, pose_motions, poses
+from drivers.simulated.receiver import Receiver, block_times_s
+from drivers.simulated.robot import Robot, Truth
+from drivers.simulated.scenario import Scenario
+from drivers.simulated.sky import KLOBUCHAR, LEAP_SECONDS, Sky
+from drivers.simulated.wheels import WheelSample, wheel_motions, wheel_samples
+from estimator.arrays import Floats
+from estimator.measurements import Epoch, Motion
+from estimator.navigation import Navigation
+
+_Timed = TypeVar("_Timed", Pose, WheelSample, Truth)
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """One epoch. The estimator gets the first three fields, in this order, and never the rest."""
+
+    navigation: list[Navigation]
+    motions: list[Motion]
+    epoch: Epoch
+    elapsed_s: float
+    truth: Truth  # at the round time that the epoch stands for
+    slipped_cyc: Floats  # for each satellite of the epoch, flagged or not
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.sky = Sky(scenario)
+        self._robot = Robot(scenario)
+
+    def truth(self, time_gps_s: float) -> Truth:
+        return self._robot.truths(np.array([time_gps_s - self.scenario.start_gps_s]))[0]
+
+    def truths(self) -> Iterator[Truth]:
+        """One for each epoch."""
+        blocks = map(self._robot.truths, block_times_s(self.scenario.rate_hz))
+        return self._until_end(itertools.chain.from_iterable(blocks))
+
+    def epochs(self) -> Iterator[Epoch]:
+        return (epoch for _, (epoch, _) in zip(self.truths(), self._measured(), strict=False))
+
+    def wheel_samples(self) -> Iterator[WheelSample]:
+        return self._until_end(wheel_samples(self.scenario, self._robot))
+
+    def poses(self) -> Iterator[Pose]:
+        return self._until_end(poses(self.scenario, self._robot))
+
+    def motions(self) -> Iterator[Motion]:
+        sources = wheel_motions(self.wheel_samples()), pose_motions(self.poses())
+        return heapq.merge(*sources, key=lambda motion: motion.end_gps_s)
+
+    def steps(self) -> Iterator[Step]:
+        """A warm start: the first step brings the ephemerides, without the wait for a broadcast."""
+        motions = self.motions()
+        motion = next(motions, None)
+        news = _News(self.sky)
+        for index, (truth, (epoch, slipped_cyc)) in enumerate(
+            zip(self.truths(), self._measured(), strict=False)
+        ):
+            ended = []
+            while motion and motion.end_gps_s <= truth.time_gps_s:
+                ended.append(motion)
+                motion = next(motions, None)
+            navigation: list[Navigation] = [] if index else [KLOBUCHAR, LEAP_SECONDS]
+            if index % self.scenario.rate_hz == 0:
+                navigation += news.of(epoch, truth.time_gps_s)
+            yield Step(navigation, ended, epoch, index / self.scenario.rate_hz, truth, slipped_cyc)
+
+    def messages(self) -> Iterator[Navigation | Motion | Epoch]:
+        """All that the estimator gets, in order."""
+        for step in self.steps():
+            yield from step.navigation
+            yield from step.motions
+            yield step.epoch
+
+    def _measured(self) -> Iterator[tuple[Epoch, Floats]]:
+        receiver = Receiver(self.scenario, self._robot, self.sky)
+        for grid_s in block_times_s(self.scenario.rate_hz):
+            yield from receiver.measure(grid_s)
+
+    def _until_end(self, items: Iterator[_Timed]) -> Iterator[_Timed]:
+        end_gps_s = self.scenario.start_gps_s + self.scenario.duration_s - 1e-6
+        return itertools.takewhile(lambda item: item.time_gps_s < end_gps_s, items)
+
+
+class _News:
+    """Gives each broadcast set once, when its satellite is tracked."""
+
+    def __init__(self, sky: Sky) -> None:
+        self._sky = sky
+        self._given: dict[int, int] = {}
+
+    def of(self, epoch: Epoch, time_gps_s: float) -> Iterator[Navigation]:
+        for satellite in map(self._sky.satellites.__getitem__, epoch.satellite.tolist()):
+            number = satellite.set_number(time_gps_s)
+            if self._given.get(satellite.id) != number:
+                self._given[satellite.id] = number
+                yield satellite.broadcast_set(time_gps_s)

@@ -1,0 +1,91 @@
+"""Which satellites the receiver tracks, and what happens to their phase locks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.simulated.clock import first_at
+from drivers.simulated.constellations import HORIZON_RAD
+from drivers.simulated.noise import Latch, Total, generator
+from drivers.simulated.scenario import Outage, Scenario, Slip
+from estimator.arrays import Bools, Floats, Ints
+
+LONGEST_LOCK_S = 64.5  # an F9P counts no further
+_MEAN_DROPOUT_S = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class Locks:
+    tracked: Bools
+    age_s: Floats
+    ambiguity_cyc: Floats
+    slipped_cyc: Floats  # since the last epoch, on a satellite that was tracked throughout
+    half_cycle_known: Bools
+    half_cycle_subtracted: Bools
+
+
+class Tracker:
+    def __init__(self, scenario: Scenario, ids: Ints) -> None:
+        self._scenario = scenario
+        self._ids = ids
+        self._step_s = 1 / scenario.rate_hz
+        self._random = generator(scenario.seed, "tracking")
+        self._kept: dict[Outage, Bools] = {}
+        self._was_tracked: Bools | None = None
+        long_ago_s = np.full(len(ids), -np.inf)
+        self._dropped_until_s, self._locked_at_s = Latch(long_ago_s), Latch(long_ago_s)
+        self._resolved_at_s, self._inverted = Latch(long_ago_s), Latch(np.zeros(len(ids)))
+        self._whole_cyc = Total(self._random.integers(-200, 200, len(ids)).astype(float))
+
+    def track(self, elapsed_s: Floats, elevation_rad: Floats) -> Locks:
+        """For the epochs of the next block."""
+        errors, random, now_s = self._scenario.errors, self._random, elapsed_s[:, None]
+        shape = elevation_rad.shape
+        hours = self._step_s / 3600 * 0.5 / np.sin(np.maximum(elevation_rad, HORIZON_RAD))
+
+        def by_chance(per_hour: float) -> Bools:
+            return random.random(shape) < per_hour * hours
+
+        back_at_s = now_s + random.exponential(_MEAN_DROPOUT_S, shape)
+        dropped = now_s < self._dropped_until_s.hold(by_chance(errors.dropouts_per_hour), back_at_s)
+        tracked = (elevation_rad > HORIZON_RAD) & ~dropped & self._open_sky(now_s, elevation_rad)
+        before = tracked[0] if self._was_tracked is None else self._was_tracked
+        found = tracked & ~np.vstack([before, tracked[:-1]])
+        self._was_tracked = tracked[-1]
+
+        flagged = by_chance(errors.flagged_slips_per_hour)
+        slipped = flagged | by_chance(errors.unflagged_slips_per_hour)
+        slipped_cyc = slipped * random.geometric(0.4, shape) * random.choice([-1.0, 1.0], shape)
+        for slip in self._scenario.events:
+            if isinstance(slip, Slip) and elapsed_s[0] - 1 < slip.at_s < elapsed_s[-1] + 1:
+                hit = first_at(now_s, slip.at_s, self._step_s) & (self._ids == slip.satellite)
+                slipped_cyc += hit * slip.cycles
+                flagged |= hit & slip.flagged
+
+        age_s = now_s - self._locked_at_s.hold(found | flagged, now_s)
+        whole_cyc = self._whole_cyc.add(slipped_cyc + found * random.integers(-200, 200, shape))
+        resolved_at_s = now_s + errors.half_cycle_s * random.uniform(0.3, 1.0, shape)
+        known = now_s >= self._resolved_at_s.hold(found, resolved_at_s)
+        inverted = (self._inverted.hold(found, random.random(shape)) > 0.5) & (
+            errors.half_cycle_s > 0
+        )
+        return Locks(
+            tracked=tracked,
+            age_s=np.where(age_s < LONGEST_LOCK_S, age_s, np.inf),
+            ambiguity_cyc=whole_cyc + 0.5 * (inverted & ~known),
+            slipped_cyc=slipped_cyc * ~found,
+            half_cycle_known=known,
+            half_cycle_subtracted=inverted & known,
+        )
+
+    def _open_sky(self, now_s: Floats, elevation_rad: Floats) -> Bools:
+        open_sky = np.ones(elevation_rad.shape, dtype=bool)
+        for outage in self._scenario.events:
+            if not isinstance(outage, Outage):
+                continue
+            since_s = now_s[:, 0] - outage.start_s + 1e-6
+            during = (since_s >= 0) & (since_s < outage.duration_s)
+            if during.any():
+                rank = np.argsort(np.argsort(-elevation_rad[during.argmax()]))
+                open_sky[during] &= self._kept.setdefault(outage, rank < outage.keep)
+        return open_sky
