@@ -15,30 +15,30 @@ _SPELLINGS = str.maketrans(
     | dict.fromkeys("−\u2013", "-")
     | dict.fromkeys("()[]\ufeff\u200b", " ")
 )
-_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?![\d.])"
-_GAP = r"(?:\s*[,;]\s*|\s+|(?<=[NSEW°'\"]))"
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:E[-+]\d\d\d?)?(?![\d.])"
+_GAP = r"(?: ?[,;] ?| |(?<=[NSEW°'\"]))"
+# How the parts of an angle follow its degrees. Without their marks, only a letter can end it.
+_MARKED = r"(?: ?°)?(?: ?{min} ?'(?: ?{sec} ?\")?)?"
+_UNMARKED = (r"[ °:]+{min}'?", r"[ °:]+{min}[ ':]+{sec}\"?")
+_ANGLES = (
+    "{deg}" + _MARKED + " ?{letter}?",
+    "{letter}? ?{deg}" + _MARKED,
+    *("{deg}" + parts + " ?{letter}" for parts in _UNMARKED),
+    *("{letter} ?{deg}" + parts for parts in _UNMARKED),
+)
 
 
-def _angle_pattern(name: str, letter_first: bool) -> str:
-    letter = rf"(?P<{name}_letter>[NSEW])?"
-    angle = (
-        rf"(?P<{name}_sign>[-+]?)(?P<{name}_deg>{_NUMBER})(?:\s*°)?"
-        rf"(?:\s*(?P<{name}_min>{_NUMBER})\s*'(?:\s*(?P<{name}_sec>{_NUMBER})\s*\")?)?"
+def _pattern(angle: str) -> str:
+    first, second = (
+        angle.format(
+            letter=f"(?P<{name}_letter>[NSEW])",
+            deg=f"(?P<{name}_sign>[-+]?)(?P<{name}_deg>{_NUMBER})",
+            min=f"(?P<{name}_min>{_NUMBER})",
+            sec=f"(?P<{name}_sec>{_NUMBER})",
+        )
+        for name in ("first", "second")
     )
-    return rf"{letter}\s*{angle}" if letter_first else rf"{angle}\s*{letter}"
-
-
-_POINTS = [
-    re.compile(
-        _angle_pattern("first", letter_first)
-        + _GAP
-        + _angle_pattern("second", letter_first)
-        + rf"(?:{_GAP}(?P<height>[-+]?{_NUMBER})\s*M?)?",
-        re.ASCII,
-    )
-    for letter_first in (False, True)
-]
-_UNMARKED = re.compile(rf"(\d+)°?[ :](\d+)'?[ :]({_NUMBER})\"?(?= ?[NSEW])")
+    return f"{first}{_GAP}{second}(?:{_GAP}(?P<height>[-+]?{_NUMBER}) ?M?)?"
 
 
 def parse_point(text: str) -> Geodetic:
@@ -63,11 +63,11 @@ def _tidied(text: str) -> str:
     # Commas between digits are decimal only if something else parts the values.
     if "." not in text and re.search(r"[ ;]", text) and not re.search(r",\d+,\d", text):
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
-    return text if text.startswith(tuple("NSEW")) else _UNMARKED.sub(r"""\1°\2'\3" """, text)
+    return text
 
 
 def _point(text: str) -> Geodetic:
-    match = next(filter(None, (pattern.fullmatch(text) for pattern in _POINTS)), None)
+    match = next(filter(None, (re.fullmatch(_pattern(angle), text) for angle in _ANGLES)), None)
     if match is None:
         raise ValueError("it does not read as three numbers")
     if match["height"] is None:
@@ -89,7 +89,8 @@ def _point(text: str) -> Geodetic:
 
 def _degrees(match: re.Match[str], name: str) -> float:
     sign, letter = match[f"{name}_sign"], match[f"{name}_letter"]
-    parts = [float(part) for unit in ("deg", "min", "sec") if (part := match[f"{name}_{unit}"])]
+    texts = (match.groupdict().get(f"{name}_{unit}") for unit in ("deg", "min", "sec"))
+    parts = [float(text) for text in texts if text]
     if sign == "-" and letter:
         raise ValueError(f"it has both a minus sign and {letter}")
     if any(part >= 60 for part in parts[1:]) or not all(part.is_integer() for part in parts[:-1]):

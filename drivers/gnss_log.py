@@ -36,9 +36,9 @@ class GnssLog:
     def __init__(
         self, path: str | os.PathLike[str], nav_paths: Iterable[str | os.PathLike[str]] = ()
     ) -> None:
-        self.file, self._nav_files = _sorted_members(InputFile(path))
+        self.file, self.nav_files = _sorted_members(InputFile(path))
         for nav_path in nav_paths:
-            self._nav_files += _navigation_members(InputFile(nav_path))
+            self.nav_files += _navigation_members(InputFile(nav_path))
         self.decoder: UbxDecoder | None = None  # once it is known to be UBX
         self.schedule = Schedule(())
 
@@ -52,7 +52,7 @@ class GnssLog:
                 f"{self.file.name} is a navigation file: name the observation file first, and "
                 "this one after --nav; are the arguments swapped?"
             )
-        self.schedule = Schedule(each for file in self._nav_files for each in _broadcasts(file))
+        self.schedule = Schedule(each for file in self.nav_files for each in _broadcasts(file))
         for message in self._messages(kind, chunks):
             if isinstance(message, Epoch):
                 yield from self.schedule.release(message.time_gps_s, message.satellite.tolist())
@@ -79,6 +79,7 @@ class GnssLog:
                     f"{self.file.name} has no UBX-RXM-RAWX in {MAX_BARREN_BYTES >> 20} MiB on end, "
                     "and is not RINEX: is it the right file?"
                 )
+        yield from self.decoder.finish()
 
 
 def _kind_of(head: bytes) -> _Kind:

@@ -71,13 +71,20 @@ class Schedule:
             first_choices = [each for each in queue.broadcasts if not each.second_choice]
             queue.broadcasts = first_choices or queue.broadcasts
         times_gps_s = [m.toe_gps_s for m in earliest if not isinstance(m, Klobuchar | LeapSeconds)]
-        self.span_gps_s = (min(times_gps_s), max(times_gps_s)) if times_gps_s else None
+        # Files carry stale sets, so the first and last say little about the day that they are for.
+        self.middle_gps_s = sorted(times_gps_s)[len(times_gps_s) // 2] if times_gps_s else None
 
     def release(self, time_gps_s: float, satellites: Iterable[int]) -> list[Navigation]:
         """What has become due by this time, for these satellites and for all."""
         subjects: list[_Subject] = [LeapSeconds, Klobuchar, *satellites]
         queues = filter(None, map(self._queues.get, subjects))
         return [m for q in queues if q.due_gps_s <= time_gps_s for m in q.release(time_gps_s)]
+
+    @property
+    def served_satellites(self) -> int:
+        """How many have been given a valid ephemeris so far."""
+        queues = (queue for subject, queue in self._queues.items() if isinstance(subject, int))
+        return sum(queue.covered_until_gps_s > -math.inf for queue in queues)
 
     def glonass_channel(self, satellite: int, time_gps_s: float) -> int | None:
         """That of the last set sent, or else of the first."""

@@ -1,0 +1,151 @@
+"""Turn a receiver log or a flight recording into a track.
+
+NMEA goes to standard output; progress and a summary go to standard error. Each fix rests only
+on what was known at its time, and the same call always gives the same bytes.
+
+examples:
+  phasefix replay drive.ubx > track.nmea
+  phasefix replay drive.ubx.gz --wheels can.log --jsonl track.jsonl > track.nmea
+  phasefix replay rover.obs --nav rover.nav --odometry slam.tum --geojson track.geojson
+  phasefix replay drive.ubx --start 63.82051,20.30362,52.4 --set nmea.accuracy=relative
+  phasefix replay /var/lib/phasefix > again.nmea      (what the agent recorded)
+  cat part1.ubx part2.ubx | phasefix replay - --jsonl - | jq .quality
+"""
+
+import argparse
+import contextlib
+import functools
+import itertools
+import json
+import logging
+import re
+import sys
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import get_args, get_type_hints
+
+from agent.config.options import add_config_arguments, load_config
+from agent.config.schema import Config, EstimatorSettings
+from agent.errors import UsageError
+from agent.recording.reader import Recording, is_recording
+from agent.replay import outputs
+from agent.replay.flight import FlightReplay
+from agent.replay.logs import LogReplay
+from agent.replay.odometry import OdometryLog
+from agent.replay.summary import Summary
+from drivers.coordinates import parse_point
+from drivers.errors import InputError
+from drivers.gnss_log import GnssLog
+from estimator.fix import Fix
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    # Lets a southern latitude follow --start, where argparse would see an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    methods = ", ".join(get_args(get_type_hints(EstimatorSettings)["method"]))
+    add = parser.add_argument
+    add(
+        "gnss_file",
+        metavar="GNSS_FILE",
+        help="UBX or RINEX observations, packed or not; a recording's folder; - for standard input",
+    )
+    add(
+        "--nav",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a RINEX navigation file; may be repeated",
+    )
+    add("--wheels", metavar="FILE", help="a CAN log, read as wheels.profile says")
+    add("--odometry", metavar="FILE", help="poses in TUM format, stamped in UTC")
+    add("--start", metavar="LAT,LON,H", help="the antenna's known start, with ellipsoidal height")
+    add("--method", metavar="NAME", help=f"{methods} (default: full)")
+    add("--jsonl", metavar="FILE", help="write each fix as a line of JSON, for `phasefix report`")
+    add("--geojson", metavar="FILE", help="write the track for QGIS")
+    add("--tum", metavar="FILE", help="write the track for evo")
+    add_config_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    logging.basicConfig(format="phasefix: warning: %(message)s")
+    # The summary counts the estimator's faults; a traceback for each would bury it.
+    logging.getLogger("agent.tracker").disabled = True
+    args.set = [*args.set, *_shortcuts(args)]
+    replay, config = _replay(args)
+    paths = {kind: path for kind in outputs.WRITERS if (path := getattr(args, kind)) is not None}
+    inputs = [args.gnss_file, *args.nav, args.wheels, args.odometry, args.config, config.wheels.dbc]
+    outputs.check_paths(paths, [str(path) for path in inputs if path])
+
+    summary = Summary()
+    with contextlib.closing(_with_progress(replay)) as fixes:
+        # Files from an earlier call are kept until the inputs have proved readable.
+        if (first := next(fixes, None)) is not None:
+            with outputs.opened(paths, config.nmea) as write:
+                for fix in itertools.chain([first], fixes):
+                    write(fix)
+                    summary.add(fix)
+    if text := summary.text():
+        print(text, file=sys.stderr)
+    for warning in replay.warnings(summary):
+        print(f"phasefix: warning: {warning}", file=sys.stderr)
+    if failure := replay.failure(summary):
+        raise InputError(failure)
+    return 0
+
+
+def _shortcuts(args: argparse.Namespace) -> Iterator[str]:
+    """The settings that options stand for."""
+    if args.method is not None:
+        yield f"estimator.method={json.dumps(args.method)}"
+    if args.start is not None:
+        try:
+            point = parse_point(args.start)
+        except InputError as error:
+            raise UsageError(f"--start: {error}") from None
+        yield f"origin.start={[point.lat_deg, point.lon_deg, point.height_m]}"
+
+
+def _replay(args: argparse.Namespace) -> tuple[LogReplay | FlightReplay, Config]:
+    path = Path(args.gnss_file)
+    if args.gnss_file != outputs.STANDARD_STREAM and is_recording(path):
+        if args.nav or args.wheels or args.odometry:
+            raise UsageError(
+                "a flight recording holds its own ephemerides and odometry: "
+                "leave out --nav, --wheels and --odometry"
+            )
+        recording, configure = Recording(path), functools.partial(load_config, args)
+        return FlightReplay(recording, configure), configure(recording.values)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder with no flight recording: name a log file in it")
+    config = load_config(args)
+    odometry = list(_odometry_logs(args, config))
+    if config.estimator.method == "odometry" and not odometry:
+        raise UsageError("the method odometry needs --wheels or --odometry")
+    log = GnssLog(args.gnss_file, args.nav)
+    return LogReplay(log, odometry, config.estimator_settings()), config
+
+
+def _odometry_logs(args: argparse.Namespace, config: Config) -> Iterator[OdometryLog]:
+    if args.wheels is not None:
+        from drivers.wheels.log import read_wheels  # python-can is slow to import
+
+        motions = read_wheels(Path(args.wheels), config.wheels)
+        yield OdometryLog(args.wheels, motions, "wheels", config.wheels.time_offset_s)
+    if args.odometry is not None:
+        from drivers.poses.tum import read_poses
+
+        motions = read_poses(Path(args.odometry), config.odometry)
+        yield OdometryLog(args.odometry, motions, "odometry", config.odometry.time_offset_s)
+
+
+def _with_progress(replay: LogReplay | FlightReplay) -> Generator[Fix, None, None]:
+    if not sys.stderr.isatty() or sys.stdout.isatty():  # sentences would tear the bar
+        yield from replay.fixes()
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc="replay", unit="B", unit_scale=True, leave=False, dynamic_ncols=True) as bar:
+        for fix in replay.fixes():
+            read_bytes, bar.total = replay.progress_bytes
+            bar.update(read_bytes - bar.n)
+            yield fix

@@ -1,0 +1,100 @@
+"""An odometry file on its way to the estimator, and whether its clock is the receiver's."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from agent.replay.lag import SpeedSeries, find_lag_s
+from agent.replay.words import time_words
+from estimator.fix import Fix, Quality
+from estimator.measurements import Motion
+
+_GNSS_SPAN_S = 3600
+_ODOMETRY_SPAN_S = 36 * 3600  # a working day, and any time zone
+_MOVING_M_S = 0.2
+_MAX_SPEED_M_S = 100.0
+_TOLERATED_S = 1.0  # speeds are compared once a second
+_ZONE_STEP_S, _MAX_ZONE_S = 900, 14 * 3600
+_TAI_MINUS_GPS_S = 19
+
+
+class OdometryLog:
+    """Iterate it for the motions, show it each fix, and ask for its `complaint` at the end."""
+
+    def __init__(self, name: str, motions: Iterable[Motion], section: str, offset_s: float) -> None:
+        self._name, self._section, self._offset_s = name, section, offset_s
+        self._motions = iter(motions)
+        self._own_speeds = SpeedSeries(_ODOMETRY_SPAN_S)
+        self._gnss_speeds = SpeedSeries(_GNSS_SPAN_S)
+        self._has_moved = False
+        self._span_gps_s: tuple[float, float] | None = None
+
+    def __iter__(self) -> Iterator[Motion]:
+        return self
+
+    def __next__(self) -> Motion:
+        motion = next(self._motions)
+        first_gps_s = self._span_gps_s[0] if self._span_gps_s else motion.start_gps_s
+        self._span_gps_s = first_gps_s, motion.end_gps_s
+        if (duration_s := motion.end_gps_s - motion.start_gps_s) > 0:
+            speed_m_s = min(
+                math.hypot(motion.forward_m, motion.left_m) / duration_s, _MAX_SPEED_M_S
+            )
+            self._own_speeds.add(motion.end_gps_s - duration_s / 2, speed_m_s, duration_s)
+        return motion
+
+    def see(self, fix: Fix) -> None:
+        if fix.solution is None or fix.quality is Quality.DEAD_RECKONING:
+            return
+        speed_m_s = fix.solution.speed_m_s
+        if self._gnss_speeds.is_full and not self._has_moved:
+            self._gnss_speeds = SpeedSeries(_GNSS_SPAN_S)
+        self._has_moved |= speed_m_s > max(_MOVING_M_S, 4 * fix.solution.speed_sigma_m_s)
+        self._gnss_speeds.add(fix.time_gps_s, min(speed_m_s, _MAX_SPEED_M_S))
+
+    def complaint(self, first: Fix, last: Fix) -> str | None:
+        """What is wrong with the file's times, given the track's first and last fix."""
+        lag_s = find_lag_s(self._gnss_speeds, self._own_speeds)
+        if lag_s != 0:  # the part that matches may be further on
+            while not self._own_speeds.is_full and next(self, None):
+                pass
+            lag_s = find_lag_s(self._gnss_speeds, self._own_speeds)
+        if self._span_gps_s is None:
+            return f"{self._name} holds no motion, so the track is from the satellites alone"
+        start_gps_s, end_gps_s = self._span_gps_s
+        if start_gps_s < last.time_gps_s and end_gps_s > first.time_gps_s:
+            if lag_s is None or abs(lag_s) < _TOLERATED_S:
+                return None
+            fault = f"{self._name} is out of step with the GNSS log, which spoils the track"
+        else:
+            fault = (
+                f"{self._name} does not overlap the GNSS log and was not used: it starts at "
+                f"{time_words(start_gps_s)}, the log at {time_words(first.time_gps_s)}"
+            )
+        if lag_s is None:
+            lag_s = round(first.time_gps_s - start_gps_s, 1)
+            return f"{fault}. No speeds match; if both began together, {self._mend(lag_s)}"
+        lag_s, cause = _explained(lag_s, first.leap_s)
+        side = "behind" if lag_s > 0 else "ahead"
+        return (
+            f"{fault}. By the speeds, its clock is {abs(lag_s):.12g} s {side}{cause}: "
+            + self._mend(lag_s)
+        )
+
+    def _mend(self, lag_s: float) -> str:
+        return f"add --set {self._section}.time_offset_s={round(self._offset_s + lag_s, 3):.14g}"
+
+
+def _explained(lag_s: float, leap_s: int) -> tuple[float, str]:
+    """The exact offset and its name, if it is close to a usual one."""
+    zone_s = _ZONE_STEP_S * round(lag_s / _ZONE_STEP_S) if abs(lag_s) < _MAX_ZONE_S + 60 else 0
+    scales = {
+        0: "",
+        -leap_s: "the leap seconds: stamps in GPS time, not UTC",
+        leap_s: "the leap seconds",
+        -leap_s - _TAI_MINUS_GPS_S: "the leap seconds: stamps in TAI, not UTC",
+    }
+    for scale_s, scale in scales.items():
+        if abs(lag_s - zone_s - scale_s) < _TOLERATED_S and (zone_s or scale_s):
+            zone = f"a time zone of {-zone_s / 3600:+g} h" if zone_s else ""
+            return zone_s + scale_s, f" ({' and '.join(filter(None, (zone, scale)))})"
+    return round(lag_s, 1), ""

@@ -1,0 +1,100 @@
+"""What a track amounts to, kept in constant memory."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from agent.replay.words import duration_words, time_words
+from estimator.fix import Fix, OdometryState, Quality, Reason, SatelliteUse
+
+_GAP_S = 60.0  # the slowest logs have an epoch every 30 s
+_QUALITY_WORDS = {
+    Quality.PHASE: "carrier phase",
+    Quality.CODE: "code only",
+    Quality.DEAD_RECKONING: "odometry alone",
+    Quality.NONE: "no position",
+}
+
+
+class Summary:
+    def __init__(self) -> None:
+        self.first: Fix | None = None
+        self.last: Fix | None = None
+        self._last_position: Fix | None = None
+        self._states: Counter[tuple[Quality, Reason | None]] = Counter()
+        self._odometry: Counter[OdometryState] = Counter()
+        self._uses = np.zeros(len(SatelliteUse), dtype=np.intp)
+        self._travel_m = 0.0
+        self._gaps, self._longest_gap_s = 0, 0.0
+        self._frame_changes = 0
+
+    def add(self, fix: Fix) -> None:
+        self._states[fix.quality, fix.reason] += 1
+        self._odometry[fix.odometry] += 1
+        self._uses += np.bincount(fix.satellites.use, minlength=len(SatelliteUse))
+        if self.last is not None:
+            step_s = fix.time_gps_s - self.last.time_gps_s
+            self._frame_changes += 0 < self.last.frame != fix.frame
+            if step_s > _GAP_S:
+                self._gaps += 1
+                self._longest_gap_s = max(self._longest_gap_s, step_s)
+            elif fix.solution is not None:
+                self._travel_m += fix.solution.speed_m_s * max(step_s, 0.0)
+        if fix.solution is not None:
+            self._last_position = fix
+        if fix.time_gps_s:  # a recording's fixes have no time until the receiver has spoken
+            self.first, self.last = self.first or fix, fix
+
+    @property
+    def has_position(self) -> bool:
+        return self._last_position is not None
+
+    @property
+    def commonest_reason(self) -> Reason | None:
+        return self._states.most_common(1)[0][0][1] if self._states else None
+
+    def text(self) -> str:
+        return "\n".join(f"{label:<10}{words}" for label, words in self._rows())
+
+    def _rows(self) -> list[tuple[str, str]]:
+        if self.first is None or self.last is None:
+            return []
+        total = self._states.total()
+        span = duration_words(self.last.time_gps_s - self.first.time_gps_s)
+        rows = [("Epochs", f"{total:,} over {span}, from {time_words(self.first.time_gps_s)}")]
+        if self._gaps:
+            rows.append(
+                ("Gaps", f"{self._gaps}, the longest {duration_words(self._longest_gap_s)}")
+            )
+        for place, ((quality, reason), count) in enumerate(self._states.most_common()):
+            words = _QUALITY_WORDS[quality] + (f": {reason.value}" if reason else "")
+            rows.append(("" if place else "Fixes", f"{_share(count, total)}  {words}"))
+        if set(self._odometry) != {OdometryState.ABSENT}:
+            for place, (state, count) in enumerate(self._odometry.most_common()):
+                rows.append(("" if place else "Odometry", f"{_share(count, total)}  {state.value}"))
+        return rows + self._position_rows()
+
+    def _position_rows(self) -> list[tuple[str, str]]:
+        if self._last_position is None or (end := self._last_position.solution) is None:
+            return []
+        repaired, slipped = self._uses[[SatelliteUse.REPAIRED, SatelliteUse.SLIPPED]]
+        place = end.position
+        rows = [
+            ("Slips", f"{repaired:,} repaired, {slipped:,} not"),
+            ("Travel", f"{self._travel_m:,.0f} m"),
+            ("End", f"{place.lat_deg:.8f}, {place.lon_deg:.8f}, {place.height_m:.3f} m"),
+            (
+                "Error",
+                f"{end.relative.horizontal_m:.2f} m from the start, "
+                f"{end.absolute.horizontal_m:.2f} m on the Earth (estimated horizontal RMS)",
+            ),
+        ]
+        if self._frame_changes:
+            rows.append(("Frames", f"{self._frame_changes + 1}: the track shifts between them"))
+        return rows
+
+
+def _share(count: int, total: int) -> str:
+    """Rounded down, so that 100 % means all."""
+    return f"{math.floor(1000 * count / total) / 10:5.1f} %"
