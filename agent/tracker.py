@@ -5,10 +5,15 @@ Everything here follows from the messages alone, recovery included, so a replay 
 
 import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from estimator.core import Estimator
-from estimator.fix import Fix
+from estimator.fix import Fix, OdometryState, Quality, Reason, Satellites
+from estimator.frames import Geodetic
+from estimator.gpstime import assumed_leap_s
 from estimator.measurements import Epoch, Motion
 from estimator.navigation import Navigation
 from estimator.saved import Calibration, SavedFrame
@@ -16,12 +21,14 @@ from estimator.settings import Settings
 
 _CHECKPOINT_S = 5.0
 _SOUND_EPOCHS = 100  # solved in a row, after which a fault counts as a new one
+_BACKWARD_EPOCHS = 10  # refused in a row, after which the receiver's new time is believed
+_NO_SATELLITES = Satellites(np.empty(0, int), np.empty(0, int), *(np.empty(0) for _ in range(4)))
 
 _log = logging.getLogger(__name__)
+_log.addHandler(logging.NullHandler())  # tracebacks are for the agent's journal alone
 
 
-@dataclass(frozen=True, slots=True)
-class Checkpoint:
+class Checkpoint(NamedTuple):
     """What a new estimator needs to go on where another left off."""
 
     frame: SavedFrame | None = None
@@ -30,15 +37,23 @@ class Checkpoint:
 
 
 class Tracker:
-    """An estimator that is replaced if it raises, with less of its past each time."""
+    """An estimator that is replaced if it raises, with less of its past each time.
 
-    def __init__(self, settings: Settings, start: Checkpoint | None = None) -> None:
+    A `live` one also starts again if the receiver's time goes back and stays there.
+    """
+
+    def __init__(
+        self, settings: Settings, start: Checkpoint | None = None, *, live: bool = False
+    ) -> None:
         self._settings = settings
+        self._live = live
         self.checkpoint = start or Checkpoint()
         self.faults = 0
         self.last_fault: str | None = None
-        self._faults_in_a_row = 0
-        self._sound_epochs = 0
+        self._newest: Fix | None = None
+        # A decoder tells each ephemeris only once, so a new estimator must get it from here.
+        self._heard: dict[tuple[type, int], Navigation] = {}
+        self._faults_in_a_row = self._sound_epochs = self._backward_epochs = 0
         self._checkpoint_gps_s = -math.inf
         try:
             self.estimator = self._resume()
@@ -53,28 +68,66 @@ class Tracker:
                 return self._solve(item)
             else:
                 self.estimator.add_navigation(item)
+                self._heard[type(item), getattr(item, "satellite", 0)] = item
         except Exception as error:
             self._recover(error)
         return None
 
-    def take_checkpoint(self) -> None:
-        self.checkpoint = Checkpoint(
-            self.estimator.saved_frame() or self.checkpoint.frame,
-            tuple(self.estimator.calibrations()),
-            tuple(self.estimator.navigation()),
+    def stand_at(self, point: Geodetic, sigma_m: float) -> None:
+        """Raises `PointRefusedError`."""
+        self.estimator.stand_at(point, sigma_m)
+        self.checkpoint = self.snapshot()
+
+    def snapshot(self) -> Checkpoint:
+        """The state as it is now. Asking changes nothing."""
+        try:
+            return Checkpoint(
+                self.estimator.saved_frame() or self.checkpoint.frame,
+                tuple(self.estimator.calibrations()),
+                tuple(self.estimator.navigation()),
+            )
+        except Exception:
+            _log.exception("the estimator can't tell its state")
+            return self.checkpoint
+
+    def no_position(self, time_gps_s: float) -> Fix:
+        """The fix for a time at which there is no current epoch."""
+        fix, frame = self._newest, self.checkpoint.frame
+        return Fix(
+            time_gps_s=time_gps_s,
+            leap_s=fix.leap_s if fix else assumed_leap_s(time_gps_s),
+            leap_confirmed=fix is not None and fix.leap_confirmed,
+            quality=Quality.NONE,
+            reason=Reason.NO_EPOCHS,
+            solution=None,
+            frame=frame.counter if frame else 0,
+            frame_known=fix is not None and fix.frame_known,
+            frame_lost=fix is not None and fix.frame_lost,
+            odometry=OdometryState.ABSENT,
+            satellites=_NO_SATELLITES,
         )
 
     def _solve(self, epoch: Epoch) -> Fix | None:
         fix = self.estimator.update(epoch)
-        if abs(epoch.time_gps_s - self._checkpoint_gps_s) >= _CHECKPOINT_S:
-            self._checkpoint_gps_s = epoch.time_gps_s
-            self.take_checkpoint()
+        self._backward_epochs = self._backward_epochs + 1 if fix is None else 0
+        if fix is None:
+            if self._live and self._backward_epochs % _BACKWARD_EPOCHS == 0:
+                _log.warning("the receiver's time went back; the estimator starts again")
+                self.estimator = self._resume()
+            return None
+        _check_finite(fix)
+        new_frame = self._newest is not None and fix.frame != self._newest.frame
+        if new_frame or abs(fix.time_gps_s - self._checkpoint_gps_s) >= _CHECKPOINT_S:
+            self._checkpoint_gps_s = fix.time_gps_s
+            self.checkpoint = self.snapshot()
         self._sound_epochs += 1
+        self._newest = fix
         return fix
 
     def _resume(self) -> Estimator:
-        estimator = Estimator(self._settings, self.checkpoint.frame, self.checkpoint.calibrations)
-        for message in self.checkpoint.navigation:
+        frame, calibrations, navigation = self.checkpoint
+        estimator = Estimator(self._settings, frame, calibrations)
+        for message in (*navigation, *self._heard.values()):
             estimator.add_navigation(message)
         return estimator
 
@@ -82,18 +135,27 @@ class Tracker:
         self.faults += 1
         self.last_fault = f"{type(error).__name__}: {error}"
         _log.error("the estimator failed and starts again: %s", self.last_fault, exc_info=error)
-        self._faults_in_a_row = (
-            1 if self._sound_epochs >= _SOUND_EPOCHS else self._faults_in_a_row + 1
-        )
+        if self._sound_epochs >= _SOUND_EPOCHS:
+            self._faults_in_a_row = 0
+        self._faults_in_a_row += 1
         self._sound_epochs = 0
-        if self._faults_in_a_row >= 2:
-            self.checkpoint = Checkpoint(self.checkpoint.frame)
-        if self._faults_in_a_row >= 3:
-            self.checkpoint = Checkpoint()
+        frame = self.checkpoint.frame
+        if self._faults_in_a_row >= 3 and frame is not None:
+            frame = SavedFrame.lost(frame.counter, frame.known)
             self._settings = replace(self._settings, start=None)
+        if self._faults_in_a_row >= 2:
+            self.checkpoint = Checkpoint(frame)
         try:
             self.estimator = self._resume()
         except Exception as again:
             if self._faults_in_a_row >= 3:
-                raise  # nothing saved is to blame
+                raise  # nothing that was saved is to blame
             self._recover(again)
+
+
+def _check_finite(fix: Fix) -> None:
+    if (solution := fix.solution) is not None:
+        place, errors = solution.position, (solution.relative, solution.absolute)
+        total = place.lat_deg + place.lon_deg + place.height_m + solution.speed_m_s
+        if not math.isfinite(total + sum(one.east_m + one.north_m + one.up_m for one in errors)):
+            raise FloatingPointError("the solution is not finite")

@@ -6,6 +6,7 @@ Any value may be a secret, so no message repeats one.
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +100,16 @@ def config_from_values(values: Values) -> Config:
         section = place.rstrip("`")
         named = reason if f"{section}." in reason else f"[{section}] {reason}"
         raise UsageError(without_logins(named)) from None
+
+
+def values_of(config: Config) -> Values:
+    """Every key that is set, and no login of any URL."""
+    values = {name: attrgetter(name)(config) for name in keys()}
+    return {
+        name: without_logins(value) if isinstance(value, str) else value
+        for name, value in values.items()
+        if value is not None
+    }
 
 
 def _flatten(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -43,6 +43,10 @@ class OriginSettings(Struct, frozen=True, forbid_unknown_fields=True):
             examples=[[53.2794512, -9.0601347, 71.42]],
         ),
     ] = None
+    sigma_m: Annotated[
+        float,
+        Meta(ge=0.001, le=100, description="How well that point is known on the Earth, as an RMS."),
+    ] = Settings().start_sigma_m
 
     def __post_init__(self) -> None:
         try:
@@ -125,5 +129,6 @@ class Config(Struct, frozen=True, forbid_unknown_fields=True):
             method=self.estimator.method,
             antenna_offset_m=self.antenna.offset_m,
             start=self.origin.point(),
+            start_sigma_m=self.origin.sigma_m,
             dead_reckoning_limit_m=self.estimator.dead_reckoning_limit_m,
         )

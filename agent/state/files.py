@@ -1,10 +1,12 @@
 """Small versioned JSON files that a power cut leaves whole, old or new."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
+import numpy as np
 
 T = TypeVar("T")
 
@@ -19,6 +21,13 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
+def _plain(number: np.generic) -> object:
+    return number.item()
+
+
+encode = msgspec.json.Encoder(enc_hook=_plain).encode
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     draft = path.with_name(path.name + ".new")
     try:
@@ -28,7 +37,8 @@ def write_atomically(path: Path, data: bytes) -> None:
             os.fsync(file.fileno())  # else the new name can reach the card before the data
         draft.replace(path)
     except OSError:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
         raise
 
 
@@ -36,14 +46,18 @@ def read_versioned(path: Path, kind: type[T], version: int) -> T | None:
     """None if there is no such file."""
     try:
         with path.open("rb") as file:
-            data = file.read(_MAX_BYTES)
-        found = msgspec.json.decode(data, type=_Versioned).version
-        if found != version:
-            raise UnreadableError(f"{path.name} has version {found}, and {version} is needed")
-        return msgspec.json.decode(data, type=kind)
-    except FileNotFoundError:
+            return decode_versioned(file.read(_MAX_BYTES), path.name, kind, version)
+    except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
         raise UnreadableError(f"{path.name} can't be read: {error.strerror}") from error
+
+
+def decode_versioned(data: bytes, name: str, kind: type[T], version: int) -> T:
+    try:
+        found = msgspec.json.decode(data, type=_Versioned).version
+        if found != version:
+            raise UnreadableError(f"{name} has version {found}, and this release reads {version}")
+        return msgspec.json.decode(data, type=kind)
     except (ValueError, RecursionError, msgspec.DecodeError) as error:
-        raise UnreadableError(f"{path.name} is damaged: {error}") from error
+        raise UnreadableError(f"{name} is damaged: {error}") from error

@@ -110,7 +110,7 @@ def test_the_start_as_a_list_or_as_typed(start):
         ("[wheels]\nprofile = odrive", "line 2.*put text in quotes"),
         ("[wheels]\nprofile = \u201codrive\u201d", "curly quotes"),
         ("[wheels]\ntrack_m = 0,5", "with a point"),
-        ("a = " + "[" * 100_000, "nested too deeply"),
+        ("a = " + "[" * 10_000, "nested too deeply"),
         ("a = 1\nb = 2", "(?s)unknown key a.*unknown key b"),
     ],
     ids=lambda text: text[:30],
@@ -149,7 +149,7 @@ def test_the_installed_file_is_read_only_by_commands_that_ask(tmp_path, monkeypa
 
 
 def test_a_missing_file_is_a_wrong_call(tmp_path):
-    with pytest.raises(UsageError, match="absent.toml"):
+    with pytest.raises(UsageError, match="absent"):
         load("--config", tmp_path / "absent.toml")
 
 

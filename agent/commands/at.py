@@ -1,0 +1,48 @@
+"""Tell the running agent that the antenna stands on a known point now.
+
+The track shifts once, and the frame counter of the fixes goes up. A point far from where the
+satellites put the robot is refused, with exit status 1.
+
+examples:
+  sudo phasefix at dock
+  sudo phasefix at 53.2794512,-9.0601347,71.42
+  sudo phasefix at "33.8568 S, 151.2153 E, 40.2"
+"""
+
+import argparse
+import re
+
+from agent.config.options import add_config_arguments, load_config
+from agent.control.client import ask
+from agent.control.protocol import AtName, AtPlace, is_point_name
+from agent.errors import UsageError
+from drivers.coordinates import parse_point
+from drivers.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "point",
+        nargs="+",
+        metavar="POINT",
+        help="a name from `phasefix mark`, or latitude, longitude and ellipsoidal height",
+    )
+    add_config_arguments(parser, installed=True)
+    # Before Python 3.13, argparse takes "-33.8,151.2,40" for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def run(args: argparse.Namespace) -> int:
+    request = _request(" ".join(args.point).strip())
+    print(ask(load_config(args).state.path(), request).text)
+    return 0
+
+
+def _request(text: str) -> AtName | AtPlace:
+    if is_point_name(text):
+        return AtName(text)
+    try:
+        point = parse_point(text)
+    except InputError as error:
+        raise UsageError(f"neither a point's name nor its coordinates: {error}") from None
+    return AtPlace(point.lat_deg, point.lon_deg, point.height_m)

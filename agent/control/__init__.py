@@ -1,0 +1,1 @@
+"""The Unix socket through which `status`, `mark` and `at` reach the running agent."""

@@ -1,0 +1,82 @@
+"""A status in words."""
+
+import textwrap
+from collections.abc import Iterator
+
+from agent.control.protocol import Status
+from agent.payloads import FixPayload
+from estimator.fix import USE_WORDS, OdometryState
+
+_STATES = {0: "no position", 1: "code only", 5: "tracking carrier phase", 6: "wheels alone"}
+_LABEL_WIDTH = 13
+
+
+def status_text(status: Status, width: int = 100) -> str:
+    return "\n".join(
+        textwrap.fill(
+            "".join(sign if sign.isprintable() else " " for sign in text),
+            max(width, 40),
+            initial_indent=label.ljust(_LABEL_WIDTH),
+            subsequent_indent=" " * _LABEL_WIDTH,
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+        for label, text in _rows(status)
+    )
+
+
+def _rows(status: Status) -> Iterator[tuple[str, str]]:
+    health, fix = status.health, status.fix
+    yield "State", f"{_STATES[health.quality]} (quality {health.quality}); health: {health.level}"
+    for problem in status.problems:
+        yield problem.level.capitalize(), problem.text
+    if fix is not None:
+        yield from _position_rows(fix)
+        yield from _satellite_rows(fix)
+    receiver = status.receiver or "not connected"
+    yield "Receiver", f"{receiver}; {_figure(health.receiver_rate_hz, '.1f')} Hz"
+    yield "", f"jamming {health.jamming}, spoofing {health.spoofing}, antenna {health.antenna}"
+    rate = f"; {health.wheels_rate_hz:.0f} frames a second" if health.wheels_rate_hz else ""
+    yield "Odometry", OdometryState[health.odometry.upper()].value + rate
+    for one in status.calibrations:
+        distance = f"distance × {one.distance_scale:.4f} ± {one.distance_scale_sigma:.4f}"
+        turn = f"turn × {one.turn_scale:.3f} ± {one.turn_scale_sigma:.3f}"
+        delay = f"delay {one.delay_s:.3f} ± {one.delay_sigma_s:.3f} s"
+        yield "", f"{one.source}: {distance}, {turn}, {delay}"
+    usual, worst = _figure(health.latency_ms, ".1f"), _figure(health.latency_max_ms, ".1f")
+    yield "Latency", f"{usual} ms, of which {_figure(health.solve_ms, '.1f')} to solve; worst {worst}"
+    dropped = (
+        f"{health.epochs_dropped} epochs, {health.receiver_bad_frames} damaged frames,"
+        f" {health.nmea_dropped} NMEA sentences, {health.mqtt_dropped} MQTT messages"
+    )
+    yield "Dropped", dropped
+    yield "Slips", f"{health.slips}, of which {health.slips_repaired} repaired"
+    if status.broker:
+        yield "MQTT", f"connected to {status.broker}"
+    yield "Points", ", ".join(status.points) or "none"
+    usage = f"{_figure(health.memory_mb, '.0f')} MB, {_figure(health.disk_free_mb, '.0f')} MB of disk"
+    yield "Agent", f"up {health.uptime_s:.0f} s, {health.restarts} restarts; uses {usage} free"
+
+
+def _position_rows(fix: FixPayload) -> Iterator[tuple[str, str]]:
+    yield "Time", fix.time
+    if fix.lat_deg is None:
+        return
+    yield "Position", f"{fix.lat_deg:.8f}, {fix.lon_deg:.8f}, {fix.height_m:.3f} m ellipsoidal"
+    yield "Error (RMS)", f"{fix.sigma_rel_m:.3f} m in the frame, {fix.sigma_abs_m:.3f} m on the Earth"
+    tie = "tied to a known point" if fix.frame_known else "not tied to a known point"
+    yield "Frame", f"{fix.frame}, {tie}"
+    heading = "unknown" if fix.heading_deg is None else f"{fix.heading_deg:.1f}°"
+    yield "Motion", f"{fix.speed_m_s:.2f} m/s, heading {heading}"
+
+
+def _satellite_rows(fix: FixPayload) -> Iterator[tuple[str, str]]:
+    rows = fix.satellites or []
+    yield "Satellites", f"{fix.satellites_used} used of {len(rows)}"
+    for use, words in USE_WORDS.items():
+        if names := [name for name, its_use, *_ in rows if its_use == use.name.lower()]:
+            yield "", f"{words}: {' '.join(names)}"
+
+
+def _figure(value: float | None, layout: str) -> str:
+    return "-" if value is None else format(value, layout)

@@ -1,0 +1,103 @@
+"""One line of JSON each way, then the connection ends."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Struct
+
+from agent.payloads import SCHEMA_VERSION, FixPayload, HealthPayload, Level
+from agent.state.formats import KnownPoint
+from estimator.saved import Calibration
+
+SOCKET_NAME = "agent.sock"
+MAX_REQUEST_BYTES = 1024
+NAME_RULE = "a name has up to 64 letters, digits and the signs - _ . with no space"
+
+_NAME = r"\A\w[\w.-]{0,63}\Z"
+_Name = Annotated[str, Meta(pattern=_NAME)]
+
+
+def is_point_name(text: str) -> bool:
+    return re.match(_NAME, text) is not None
+
+
+class _Request(Struct, frozen=True, forbid_unknown_fields=True, tag_field="command"):
+    pass
+
+
+class GetStatus(_Request, frozen=True, tag="status"):
+    pass
+
+
+class Mark(_Request, frozen=True, tag="mark"):
+    name: _Name
+
+
+class Unmark(_Request, frozen=True, tag="unmark"):
+    name: _Name
+
+
+class AtName(_Request, frozen=True, tag="at"):
+    name: _Name
+
+
+class AtPlace(_Request, frozen=True, tag="at_place"):
+    lat_deg: Annotated[float, Meta(ge=-90, le=90)]
+    lon_deg: Annotated[float, Meta(ge=-180, le=180)]
+    height_m: Annotated[float, Meta(ge=-1e5, le=1e5)]
+
+
+Request = GetStatus | Mark | Unmark | AtName | AtPlace
+
+
+class Problem(Struct, frozen=True):
+    level: Level
+    text: str
+
+
+class Status(Struct, frozen=True, kw_only=True):
+    """What `phasefix status --json` prints."""
+
+    schema: int = SCHEMA_VERSION
+    health: HealthPayload
+    problems: list[Problem]  # the worst first
+    fix: FixPayload | None  # the newest that was sent, with its satellites
+    receiver: str | None  # model, firmware and port
+    broker: str | None  # if connected
+    calibrations: tuple[Calibration, ...]
+    points: dict[str, KnownPoint]
+
+
+class Reply(Struct, frozen=True, omit_defaults=True):
+    done: bool
+    text: str = ""
+    status: Status | None = None
+
+
+_decoder = msgspec.json.Decoder(Request)
+
+
+def parse_request(line: bytes) -> Request:
+    """Raises `ValueError`."""
+    if len(line) > MAX_REQUEST_BYTES:
+        raise ValueError(f"a request has at most {MAX_REQUEST_BYTES} bytes")
+    try:
+        request: Request = _decoder.decode(line)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise ValueError(f"not a request: {error}") from None
+    return request
+
+
+@contextmanager
+def socket_address(directory: Path) -> Iterator[str]:
+    """An address holds only 107 bytes, so the directory goes by its descriptor."""
+    descriptor = os.open(directory, os.O_PATH | os.O_DIRECTORY)
+    try:
+        yield f"/proc/self/fd/{descriptor}/{SOCKET_NAME}"
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,1 @@
+"""The running agent: one loop, and what it says of itself."""

@@ -1,0 +1,80 @@
+"""The files of the state directory."""
+
+from collections.abc import Iterable
+from typing import ClassVar, Self
+
+from msgspec import Struct
+
+from estimator.frames import Geodetic
+from estimator.measurements import MotionSource
+from estimator.navigation import (
+    GlonassEphemeris,
+    KeplerEphemeris,
+    Klobuchar,
+    LeapSeconds,
+    Navigation,
+)
+from estimator.saved import Calibration, SavedFrame
+
+VERSION = 1
+
+
+class StateFile(Struct, frozen=True, kw_only=True):
+    name: ClassVar[str]
+    version: int = VERSION
+
+
+class Messages(Struct, frozen=True, omit_defaults=True):
+    """Navigation messages by kind, since JSON alone would not tell the kinds apart."""
+
+    kepler: tuple[KeplerEphemeris, ...] = ()
+    glonass: tuple[GlonassEphemeris, ...] = ()
+    klobuchar: tuple[Klobuchar, ...] = ()
+    leap_seconds: tuple[LeapSeconds, ...] = ()
+
+    @classmethod
+    def of(cls, messages: Iterable[Navigation]) -> Self:
+        every = list(messages)
+        return cls(
+            tuple(one for one in every if isinstance(one, KeplerEphemeris)),
+            tuple(one for one in every if isinstance(one, GlonassEphemeris)),
+            tuple(one for one in every if isinstance(one, Klobuchar)),
+            tuple(one for one in every if isinstance(one, LeapSeconds)),
+        )
+
+    def all(self) -> tuple[Navigation, ...]:
+        return (*self.kepler, *self.glonass, *self.klobuchar, *self.leap_seconds)
+
+
+class EphemeridesFile(StateFile, frozen=True):
+    name = "ephemerides.json"
+    messages: Messages
+
+
+class FrameFile(StateFile, frozen=True):
+    name = "frame.json"
+    frame: SavedFrame
+
+
+class CalibrationFile(StateFile, frozen=True):
+    name = "calibration.json"
+    calibrations: tuple[Calibration, ...]
+    learned_with: dict[MotionSource, str]  # the settings that each is a correction to
+
+
+class KnownPoint(Struct, frozen=True):
+    position: Geodetic
+    sigma_m: float  # how well it is known on the Earth
+
+
+class PointsFile(StateFile, frozen=True):
+    name = "points.json"
+    points: dict[str, KnownPoint]
+
+
+class RunsFile(StateFile, frozen=True):
+    name = "runs.json"
+    starts: int
+    # A second copy, so that the counter still rises if the frame's own file is lost.
+    frame_counter: int
+    frame_known: bool

@@ -1,0 +1,144 @@
+"""Reads the state at start, and writes it back seldom and off the loop."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import msgspec
+
+from agent.config.keys import keys
+from agent.config.loading import values_of
+from agent.config.schema import Config
+from agent.state.files import UnreadableError, encode, read_versioned, write_atomically
+from agent.state.formats import (
+    VERSION,
+    CalibrationFile,
+    EphemeridesFile,
+    FrameFile,
+    Messages,
+    PointsFile,
+    RunsFile,
+    StateFile,
+)
+from agent.tracker import Checkpoint
+from agent.worker import Worker
+from estimator.measurements import MotionSource
+from estimator.saved import SavedFrame
+
+F = TypeVar("F", bound=StateFile)
+
+_CALIBRATION_S = 60.0
+_EPHEMERIS_S = 120.0  # for one new set; for several, that many times sooner
+_SECTIONS = {MotionSource.WHEELS: "wheels.", MotionSource.POSES: "odometry."}
+_CONNECTION_KEYS = ("interface", "channel", "bitrate", "host", "port")
+
+_log = logging.getLogger(__name__)
+
+
+class Store:
+    def __init__(self, config: Config, disk: Worker, now_mono_s: float) -> None:
+        self._directory = config.state.path()
+        self._disk = disk
+        self._learned_with = {source: _settings_text(config, source) for source in _SECTIONS}
+        self.unreadable: list[str] = []
+        self._failed: dict[str, tuple[StateFile, str]] = {}  # replaced whole, never changed
+
+        points = self._read(PointsFile)
+        self.points = dict(points.points) if points else {}
+        runs = self._read(RunsFile) or RunsFile(0, 0, False)
+        self.restarts = runs.starts
+        self.start = self._saved = self._read_checkpoint(runs)
+        self._runs = msgspec.structs.replace(runs, starts=runs.starts + 1)
+        self._newest = self.start
+        self._calibration_mono_s = self._ephemerides_mono_s = now_mono_s
+        self.write(self._runs)
+
+    @property
+    def problem(self) -> str | None:
+        return next((problem for _, problem in self._failed.values()), None)
+
+    def save(self, checkpoint: Checkpoint, now_mono_s: float, *, last: bool = False) -> None:
+        """Writes what has changed enough to be worth the card's wear; the last time, all."""
+        if checkpoint is self._newest and not last:
+            return
+        frame, calibrations, navigation = self._saved
+        self._newest = checkpoint
+        if checkpoint.frame is not None and checkpoint.frame != frame:
+            frame = checkpoint.frame
+            self.write(FrameFile(frame))
+            runs = RunsFile(self._runs.starts, frame.counter, frame.known)
+            if runs != self._runs:
+                self._runs = runs
+                self.write(runs)
+        due = last or now_mono_s - self._calibration_mono_s >= _CALIBRATION_S
+        if due and checkpoint.calibrations != calibrations:
+            calibrations, self._calibration_mono_s = checkpoint.calibrations, now_mono_s
+            self.write(CalibrationFile(calibrations, self._learned_with))
+        news = len(set(checkpoint.navigation).difference(navigation))
+        if news and (last or news * (now_mono_s - self._ephemerides_mono_s) >= _EPHEMERIS_S):
+            navigation, self._ephemerides_mono_s = checkpoint.navigation, now_mono_s
+            self.write(EphemeridesFile(Messages.of(navigation)))
+        self._saved = Checkpoint(frame, calibrations, navigation)
+
+    def write(self, file: StateFile, then: Callable[[str | None], object] | None = None) -> None:
+        """`then` is told what went wrong, or None. A file that fails is kept for `retry`."""
+
+        def finish(problem: str | None) -> None:
+            others = {name: failed for name, failed in self._failed.items() if name != file.name}
+            self._failed = others | ({file.name: (file, problem)} if problem else {})
+            if then:
+                then(problem)
+
+        def job() -> None:
+            try:
+                write_atomically(path, encode(file) + b"\n")
+            except OSError as error:
+                finish(f"can't write {path}: {error.strerror}")
+            else:
+                finish(None)
+
+        path = self._directory / file.name
+        if not self._disk.submit(job):
+            finish(f"can't write {path}: the disk does not keep up")
+
+    def retry(self) -> None:
+        for file, _ in self._failed.values():
+            self.write(file)
+
+    def _read_checkpoint(self, runs: RunsFile) -> Checkpoint:
+        ephemerides, learned = self._read(EphemeridesFile), self._read(CalibrationFile)
+        calibrations = [
+            one
+            for one in (learned.calibrations if learned else ())
+            if learned and learned.learned_with.get(one.source) == self._learned_with[one.source]
+        ]
+        faults = len(self.unreadable)
+        frame = file.frame if (file := self._read(FrameFile)) else None
+        if len(self.unreadable) > faults:
+            frame = SavedFrame.lost(runs.frame_counter, runs.frame_known)
+        navigation = ephemerides.messages.all() if ephemerides else ()
+        return Checkpoint(frame, tuple(calibrations), navigation)
+
+    def _read(self, kind: type[F]) -> F | None:
+        path = self._directory / kind.name
+        try:
+            return read_versioned(path, kind, VERSION)
+        except UnreadableError as error:
+            _log.warning("%s; going on without it", error)
+            self.unreadable.append(str(error))
+            if kind is PointsFile:  # the one file that can't be learned again
+                with suppress(OSError):
+                    path.replace(path.with_suffix(".unreadable"))
+            return None
+
+
+def _settings_text(config: Config, source: MotionSource) -> str:
+    """Leaves defaults out, so that a release with a new key keeps what was learned."""
+    return " ".join(
+        f"{name}={value}"
+        for name, value in sorted(values_of(config).items())
+        if name.startswith(_SECTIONS[source])
+        and not name.endswith(_CONNECTION_KEYS)
+        and value != keys()[name].default
+    )
