@@ -28,7 +28,7 @@ lint: $(DEV) ## lint and types alone
 	$(BIN)/mypy
 
 test-lowest: $(DEV) ## the tests, on the oldest dependencies that pyproject.toml allows
-	$(BIN)/uv venv --quiet --clear --python 3.11 build/lowest
+	$(BIN)/uv venv --quiet --clear --seed --python 3.11 build/lowest
 	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct \
 		--editable '.[demo,hatanaka,report]' --group dev
 	build/lowest/bin/pytest -n 2 --dist worksteal $(ARGS)
