@@ -61,9 +61,8 @@ class GnssLog:
     def _messages(self, kind: _Kind, chunks: Iterator[bytes]) -> Iterator[Epoch | Navigation]:
         if kind in (_Kind.UBX, _Kind.UNKNOWN):
             return self._ubx_messages(chunks)
-        lines = decode_lines(chunks, self.file.name)
-        if kind is _Kind.COMPACT_OBSERVATIONS:
-            lines = expanded(lines, self.file.name)
+        decode = expanded if kind is _Kind.COMPACT_OBSERVATIONS else decode_lines
+        lines = decode(chunks, self.file.name)
         return read_observations(lines, self.file.name, self.schedule.glonass_channel)
 
     def _ubx_messages(self, chunks: Iterator[bytes]) -> Iterator[Epoch | Navigation]:

@@ -4,6 +4,7 @@ import codecs
 import io
 import itertools
 import os
+import re
 from collections.abc import Iterator
 
 from drivers.errors import InputError
@@ -63,25 +64,33 @@ def encoding_of(head: bytes) -> str | None:
     return None
 
 
-def decode_lines(chunks: Iterator[bytes], name: str) -> Iterator[str]:
+def decode_lines(chunks: Iterator[bytes], name: str, *, ended_only: bool = False) -> Iterator[str]:
+    """With `ended_only`, a last line with no ending counts as cut short and is left out."""
     head, chunks = peek(chunks, _SNIFFED_BYTES)
     encoding = encoding_of(head)
     if encoding is None:
         raise InputError(f"{name} is not a text file: is it the right one?")
     errors = "phasefix-cp1252" if encoding == "utf-8" else "replace"
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
+    decoder = codecs.getincrementaldecoder(encoding)(errors)
     count, rest = 0, ""
     for chunk in itertools.chain(chunks, [None]):
-        text = decoder.decode(chunk or b"", final=chunk is None)
+        text = rest + decoder.decode(chunk or b"", final=chunk is None)
         for debris in _DEBRIS:
             text = text.replace(debris, "")
-        *lines, rest = (rest + text).split("\n")
+        # Returns at the end of a chunk may be the start of a longer ending.
+        end = len(text) if chunk is None else max(len(text.rstrip("\r")), len(text) - 2)
+        *lines, rest = _with_line_feeds(text[:end]).split("\n")
         for line in lines:
             count += 1
             yield _bounded(line, count, name)
-        _bounded(rest, count + 1, name)
-    if rest:
+        rest = _bounded(rest, count + 1, name) + text[end:]
+    if rest and not ended_only:
         yield rest
+
+
+def _with_line_feeds(text: str) -> str:
+    """Windows doubles the return when a program writes CR LF to a text file."""
+    return re.sub("\r\r?\n|\r", "\n", text) if "\r" in text else text
 
 
 def _bounded(line: str, number: int, name: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from estimator.arrays import Floats
 _MIN_OVERLAP_S = 20
 _MIN_SPREAD_M_S = 0.03  # a steadier speed has no pattern to match
 _MIN_CORRELATION = 0.7
-_CLEARLY_BETTER = 0.5  # the misfit that a lag must get under, as a share of that with no lag
+_BINNING_MISFIT = 0.05  # what a fraction of a second costs when the speed changes in steps
 
 
 class SpeedSeries:
@@ -45,22 +46,37 @@ class SpeedSeries:
         return np.array(self._sums) / np.where(known, weights, 1.0), known.astype(float)
 
 
-def find_lag_s(reference: SpeedSeries, other: SpeedSeries) -> float | None:
-    """What to add to the times of `other`: 0 if they agree, None if the speeds can't tell."""
-    correlation, overlap_s = _correlations(*reference.speeds(), *other.speeds())
-    if not len(correlation) or correlation.max() < _MIN_CORRELATION:
+def find_lag_s(
+    reference: SpeedSeries, other: SpeedSeries, usual_s: Iterable[int] = ()
+) -> float | None:
+    """What to add to the times of `other`: 0 if they agree, None if the speeds can't tell.
+
+    The rows of a field repeat, so that many lags match. No lag, then the usual ones, come first.
+    """
+    other_speeds, other_known = other.speeds()
+    correlation, overlap_s = _correlations(*reference.speeds(), other_speeds, other_known)
+    if not len(correlation):
         return None
     # A long match is worth more than a slightly closer short one.
     best = int(np.argmax(overlap_s * -np.log(1.001 - correlation.clip(0, 1))))
-    first_lag_s = reference.start_s - other.start_s - (len(other.speeds()[0]) - 1)
-    unshifted = -first_lag_s
-    misfit = 1 - correlation
-    # Rows of a field repeat, so that other lags match too.
-    if 0 <= unshifted < len(misfit) and misfit[best] > _CLEARLY_BETTER * misfit[unshifted] - 0.005:
-        return 0.0 if correlation[unshifted] >= _MIN_CORRELATION else None
     if correlation[best] < _MIN_CORRELATION:
         return None
+    first_lag_s = reference.start_s - other.start_s - (len(other_speeds) - 1)
+    as_good = 1 - correlation <= 2 * (1 - correlation[best]) + _BINNING_MISFIT
+    for lag_s in (0, *usual_s):
+        place = lag_s - first_lag_s
+        if 0 <= place < len(correlation) and as_good[place] and _peaks_at(correlation, place):
+            return lag_s
+    unshifted = correlation[-first_lag_s] if 0 <= -first_lag_s < len(correlation) else 0.0
+    if 1 - unshifted < 2 * (1 - correlation[best]):
+        return None  # the best is not clearly better than no lag
     return first_lag_s + best + _peak_offset(correlation[max(best - 1, 0) : best + 2])
+
+
+def _peaks_at(correlation: Floats, place: int) -> bool:
+    """To within one second."""
+    first = max(place - 2, 0)
+    return abs(first + int(np.argmax(correlation[first : place + 3])) - place) <= 1
 
 
 def _correlations(a: Floats, a_known: Floats, b: Floats, b_known: Floats) -> tuple[Floats, Floats]:

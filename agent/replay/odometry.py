@@ -12,7 +12,6 @@ _GNSS_SPAN_S = 3600
 _ODOMETRY_SPAN_S = 36 * 3600  # a working day, and any time zone
 _MOVING_M_S = 0.2
 _MAX_SPEED_M_S = 100.0
-_TOLERATED_S = 1.0  # speeds are compared once a second
 _ZONE_STEP_S, _MAX_ZONE_S = 900, 14 * 3600
 _TAI_MINUS_GPS_S = 19
 
@@ -53,16 +52,17 @@ class OdometryLog:
 
     def complaint(self, first: Fix, last: Fix) -> str | None:
         """What is wrong with the file's times, given the track's first and last fix."""
-        lag_s = find_lag_s(self._gnss_speeds, self._own_speeds)
+        usual = _usual_lags(first.leap_s)
+        lag_s = find_lag_s(self._gnss_speeds, self._own_speeds, usual)
         if lag_s != 0:  # the part that matches may be further on
             while not self._own_speeds.is_full and next(self, None):
                 pass
-            lag_s = find_lag_s(self._gnss_speeds, self._own_speeds)
+            lag_s = find_lag_s(self._gnss_speeds, self._own_speeds, usual)
         if self._span_gps_s is None:
             return f"{self._name} holds no motion, so the track is from the satellites alone"
         start_gps_s, end_gps_s = self._span_gps_s
         if start_gps_s < last.time_gps_s and end_gps_s > first.time_gps_s:
-            if lag_s is None or abs(lag_s) < _TOLERATED_S:
+            if not lag_s:
                 return None
             fault = f"{self._name} is out of step with the GNSS log, which spoils the track"
         else:
@@ -73,7 +73,8 @@ class OdometryLog:
         if lag_s is None:
             lag_s = round(first.time_gps_s - start_gps_s, 1)
             return f"{fault}. No speeds match; if both began together, {self._mend(lag_s)}"
-        lag_s, cause = _explained(lag_s, first.leap_s)
+        lag_s = round(lag_s, 1)
+        cause = f" ({usual[round(lag_s)]})" if lag_s in usual else ""
         side = "behind" if lag_s > 0 else "ahead"
         return (
             f"{fault}. By the speeds, its clock is {abs(lag_s):.12g} s {side}{cause}: "
@@ -84,17 +85,20 @@ class OdometryLog:
         return f"add --set {self._section}.time_offset_s={round(self._offset_s + lag_s, 3):.14g}"
 
 
-def _explained(lag_s: float, leap_s: int) -> tuple[float, str]:
-    """The exact offset and its name, if it is close to a usual one."""
-    zone_s = _ZONE_STEP_S * round(lag_s / _ZONE_STEP_S) if abs(lag_s) < _MAX_ZONE_S + 60 else 0
+def _usual_lags(leap_s: int) -> dict[int, str]:
+    """The likeliest first, each with its cause."""
     scales = {
         0: "",
         -leap_s: "the leap seconds: stamps in GPS time, not UTC",
         leap_s: "the leap seconds",
         -leap_s - _TAI_MINUS_GPS_S: "the leap seconds: stamps in TAI, not UTC",
     }
-    for scale_s, scale in scales.items():
-        if abs(lag_s - zone_s - scale_s) < _TOLERATED_S and (zone_s or scale_s):
-            zone = f"a time zone of {-zone_s / 3600:+g} h" if zone_s else ""
-            return zone_s + scale_s, f" ({' and '.join(filter(None, (zone, scale)))})"
-    return round(lag_s, 1), ""
+    zones_s = sorted(range(-_MAX_ZONE_S, _MAX_ZONE_S + 1, _ZONE_STEP_S), key=abs)
+    zones = {
+        zone_s: f"a time zone of {-zone_s / 3600:+g} h" if zone_s else "" for zone_s in zones_s
+    }
+    return {
+        zone_s + scale_s: " and ".join(filter(None, (zone, scale)))
+        for zone_s, zone in zones.items()
+        for scale_s, scale in scales.items()
+    }

@@ -2,7 +2,7 @@
 
 import importlib.util
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import dropwhile
 from pathlib import Path
 
@@ -13,8 +13,10 @@ from drivers.text import decode_lines
 COMPACT_LABEL = "CRINEX VERS"
 
 
-def expanded(lines: Iterable[str], name: str) -> Iterator[str]:
+def expanded(chunks: Iterator[bytes], name: str) -> Iterator[str]:
     """The lines of the plain file."""
+    # A difference that has lost its last digits would expand to a wrong value.
+    lines = decode_lines(chunks, name, ended_only=True)
     compact = dropwhile(lambda line: COMPACT_LABEL not in line, lines)
     chunks = (line.encode("ascii", "replace") + b"\n" for line in compact)
     return decode_lines(piped([_program(name), "-"], chunks, name), name)

@@ -19,10 +19,10 @@ _VALUE_CHARS = 14
 _LOST_LOCK, _HALF_CYCLE = 1, 2  # bits of the loss-of-lock digit
 _DEFAULT_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}
 _GPS_AHEAD_S = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": GPST_MINUS_BDT_S}
-_GPS_AHEAD_S["BDS"] = GPST_MINUS_BDT_S
 _UTC_TIME_SYSTEMS = ("GLO", "UTC")  # RINEX writes GLONASS time without Moscow's three hours
 _SLOT = re.compile(r"(R[ \d]\d) +(-?\d)\b")
 _ROW_SIZE = 8
+_MIN_CODE_M, _MAX_CODE_M = 1e6, 1e8  # with room for a clock that is tens of milliseconds off
 
 
 def read_observations(
@@ -46,8 +46,8 @@ class _EpochReader:
         self._lines = lines
         self._find_channel = find_channel
         self._locked: dict[int, str] = {}  # each satellite's last signal; empty after a slip
-        self._time_system = header.first("TIME OF FIRST OBS")[48:51].strip().upper()
-        self._time_system = self._time_system or _DEFAULT_TIME_SYSTEMS.get(header.system, "GPS")
+        named = header.first("TIME OF FIRST OBS")[48:51].strip().upper().replace("BDS", "BDT")
+        self._time_system = named or _DEFAULT_TIME_SYSTEMS.get(header.system, "GPS")
         slots = _SLOT.findall(" ".join(header.records.get("GLONASS SLOT / FRQ #", [])))
         self._channels = {fields.satellite(slot): int(channel) for slot, channel in slots}
         try:
@@ -103,7 +103,7 @@ class _EpochReader:
     def _row(self, satellite: int, values: str, time_gps_s: float) -> tuple[float, ...] | None:
         system = system_of(satellite)
         for signal in self._signals[system]:
-            if (code_m := _value(values, signal.code)) > 0:
+            if _MIN_CODE_M < (code_m := _value(values, signal.code)) < _MAX_CODE_M:
                 break
         else:
             return None

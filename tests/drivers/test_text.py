@@ -12,7 +12,7 @@ def lines_of(data, piece=4096):
     return list(decode_lines((data[i : i + piece] for i in range(0, len(data), piece)), "f"))
 
 
-@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])
 @pytest.mark.parametrize(
     ("encoding", "mark"),
     [
