@@ -19,13 +19,14 @@ _MAX_AGE_S = {  # of a set on arrival; how long it then serves is the estimator'
 }
 _PAGE_LIFE_S = 1_800.0  # far less than any issue number takes to come round again
 _GLONASS_PAGE_LIFE_S = 15.0  # nothing else need tell a string from that of the next frame
+_PARAMETER_LIFE_S = 600.0  # satellites send old and new ionosphere models side by side
 
 
 class Assembler:
     def __init__(self) -> None:
         self._pages: dict[int, dict[int, tuple[float, Page]]] = {}
         self._ephemerides: dict[int, Ephemeris] = {}
-        self._parameters: dict[type, Navigation] = {}
+        self._parameters: dict[type, tuple[float, Navigation]] = {}
         self.ephemerides = 0
         self.refused = 0
 
@@ -40,7 +41,7 @@ class Assembler:
         needed = _ephemeris_pages(page.satellite)
         if page.number not in needed:
             read = galileo.parameters if system is System.GALILEO else gps.parameters
-            return self._new_parameters(read(page, now_gps_s))
+            return self._new_parameters(read(page, now_gps_s), now_gps_s)
         pages = self._keep(page, now_gps_s)
         if pages.keys() != needed:
             return []
@@ -80,13 +81,17 @@ class Assembler:
         self.ephemerides += 1
         return [found]
 
-    def _new_parameters(self, found: list[Navigation]) -> list[Navigation]:
-        new = [each for each in found if each != self._parameters.get(type(each))]
-        self._parameters.update((type(each), each) for each in new)
+    def _new_parameters(self, found: list[Navigation], now_gps_s: float) -> list[Navigation]:
+        new = []
+        for each in found:
+            since_gps_s, last = self._parameters.get(type(each), (-math.inf, None))
+            if each != last and now_gps_s - since_gps_s >= _PARAMETER_LIFE_S:
+                self._parameters[type(each)] = (now_gps_s, each)
+                new.append(each)
         return new
 
     def _leap_s(self, now_gps_s: float) -> int:
-        leap = self._parameters.get(LeapSeconds)
+        _, leap = self._parameters.get(LeapSeconds, (0.0, None))
         if not isinstance(leap, LeapSeconds):
             return assumed_leap_s(now_gps_s)
         return leap.leap_s if now_gps_s < leap.change_gps_s else leap.next_leap_s

@@ -8,6 +8,8 @@ BAUD_RATES = (4_800, 9_600, 19_200, 38_400, 57_600, 115_200, 230_400, 460_800, 9
 
 
 class ReceiverSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """The u-blox receiver."""
+
     port: Annotated[
         str,
         Meta(
@@ -34,6 +36,12 @@ class ReceiverSettings(Struct, frozen=True, forbid_unknown_fields=True):
         int, Meta(ge=1, le=20, description="Measurements a second to ask of the receiver.")
     ] = 10
 
+    @property
+    def is_auto(self) -> bool:
+        return self.port.lower() == "auto"
+
     def __post_init__(self) -> None:
+        if not self.port.isprintable():
+            raise ValueError("receiver.port holds a control character")
         if self.baud not in BAUD_RATES:
-            raise ValueError(f"baud must be one of {', '.join(map(str, BAUD_RATES))}")
+            raise ValueError(f"receiver.baud must be one of {', '.join(map(str, BAUD_RATES))}")

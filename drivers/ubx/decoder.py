@@ -79,10 +79,8 @@ class UbxDecoder:
         return self._decode(self._framer.feed(data))
 
     def finish(self) -> list[Epoch | Navigation]:
-        """Call when the stream ends or breaks. Feeding may go on afterwards."""
-        messages = self._decode(self._framer.finish())
-        self._time_gps_s = None
-        return messages
+        """At the stream's end: what lay behind a frame that was never completed."""
+        return self._decode(self._framer.finish())
 
     @property
     def counts(self) -> UbxCounts:

@@ -39,6 +39,7 @@ class Kind(IntEnum):
     CFG_VALGET = 0x068B
     MON_VER = 0x0A04
     MON_HW = 0x0A09
+    MON_COMMS = 0x0A36
     MON_RF = 0x0A38
     SEC_SIG = 0x2709
 

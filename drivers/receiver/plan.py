@@ -1,0 +1,116 @@
+"""What to set in a receiver, as keys for an F9 or as the older messages for an M8.
+
+Everything goes to RAM, and only the port that we are on is touched. Which signals are tracked is
+left as the owner has it: a change there restarts the receiver and loses its locks.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+
+from drivers.ubx.frames import Kind, encode_frame
+
+_GET_RAM, _SET_RAM = 0, 1  # a layer's number, and its bit
+_VALGET_HEADER_BYTES = 4
+
+
+class Interface(IntEnum):
+    """The receiver's end of the link, numbered as in CFG-PRT."""
+
+    UART1 = 1
+    UART2 = 2
+    USB = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    name: str
+    poll: bytes
+    change: Callable[[bytes], bytes | None]  # from the poll's answer; None if it is right already
+    needed: bool = True  # the others differ between firmwares, or only add to health
+
+
+def message(kind: Kind, payload: bytes = b"") -> bytes:
+    return encode_frame(*divmod(kind, 256), payload)
+
+
+def key_setting(name: str, value: int, needed: bool = True) -> Setting:
+    from pyubx2 import UBXMessage  # slow to import, and not needed to listen
+
+    key = name.replace("-", "_")
+    write: bytes = UBXMessage.config_set(_SET_RAM, 0, [(key, value)]).serialize()
+    pair = write[10:-2]  # the key and its value, as an answer holds them
+
+    def change(answer: bytes) -> bytes | None:
+        return None if answer[_VALGET_HEADER_BYTES:] == pair else write
+
+    return Setting(name, UBXMessage.config_poll(_GET_RAM, 0, [key]).serialize(), change, needed)
+
+
+def _message_setting(
+    name: str, kind: Kind, subject: bytes, offset: int, value: bytes, needed: bool = True
+) -> Setting:
+    """An older message is changed by sending its poll's answer back with other bytes in it."""
+
+    def change(answer: bytes) -> bytes | None:
+        wanted = answer[:offset] + value + answer[offset + len(value) :]
+        return None if wanted == answer else message(kind, wanted)
+
+    return Setting(name, message(kind, subject), change, needed)
+
+
+def baud_setting(has_keys: bool, interface: Interface, baud: int) -> Setting:
+    if has_keys:
+        return key_setting(f"CFG-{interface.name}-BAUDRATE", baud)
+    value = baud.to_bytes(4, "little")
+    return _message_setting("CFG-PRT baud rate", Kind.CFG_PRT, bytes([interface]), 8, value)
+
+
+def settings_for(has_keys: bool, interface: Interface, rate_hz: int) -> list[Setting]:
+    """In the order that gives measurements soonest and never floods the link with NMEA."""
+    plan = _key_settings if has_keys else _message_settings
+    return plan(interface, round(1_000 / rate_hz), rate_hz)
+
+
+def _key_settings(interface: Interface, period_ms: int, each_second: int) -> list[Setting]:
+    port = interface.name
+    return [
+        key_setting(f"CFG-{port}OUTPROT-NMEA", 0, needed=False),
+        key_setting(f"CFG-MSGOUT-UBX_RXM_RAWX_{port}", 1),
+        key_setting(f"CFG-MSGOUT-UBX_RXM_SFRBX_{port}", 1),
+        key_setting("CFG-RATE-MEAS", period_ms),
+        key_setting("CFG-RATE-NAV", 1, needed=False),
+        key_setting("CFG-RATE-TIMEREF", 1, needed=False),  # GPS time
+        key_setting(f"CFG-MSGOUT-UBX_MON_RF_{port}", each_second, needed=False),
+        key_setting(f"CFG-MSGOUT-UBX_NAV_STATUS_{port}", each_second, needed=False),
+        key_setting(f"CFG-MSGOUT-UBX_SEC_SIG_{port}", each_second, needed=False),  # from HPG 1.50
+        key_setting("CFG-ITFM-ENABLE", 1, needed=False),  # until HPG 1.32
+    ]
+
+
+def _message_settings(interface: Interface, period_ms: int, each_second: int) -> list[Setting]:
+    def output(kind: Kind, every: int, needed: bool = True) -> Setting:
+        name = f"CFG-MSG for {kind.name.replace('_', '-')}"
+        subject = kind.to_bytes(2)
+        return _message_setting(name, Kind.CFG_MSG, subject, 2 + interface, bytes([every]), needed)
+
+    def detect_jamming(answer: bytes) -> bytes | None:
+        config = int.from_bytes(answer, "little")
+        wanted = config | 1 << 31
+        return None if wanted == config else message(Kind.CFG_ITFM, _little(wanted, len(answer)))
+
+    ubx_only = _little(1, 2)
+    rate = _little(period_ms, 2) + _little(1, 2) + _little(1, 2)
+    return [
+        _message_setting("CFG-PRT", Kind.CFG_PRT, bytes([interface]), 14, ubx_only, needed=False),
+        output(Kind.RXM_RAWX, 1),
+        output(Kind.RXM_SFRBX, 1),
+        _message_setting("CFG-RATE", Kind.CFG_RATE, b"", 0, rate),
+        output(Kind.MON_HW, each_second, needed=False),
+        output(Kind.NAV_STATUS, each_second, needed=False),
+        Setting("CFG-ITFM", message(Kind.CFG_ITFM), detect_jamming, needed=False),
+    ]
+
+
+def _little(value: int, length: int) -> bytes:
+    return value.to_bytes(max(length, (value.bit_length() + 7) // 8), "little")

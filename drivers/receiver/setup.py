@@ -1,0 +1,182 @@
+"""One attempt to find a receiver's baud rate, identify it and set it up. There is no I/O here."""
+
+import logging
+import struct
+from dataclasses import dataclass
+
+from drivers.receiver.exchange import Exchange, Outcome, Reply, Request, Script
+from drivers.receiver.identity import Identity, read_identity
+from drivers.receiver.plan import (
+    Interface,
+    Setting,
+    baud_setting,
+    key_setting,
+    message,
+    settings_for,
+)
+from drivers.receiver.settings import ReceiverSettings
+from drivers.ubx.frames import Kind
+
+log = logging.getLogger(__name__)
+
+_FACTORY_BAUD = 38_400
+_OTHER_BAUDS = (115_200, 9_600, 230_400, 460_800, 921_600, 57_600, 19_200, 4_800)
+_TRIES = 3  # a full link drops answers
+_BAUD_CHANGE_S = 0.3  # for the request to leave at the old rate
+_UARTS = (Interface.UART1, Interface.UART2)
+_COMMS_PORTS = {0x01: Interface.UART1, 0x02: Interface.UART2, 0x03: Interface.USB}
+
+
+def baud_needed(rate_hz: float, signals: int = 72) -> float:
+    """For RAWX and SFRBX, at ten bits a byte. The default is a full sky on two bands."""
+    return 10 * (rate_hz * (24 + 32 * signals) + 1_000)
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """What the host knows of the link."""
+
+    is_receivers_usb: bool = False
+    can_set_baud: bool = True
+
+
+class _NoAnswerError(Exception):
+    pass
+
+
+class Setup:
+    """Call `step` until `finished`; after each call set the port to `baud`, then send."""
+
+    def __init__(self, settings: ReceiverSettings, line: Line, baud: int) -> None:
+        self._settings = settings
+        self._line = line
+        self._exchange = Exchange(self._run())
+        self.baud = baud
+        self.has_found_baud = False
+        self.identity: Identity | None = None
+        self.interface: Interface | None = None
+        self.changed: list[str] = []
+        self.fault: str | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self._exchange.finished
+
+    def step(self, data: bytes, now_mono_s: float) -> bytes:
+        return self._exchange.step(data, now_mono_s)
+
+    def _run(self) -> Script[None]:
+        poll = message(Kind.MON_VER) if self._settings.configure else b""
+        reply = yield from self._find_baud(poll)
+        if reply.outcome is Outcome.SILENCE or not self._settings.configure:
+            return
+        if reply.outcome is Outcome.IGNORED:
+            reply = yield from self._insist(poll)
+        if not reply.payload:
+            self.fault = (
+                "the receiver does not answer: check the wire to its RX pin and that its port "
+                "takes and sends UBX, or set receiver.configure = false"
+            )
+            return
+        self.identity = read_identity(reply.payload)
+        try:
+            yield from self._configure(self.identity.has_keys)
+        except _NoAnswerError as error:
+            self.fault = f"the receiver gave no answer about {error}: check the cable"
+
+    def _find_baud(self, poll: bytes) -> Script[Reply]:
+        first = self.baud
+        bauds = (first, _FACTORY_BAUD, self._settings.baud, *_OTHER_BAUDS)
+        for baud in dict.fromkeys(bauds if self._line.can_set_baud else [first]):
+            self.baud = baud
+            reply = yield Request(poll)
+            if reply.outcome is not Outcome.SILENCE:
+                self.has_found_baud = True
+                return reply
+        self.baud = first
+        return reply
+
+    def _insist(self, poll: bytes) -> Script[Reply]:
+        """For a receiver that talks but has not answered, which it can't with UBX output off."""
+        reply = yield Request(poll)
+        likely = Interface.USB if self._line.is_receivers_usb else Interface.UART1
+        if not reply.payload:
+            yield Request(key_setting(f"CFG-{likely.name}OUTPROT-UBX", 1).change(b"") or b"")
+            reply = yield Request(poll)
+        return reply
+
+    def _configure(self, has_keys: bool) -> Script[None]:
+        self.interface = interface = yield from self._find_interface(has_keys)
+        is_slow = self.baud < min(self._settings.baud, baud_needed(self._settings.rate_hz))
+        if interface in _UARTS and self._line.can_set_baud and is_slow:
+            yield from self._raise_baud(baud_setting(has_keys, interface, self._settings.baud))
+        refused = []
+        for setting in settings_for(has_keys, interface, self._settings.rate_hz):
+            if not (yield from self._apply(setting)):
+                log.debug("the receiver refused %s", setting.name)
+                refused += [setting.name] if setting.needed else []
+        if refused:
+            lacks_raw = any("RXM" in name for name in refused)
+            mend = "use a model with raw output" if lacks_raw else "lower receiver.rate_hz"
+            self.fault = f"the receiver refused {', '.join(refused)}: {mend}"
+
+    def _find_interface(self, has_keys: bool) -> Script[Interface]:
+        """No one way works on all firmware: CFG-PRT is gone from the newest."""
+        if self._line.is_receivers_usb:
+            return Interface.USB
+        own_port = (yield Request(message(Kind.CFG_PRT))).payload
+        if own_port and own_port[0] in list(Interface):
+            return Interface(own_port[0])
+        if not has_keys:
+            return Interface.UART1
+        # Ours is the port whose count of received bytes rises when we ask again.
+        if before := _received_bytes((yield Request(message(Kind.MON_COMMS))).payload):
+            after = _received_bytes((yield Request(message(Kind.MON_COMMS))).payload)
+            risen = [port for port, count in after.items() if count != before.get(port)]
+            if len(risen) == 1:
+                return risen[0]
+        for uart in _UARTS:
+            setting = baud_setting(has_keys, uart, self.baud)
+            if setting.change((yield from _ask(setting.poll, setting.name)).payload) is None:
+                return uart
+        return Interface.USB
+
+    def _raise_baud(self, setting: Setting) -> Script[None]:
+        answer = (yield from _ask(setting.poll, setting.name)).payload
+        write = setting.change(answer) if answer else None
+        if write is None or (yield Request(write, _BAUD_CHANGE_S)).outcome is Outcome.REFUSED:
+            return
+        before, self.baud = self.baud, self._settings.baud
+        try:
+            yield from _ask(setting.poll, setting.name)  # the ACK may have been lost in the change
+            self.changed.append(setting.name)
+        except _NoAnswerError:
+            self.baud = before
+
+    def _apply(self, setting: Setting) -> Script[bool]:
+        """Reads, writes if it differs, and reads back. True if it is then right."""
+        answer = (yield from _ask(setting.poll, setting.name)).payload
+        if not answer:
+            return False
+        write = setting.change(answer)
+        if write is None:
+            return True
+        if (yield from _ask(write, setting.name)).outcome is Outcome.REFUSED:
+            return False
+        self.changed.append(setting.name)
+        answer = (yield from _ask(setting.poll, setting.name)).payload
+        return bool(answer) and setting.change(answer) is None
+
+
+def _ask(frame: bytes, name: str) -> Script[Reply]:
+    for _ in range(_TRIES):
+        reply = yield Request(frame)
+        if reply.outcome in (Outcome.ANSWERED, Outcome.REFUSED):
+            return reply
+    raise _NoAnswerError(name)
+
+
+def _received_bytes(comms: bytes) -> dict[Interface, int]:
+    """From MON-COMMS. The high byte of a port's id names it."""
+    blocks = (struct.unpack_from("<xB10xI", comms, at) for at in range(8, len(comms) - 39, 40))
+    return {_COMMS_PORTS[port]: count for port, count in blocks if port in _COMMS_PORTS}
