@@ -33,9 +33,7 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
     if fix is not None:
         yield from _position_rows(fix)
         yield from _satellite_rows(fix)
-    receiver = status.receiver or "not connected"
-    yield "Receiver", f"{receiver}; {_figure(health.receiver_rate_hz, '.1f')} Hz"
-    yield "", f"jamming {health.jamming}, spoofing {health.spoofing}, antenna {health.antenna}"
+    yield from _receiver_rows(status)
     rate = f"; {health.wheels_rate_hz:.0f} frames a second" if health.wheels_rate_hz else ""
     yield "Odometry", OdometryState[health.odometry.upper()].value + rate
     for one in status.calibrations:
@@ -44,18 +42,34 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
         delay = f"delay {one.delay_s:.3f} ± {one.delay_sigma_s:.3f} s"
         yield "", f"{one.source}: {distance}, {turn}, {delay}"
     usual, worst = _figure(health.latency_ms, ".1f"), _figure(health.latency_max_ms, ".1f")
-    yield "Latency", f"{usual} ms, of which {_figure(health.solve_ms, '.1f')} to solve; worst {worst}"
+    yield (
+        "Latency",
+        f"{usual} ms, of which {_figure(health.solve_ms, '.1f')} to solve; worst {worst}",
+    )
     dropped = (
         f"{health.epochs_dropped} epochs, {health.receiver_bad_frames} damaged frames,"
         f" {health.nmea_dropped} NMEA sentences, {health.mqtt_dropped} MQTT messages"
     )
     yield "Dropped", dropped
     yield "Slips", f"{health.slips}, of which {health.slips_repaired} repaired"
-    if status.broker:
-        yield "MQTT", f"connected to {status.broker}"
+    if mqtt := status.mqtt:
+        state = "connected" if mqtt.connected else "not connected"
+        yield "MQTT", f"{state} to {mqtt.broker} as {mqtt.robot}"
     yield "Points", ", ".join(status.points) or "none"
-    usage = f"{_figure(health.memory_mb, '.0f')} MB, {_figure(health.disk_free_mb, '.0f')} MB of disk"
+    usage = (
+        f"{_figure(health.memory_mb, '.0f')} MB, {_figure(health.disk_free_mb, '.0f')} MB of disk"
+    )
     yield "Agent", f"up {health.uptime_s:.0f} s, {health.restarts} restarts; uses {usage} free"
+
+
+def _receiver_rows(status: Status) -> Iterator[tuple[str, str]]:
+    link, health = status.receiver, status.health
+    if not health.receiver_connected:
+        yield "Receiver", "not connected"
+        return
+    baud, rate = link.baud and f"{link.baud} baud", f"{_figure(health.receiver_rate_hz, '.1f')} Hz"
+    yield "Receiver", ", ".join(filter(None, (link.model, link.firmware, link.port, baud, rate)))
+    yield "", f"jamming {health.jamming}, spoofing {health.spoofing}, antenna {health.antenna}"
 
 
 def _position_rows(fix: FixPayload) -> Iterator[tuple[str, str]]:
@@ -63,7 +77,10 @@ def _position_rows(fix: FixPayload) -> Iterator[tuple[str, str]]:
     if fix.lat_deg is None:
         return
     yield "Position", f"{fix.lat_deg:.8f}, {fix.lon_deg:.8f}, {fix.height_m:.3f} m ellipsoidal"
-    yield "Error (RMS)", f"{fix.sigma_rel_m:.3f} m in the frame, {fix.sigma_abs_m:.3f} m on the Earth"
+    yield (
+        "Error (RMS)",
+        f"{fix.sigma_rel_m:.3f} m in the frame, {fix.sigma_abs_m:.3f} m on the Earth",
+    )
     tie = "tied to a known point" if fix.frame_known else "not tied to a known point"
     yield "Frame", f"{fix.frame}, {tie}"
     heading = "unknown" if fix.heading_deg is None else f"{fix.heading_deg:.1f}°"

@@ -60,6 +60,23 @@ class Problem(Struct, frozen=True):
     text: str
 
 
+class ReceiverLink(Struct, frozen=True):
+    port: str | None
+    baud: int | None  # None on USB or a network
+    model: str | None
+    firmware: str | None
+    link_load: float | None  # the share of a UART's capacity in use
+    problem: str | None  # why no usable data comes
+    warning: str | None
+
+
+class BrokerLink(Struct, frozen=True):
+    broker: str
+    robot: str
+    connected: bool
+    problem: str | None
+
+
 class Status(Struct, frozen=True, kw_only=True):
     """What `phasefix status --json` prints."""
 
@@ -67,8 +84,8 @@ class Status(Struct, frozen=True, kw_only=True):
     health: HealthPayload
     problems: list[Problem]  # the worst first
     fix: FixPayload | None  # the newest that was sent, with its satellites
-    receiver: str | None  # model, firmware and port
-    broker: str | None  # if connected
+    receiver: ReceiverLink
+    mqtt: BrokerLink | None  # None if it is off
     calibrations: tuple[Calibration, ...]
     points: dict[str, KnownPoint]
 

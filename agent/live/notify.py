@@ -49,10 +49,10 @@ def _plain_notify(address: str, message: str) -> None:
 
 
 try:
-    from systemd import daemon
+    from systemd.daemon import notify
 except ImportError:
     _notify = _plain_notify
 else:
 
     def _notify(address: str, message: str) -> None:
-        daemon.notify(message)
+        notify(message)

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from drivers.clocks import GnssClock
+from estimator.measurements import Epoch
 
 _FRESH_S = 0.5  # a later fix is not sent
 _LATE_S = 0.05
@@ -24,14 +25,15 @@ class Pacer:
         self.dropped_mono_s = -math.inf
         self.lag_s = 0.0  # the worst of the latest spell of drops
 
-    def admit(self, time_gps_s: float, waiting: int, now_mono_s: float) -> bool:
+    def admit(self, epoch: Epoch, waiting: int, now_mono_s: float) -> bool:
         """Whether to solve an epoch that has this many newer ones waiting behind it."""
+        time_gps_s = epoch.time_gps_s
         if 0 < time_gps_s - self._epoch_gps_s <= _LONGEST_INTERVAL_S:
             self._intervals_s.append(time_gps_s - self._epoch_gps_s)
         self._epoch_gps_s = time_gps_s
         self._clock.observe(time_gps_s, now_mono_s)
         age_s = self._age_s(time_gps_s, now_mono_s)
-        if age_s > _LATE_S and waiting * self.solve_s > _BACKLOG_S:
+        if age_s > _LATE_S and waiting * self.solve_s > _BACKLOG_S and not epoch.clock_reset:
             self._drop(age_s, now_mono_s)
             return False
         return True

@@ -83,11 +83,13 @@ class Recording:
             if tracker.faults:
                 self._note(stretch.numbers[0], f"the estimator failed: {tracker.last_fault}")
 
-    def inputs(self) -> Iterator[Epoch | Navigation | Motion]:
-        """The measurements alone, as the estimator got them."""
-        for stretch in self._stretches:
-            yield from stretch.header.navigation.all()
-            yield from (item for _, items in self._steps(stretch) for item in items)
+    def runs(self) -> list[tuple[Values, Iterator[Epoch | Navigation | Motion]]]:
+        """Each run's configuration, and the measurements as the estimator got them."""
+        return [(self._values(stretch), self._inputs(stretch)) for stretch in self._stretches]
+
+    def _inputs(self, stretch: _Stretch) -> Iterator[Epoch | Navigation | Motion]:
+        yield from stretch.header.navigation.all()
+        yield from (item for _, items in self._steps(stretch) for item in items)
 
     def _repeat(self, stretch: _Stretch, tracker: Tracker) -> Iterator[Fix]:
         for event, items in self._steps(stretch):

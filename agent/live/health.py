@@ -1,0 +1,156 @@
+"""Gathers every part's state into one level and reason."""
+
+import statistics
+from collections.abc import Iterable, Iterator
+
+import msgspec
+
+from agent.control.protocol import BrokerLink, Problem, ReceiverLink, Status
+from agent.live.parts import Parts
+from agent.live.positioner import Positioner
+from agent.live.vitals import Vitals
+from agent.payloads import HealthPayload, fix_payload, utc_text
+from agent.state.store import Store
+from agent.tracker import Tracker
+from estimator.fix import Fix, OdometryState, Quality, Reason, SatelliteUse
+from estimator.measurements import MotionSource
+
+_RECENT_S = 60.0  # how long a fault that is over stays in health
+_RECENT_DROP_S = 10.0
+_HOT_C = 80.0  # a Raspberry Pi slows down from here
+_BAD_ODOMETRY = (OdometryState.MISWIRED, OdometryState.WRONG_SCALE)
+
+
+class Monitor:
+    def __init__(
+        self,
+        parts: Parts,
+        positioner: Positioner,
+        tracker: Tracker,
+        store: Store,
+        now_mono_s: float,
+    ) -> None:
+        self._parts = parts
+        self._positioner = positioner
+        self._tracker = tracker
+        self._store = store
+        self._start_mono_s = now_mono_s
+        self._faults, self._fault_mono_s = 0, now_mono_s
+        self.vitals = Vitals()
+
+    def problems(self, others: Iterable[str | None], now_mono_s: float) -> list[Problem]:
+        """The worst first, and a cause before its effects. An error means no position."""
+        receiver, fix = self._parts.receiver.status(now_mono_s), self._positioner.fix
+        causes = [receiver.problem, self._lag(now_mono_s), self._fault(now_mono_s)]
+        if fix is not None and fix.reason not in (None, Reason.NO_EPOCHS):
+            causes.append(fix.reason and fix.reason.value)
+        texts = list(filter(None, causes))
+        errors = []
+        if fix is None or fix.quality == Quality.NONE:
+            errors = [Problem("error", texts.pop(0) if texts else Reason.NO_EPOCHS.value)]
+        texts += filter(None, (receiver.warning, *self._warnings(fix, now_mono_s), *others))
+        return errors + [Problem("warning", text) for text in dict.fromkeys(texts)]
+
+    def health(self, problems: list[Problem], now_mono_s: float) -> HealthPayload:
+        parts, positioner, vitals = self._parts, self._positioner, self.vitals
+        receiver, wheels = parts.receiver.status(now_mono_s), parts.wheels.status(now_mono_s)
+        broker = parts.publisher.status(now_mono_s) if parts.publisher else None
+        fix = positioner.fix or self._tracker.no_position(0.0)
+        now_gps_s, seen_mono_s = parts.clock.gps_s(now_mono_s), positioner.position_mono_s
+        latencies_s, uses = positioner.latencies_s, positioner.uses.tolist()
+        scales = {one.source: one.distance_scale for one in self._tracker.checkpoint.calibrations}
+        return HealthPayload(
+            time=None if now_gps_s is None else utc_text(now_gps_s, fix.leap_s),
+            level=problems[0].level if problems else "ok",
+            reason=problems[0].text if problems else None,
+            uptime_s=round(now_mono_s - self._start_mono_s, 1),
+            restarts=self._store.restarts,
+            quality=fix.quality.value,
+            fix_age_s=None if seen_mono_s is None else round(max(now_mono_s - seen_mono_s, 0), 2),
+            frame=int(fix.frame),
+            frame_lost=bool(fix.frame_lost),
+            receiver_connected=receiver.connected,
+            receiver_problem=receiver.problem or receiver.warning,
+            receiver_rate_hz=_rounded(receiver.rate_hz, 2),
+            receiver_bad_frames=receiver.counts.damaged_frames,
+            jamming=receiver.jamming,
+            spoofing=receiver.spoofing,
+            antenna=receiver.antenna,
+            satellites_seen=len(fix.satellites.satellite),
+            satellites_used=int(fix.solution.satellites_used) if fix.solution else 0,
+            odometry=fix.odometry.name.lower(),
+            wheels_problem=wheels.problem,
+            wheels_rate_hz=_rounded(wheels.frame_rate_hz, 1) if wheels.enabled else None,
+            wheels_scale=_rounded(scales.get(MotionSource.WHEELS), 4),
+            slips=uses[SatelliteUse.SLIPPED] + uses[SatelliteUse.REPAIRED],
+            slips_repaired=uses[SatelliteUse.REPAIRED],
+            solve_ms=round(positioner.pacer.solve_s * 1e3, 2) if latencies_s else None,
+            latency_ms=round(statistics.median(latencies_s) * 1e3, 2) if latencies_s else None,
+            latency_max_ms=round(max(latencies_s) * 1e3, 2) if latencies_s else None,
+            epochs_dropped=positioner.pacer.dropped,
+            nmea_dropped=parts.outputs.status(now_mono_s).dropped,
+            mqtt_dropped=broker.dropped if broker else 0,
+            track_waiting_bytes=broker.track_waiting_bytes if broker else 0,
+            memory_mb=vitals.memory_mb,
+            temperature_c=vitals.temperature_c,
+            disk_free_mb=vitals.disk_free_mb,
+        )
+
+    def status(self, problems: list[Problem], now_mono_s: float) -> Status:
+        fix, publisher = self._positioner.fix, self._parts.publisher
+        broker = publisher.status(now_mono_s) if publisher else None
+        return Status(
+            health=self.health(problems, now_mono_s),
+            problems=problems,
+            fix=fix_payload(fix, 0, with_satellites=True) if fix else None,
+            receiver=msgspec.convert(
+                self._parts.receiver.status(now_mono_s), ReceiverLink, from_attributes=True
+            ),
+            mqtt=msgspec.convert(broker, BrokerLink | None, from_attributes=True),
+            calibrations=self._tracker.snapshot().calibrations,
+            points=dict(self._store.points),
+        )
+
+    def _lag(self, now_mono_s: float) -> str | None:
+        pacer = self._positioner.pacer
+        if now_mono_s - pacer.dropped_mono_s > _RECENT_DROP_S:
+            return None
+        return (
+            f"epochs were left out to stay current, up to {pacer.lag_s:.1f} s late: the processor"
+            " is busy or the receiver's link stalled"
+        )
+
+    def _fault(self, now_mono_s: float) -> str | None:
+        if self._faults != self._tracker.faults:
+            self._faults, self._fault_mono_s = self._tracker.faults, now_mono_s
+        if not self._faults or now_mono_s - self._fault_mono_s > _RECENT_S:
+            return None
+        return f"the estimator failed and was started again: {self._tracker.last_fault}"
+
+    def _warnings(self, fix: Fix | None, now_mono_s: float) -> Iterator[str | None]:
+        parts = self._parts
+        if fix is not None and fix.frame_lost and fix.reason != Reason.FRAME_LOST:
+            yield "the earlier frame is lost, so the track may have shifted: use `phasefix at`"
+        if (
+            fix is not None
+            and not fix.frame_known
+            and (why := self._tracker.estimator.start_refusal)
+        ):
+            yield f"origin.start is not used: {why}"
+        yield parts.outputs.status(now_mono_s).problem
+        yield parts.wheels.status(now_mono_s).problem
+        yield parts.poses.status(now_mono_s).problem
+        if fix is not None and fix.odometry in _BAD_ODOMETRY:
+            yield f"odometry {fix.odometry.value}"
+        if fix is not None and not fix.leap_confirmed:
+            yield "UTC is unconfirmed: the satellites have not yet told the leap seconds"
+        yield parts.publisher.status(now_mono_s).problem if parts.publisher else None
+        yield self._store.problem
+        if now_mono_s - self._start_mono_s <= _RECENT_S:
+            yield from self._store.unreadable
+        if (self.vitals.temperature_c or 0.0) >= _HOT_C:
+            yield f"the board is at {self.vitals.temperature_c:.0f} °C: cool it"
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else round(float(value), digits)

@@ -1,0 +1,135 @@
+"""The one loop. It waits in one place only, and does its chores just after an epoch."""
+
+import gc
+import logging
+import re
+import select
+import time
+from collections.abc import Callable
+
+from agent.config.schema import Config
+from agent.control.protocol import GetStatus, Problem, Reply, Request
+from agent.control.server import Answer, ControlServer
+from agent.live.health import Monitor
+from agent.live.notify import Notifier
+from agent.live.parts import Parts
+from agent.live.points import Points
+from agent.live.positioner import Positioner
+from agent.live.vitals import read_vitals
+from agent.recording.recorder import Recorder
+from agent.state.store import Store
+from agent.tracker import Tracker
+from agent.worker import Worker
+
+TICK_S = 0.25  # the longest sleep
+_REPORT_S = 1.0
+_TIDY_S = 10.0
+_CLOSE_S = 1.2
+
+_log = logging.getLogger(__name__)
+
+
+class PartDiedError(Exception):
+    """A thread has ended. Only a new process brings it back."""
+
+
+class Agent:
+    def __init__(
+        self, config: Config, parts: Parts, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._directory = config.state.path()
+        self._parts = parts
+        self._clock = clock
+        self.disk = Worker("disk", most_waiting=100)
+        self._store = store = Store(config, self.disk, clock())
+        self._tracker = tracker = Tracker(config.estimator_settings(), store.start, live=True)
+        self._recorder = Recorder(config, store.start, self.disk)
+        self.positioner = Positioner(config, parts, tracker, self._recorder, clock)
+        self._monitor = Monitor(parts, self.positioner, tracker, store, clock())
+        self._points = Points(tracker, store, self._recorder, config.origin.sigma_m)
+        self._control = ControlServer(self._directory, self._handle)
+        self._threads = parts.threads() | {"disk": self.disk.alive}
+        self.notifier = Notifier()
+        self._chores_mono_s = self._report_mono_s = self._tidy_mono_s = clock()
+        self._told: dict[str, Problem] = {}
+        self._level = ""
+        parts.outputs.poll(clock())
+        self._control.poll(clock(), set())
+
+    def wait(self, timeout_s: float = TICK_S) -> set[int]:
+        """The descriptors that can be read. They change as devices come and go."""
+        poller = select.poll()
+        for descriptor in (self._parts.receiver.fileno(), *self._control.filenos()):
+            if descriptor is not None:
+                poller.register(descriptor, select.POLLIN)
+        return {descriptor for descriptor, _ in poller.poll(timeout_s * 1e3)}
+
+    def turn(self, readable: set[int]) -> None:
+        had_epoch = self.positioner.poll(self._clock())
+        now_mono_s = self._clock()
+        self._control.poll(now_mono_s, readable)
+        if had_epoch or now_mono_s - self._chores_mono_s >= 0.8 * TICK_S:
+            self._chores_mono_s = now_mono_s
+            if not had_epoch:
+                self.positioner.poll_odometry(now_mono_s)
+            self._do_chores(now_mono_s)
+
+    def close(self) -> None:
+        end_mono_s = time.monotonic() + _CLOSE_S
+        self._store.save(self._tracker.snapshot(), self._clock(), last=True)
+        self._recorder.close()
+        self._control.close()
+        self._parts.close(_CLOSE_S)
+        self.disk.close(end_mono_s - time.monotonic())
+
+    def _do_chores(self, now_mono_s: float) -> None:
+        self._parts.outputs.poll(now_mono_s)
+        self._store.save(self._tracker.checkpoint, now_mono_s)
+        self._recorder.poll(self._tracker, now_mono_s)
+        if dead := [name for name, alive in self._threads.items() if not alive()]:
+            raise PartDiedError(f"the {dead[0]} thread has died")
+        self.notifier.feed_watchdog(now_mono_s)
+        if now_mono_s >= self._tidy_mono_s:
+            self._tidy_mono_s = now_mono_s + _TIDY_S
+            self._store.retry()
+            self.disk.submit(self._read_vitals)
+            if not gc.isenabled():
+                gc.collect()
+        if now_mono_s >= self._report_mono_s:
+            self._report_mono_s = now_mono_s + _REPORT_S
+            self._report(now_mono_s)
+
+    def _read_vitals(self) -> None:
+        self._monitor.vitals = read_vitals(self._directory)
+
+    def _problems(self, now_mono_s: float) -> list[Problem]:
+        return self._monitor.problems((self._recorder.problem, self._control.problem), now_mono_s)
+
+    def _report(self, now_mono_s: float) -> None:
+        problems = self._problems(now_mono_s)
+        level = problems[0].level if problems else "ok"
+        self._tell(problems)
+        publisher = self._parts.publisher
+        if publisher and (level != self._level or publisher.health_due(now_mono_s)):
+            publisher.send_health(self._monitor.health(problems, now_mono_s), now_mono_s)
+        self._level = level
+
+    def _tell(self, problems: list[Problem]) -> None:
+        """Logs each problem when it starts and when it ends; its figures may change meanwhile."""
+        present = {re.sub(r"\d+", "", problem.text): problem for problem in problems}
+        for kind, problem in self._told.items():
+            if kind not in present:
+                _log.info("over: %s", problem.text.partition(": ")[0])
+        for kind, problem in present.items():
+            if kind not in self._told:
+                is_error = problem.level == "error"
+                _log.log(logging.ERROR if is_error else logging.WARNING, "%s", problem.text)
+        self._told = present
+        self.notifier.tell(problems[0].text if problems else "tracking carrier phase")
+
+    def _handle(self, request: Request, answer: Answer) -> None:
+        if isinstance(request, GetStatus):
+            now_mono_s = self._clock()
+            answer(Reply(True, status=self._monitor.status(self._problems(now_mono_s), now_mono_s)))
+        else:
+            self._points.handle(request, self.positioner.fix, answer)

@@ -1,0 +1,54 @@
+"""The agent's ties to the outside world."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from agent.config.schema import Config
+from drivers.clocks import GnssClock
+from drivers.nmea.outputs import Outputs
+from drivers.poses.link import Poses
+from drivers.receiver.link import Receiver
+from drivers.wheels.link import Wheels
+
+if TYPE_CHECKING:
+    from agent.mqtt.publisher import Publisher
+
+
+@dataclass(frozen=True, slots=True)
+class Parts:
+    clock: GnssClock
+    receiver: Receiver
+    wheels: Wheels
+    poses: Poses
+    outputs: Outputs
+    publisher: "Publisher | None"
+
+    def threads(self) -> dict[str, Callable[[], bool]]:
+        """Whether each is alive, by name."""
+        own = {"CAN": self.wheels.alive, "NMEA": self.outputs.alive}
+        return own | ({"MQTT": self.publisher.alive} if self.publisher else {})
+
+    def close(self, timeout_s: float) -> None:
+        """All at once, so that several stuck ones cost no more time than one."""
+        parts = (self.receiver, self.wheels, self.poses, self.outputs, self.publisher)
+        closers = [threading.Thread(target=part.close, daemon=True) for part in parts if part]
+        end_mono_s = time.monotonic() + timeout_s
+        for closer in closers:
+            closer.start()
+        for closer in closers:
+            closer.join(end_mono_s - time.monotonic())
+
+
+def open_parts(config: Config) -> Parts:
+    """Waits for no device: each part keeps trying by itself."""
+    clock = GnssClock()
+    wheels, poses = Wheels(config.wheels, clock), Poses(config.odometry, clock)
+    publisher = None
+    if config.mqtt.url:
+        from agent.mqtt.publisher import Publisher  # paho and ssl are heavy
+
+        publisher = Publisher(config.mqtt, config.state.path())
+    return Parts(clock, Receiver(config.receiver), wheels, poses, Outputs(config.nmea), publisher)
