@@ -139,6 +139,7 @@ class Scenario:
     systems: Sequence[System] = SYSTEMS
     errors: GnssErrors = field(default_factory=GnssErrors)
     wheels: WheelErrors | None = field(default_factory=WheelErrors)
+    wheel_rate_hz: int = 50
     poses: PoseErrors | None = None
     events: Sequence[Event] = ()
 
@@ -147,6 +148,8 @@ class Scenario:
             raise ValueError(f"the duration must be above 0 and at most {LONGEST_S} s")
         if not 1 <= self.rate_hz <= 20:
             raise ValueError("the rate must be from 1 to 20 Hz")
+        if not 5 <= self.wheel_rate_hz <= 200:
+            raise ValueError("the wheel rate must be from 5 to 200 Hz")
         if self.seed < 0:
             raise ValueError("the seed must not be negative")
         if not self.systems or not set(self.systems) <= set(SYSTEMS):

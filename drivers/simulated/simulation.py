@@ -57,8 +57,8 @@ class Simulation:
         return self._until_end(poses(self.scenario, self._robot))
 
     def motions(self) -> Iterator[Motion]:
-        sources = wheel_motions(self.wheel_samples()), pose_motions(self.poses())
-        return heapq.merge(*sources, key=lambda motion: motion.end_gps_s)
+        wheels = wheel_motions(self.wheel_samples(), self.scenario.wheel_rate_hz)
+        return heapq.merge(wheels, pose_motions(self.poses()), key=lambda motion: motion.end_gps_s)
 
     def steps(self) -> Iterator[Step]:
         """A warm start: the first step brings the ephemerides, without the wait for a broadcast."""

@@ -1,4 +1,4 @@
-"""What the wheels claim, 50 times a second."""
+"""What the wheels claim."""
 
 import itertools
 import struct
@@ -15,7 +15,6 @@ from estimator.arrays import Floats
 from estimator.measurements import Motion
 
 AGILEX_MOTION_ID = 0x221
-_RATE_HZ = 50
 _GROUND_PERIOD_S = 90.0
 _SPIN_S, _SPIN_EXCESS = 1.5, 0.3
 
@@ -38,7 +37,7 @@ def wheel_samples(scenario: Scenario, robot: Robot) -> Iterator[WheelSample]:
         return
     random = generator(scenario.seed, "wheels")
     grip, scrub = Swell(random, _GROUND_PERIOD_S), Swell(random, _GROUND_PERIOD_S)
-    for elapsed_s in block_times_s(_RATE_HZ):
+    for elapsed_s in block_times_s(scenario.wheel_rate_hz):
         then_s = elapsed_s - errors.delay_s
         speed_m_s, turn_rad_s = robot.path.rates(then_s)
         place_m, yaw_rad = robot.path.pose(then_s)
@@ -60,10 +59,10 @@ def wheel_samples(scenario: Scenario, robot: Robot) -> Iterator[WheelSample]:
         yield from map(WheelSample, times_gps_s.tolist(), speed_m_s.tolist(), turn_rad_s.tolist())
 
 
-def wheel_motions(samples: Iterator[WheelSample]) -> Iterator[Motion]:
+def wheel_motions(samples: Iterator[WheelSample], rate_hz: int) -> Iterator[Motion]:
     for before, after in itertools.pairwise(samples):
-        forward_m = (before.speed_m_s + after.speed_m_s) / (2 * _RATE_HZ)
-        turn_rad = (before.turn_rad_s + after.turn_rad_s) / (2 * _RATE_HZ)
+        forward_m = (before.speed_m_s + after.speed_m_s) / (2 * rate_hz)
+        turn_rad = (before.turn_rad_s + after.turn_rad_s) / (2 * rate_hz)
         left_m = forward_m * turn_rad / 2
         yield Motion(before.time_gps_s, after.time_gps_s, forward_m, left_m, 0.0, turn_rad)
 
