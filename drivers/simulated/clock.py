@@ -56,4 +56,5 @@ class Clock:
 
 def first_at(elapsed_s: Floats, at_s: float, step_s: float) -> Bools:
     """Marks the first instant at or after `at_s`, if it is one of these."""
-    return np.round(elapsed_s / step_s) == np.ceil(at_s / step_s - 1e-6)
+    marks: Bools = np.round(elapsed_s / step_s) == np.ceil(at_s / step_s - 1e-6)
+    return marks

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.simulated.constellations import LEAP_S, launch
 from drivers.simulated.robot import Antenna, level_axes
@@ -48,7 +49,7 @@ class Sky:
             [one.group_delay_s if isinstance(one, KeplerEphemeris) else 0.0 for one in sets]
         )
         self._middle_s = -1.0
-        self._polynomials = np.empty(0)
+        self._polynomials: NDArray[np.floating] = np.empty(0)
 
     def view(self, elapsed_s: Floats, antenna: Antenna) -> View:
         """For the instants of one block."""

@@ -77,7 +77,8 @@ class Broadcast:
 
     def head_start(self, epoch: Epoch) -> bytes:
         """A whole frame from each satellite and the ionosphere's page, as no real receiver can."""
-        now_gps_s, pages = int(epoch.time_gps_s), []
+        now_gps_s = int(epoch.time_gps_s)
+        pages: list[bytes] = []
         for satellite in epoch.satellite.tolist():
             system = system_of(satellite)
             if system is System.GPS and not pages:

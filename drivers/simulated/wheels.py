@@ -11,7 +11,7 @@ from drivers.simulated.noise import Swell, generator
 from drivers.simulated.receiver import block_times_s
 from drivers.simulated.robot import Robot
 from drivers.simulated.scenario import BLOCK_S, Scenario, Spin, WheelErrors
-from estimator.arrays import Floats
+from estimator.arrays import Bools, Floats
 from estimator.measurements import Motion
 
 AGILEX_MOTION_ID = 0x221
@@ -67,8 +67,8 @@ def wheel_motions(samples: Iterator[WheelSample], rate_hz: int) -> Iterator[Moti
         yield Motion(before.time_gps_s, after.time_gps_s, forward_m, left_m, 0.0, turn_rad)
 
 
-def _during(spin: Spin, elapsed_s: Floats) -> Floats:
-    return ((elapsed_s >= spin.start_s) & (elapsed_s < spin.start_s + spin.duration_s)) * 1.0
+def _during(spin: Spin, elapsed_s: Floats) -> Bools:
+    return (elapsed_s >= spin.start_s) & (elapsed_s < spin.start_s + spin.duration_s)
 
 
 def _as_wired(errors: WheelErrors, speed_m_s: Floats, turn_rad_s: Floats) -> tuple[Floats, Floats]:
