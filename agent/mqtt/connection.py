@@ -94,12 +94,12 @@ class Connection:
         self._expect(self._client.unsubscribe(TOPIC_ROOT)[1], TOPIC_ROOT)
         return set(self.unanswered)
 
-    def subscribe(self, pattern: str, qos: int, receive: Callable[[str, bytes], None]) -> None:
+    def subscribe(self, pattern: str, receive: Callable[[str, bytes], None]) -> None:
         def on_message(_client: Client, _data: None, message: MQTTMessage) -> None:
             receive(message.topic, bytes(message.payload))
 
         self._client.message_callback_add(pattern, on_message)
-        self._expect(self._client.subscribe(pattern, qos)[1], pattern)
+        self._expect(self._client.subscribe(pattern)[1], pattern)
 
     def has_room(self) -> bool:
         """Whether a message would leave at once, and not wait in paho's unbounded queue."""

@@ -1,0 +1,95 @@
+"""What is known of one robot, and whether it needs attention."""
+
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+from agent.fleet.trail import Trail
+from agent.mqtt.thinning import Thinner
+from agent.payloads import FixPayload, HealthPayload, StatusPayload
+from estimator.fix import Quality
+
+State: TypeAlias = Literal["ok", "warning", "error", "stale", "offline"]
+_TRAIL_STEP_M = 0.3
+_MAX_REASON_CHARS = 300
+
+
+class Row(Struct, gc=False):
+    """A robot as the page lists it. The position is the last one known."""
+
+    name: str
+    state: State
+    reason: str | None
+    silent_s: float | None
+    quality: int | None
+    lat_deg: float | None
+    lon_deg: float | None
+    heading_deg: float | None
+    sigma_rel_m: float | None
+    sigma_abs_m: float | None
+
+
+class Robot:
+    def __init__(self) -> None:
+        self.fix: FixPayload | None = None
+        self.health: HealthPayload | None = None
+        self.status: StatusPayload | None = None
+        self.trail = Trail()
+        self.truth: Trail | None = None
+        self._placed: FixPayload | None = None  # the newest fix with a position
+        self._heard_mono_s: float | None = None
+        self._offline = False
+        self._thinner = Thinner(_TRAIL_STEP_M)
+
+    def take_fix(self, fix: FixPayload, now_mono_s: float) -> None:
+        self.fix, self._heard_mono_s, self._offline = fix, now_mono_s, False
+        if fix.lat_deg is not None and fix.lon_deg is not None:
+            self._placed = fix
+            if self._thinner.keeps(fix):
+                self.take_past_fix(fix)
+
+    def take_past_fix(self, fix: FixPayload) -> None:
+        if fix.lat_deg is not None and fix.lon_deg is not None:
+            self.trail.add(fix.time_gps_s, fix.lat_deg, fix.lon_deg)
+
+    def take_health(self, health: HealthPayload, now_mono_s: float) -> None:
+        self.health, self._heard_mono_s, self._offline = health, now_mono_s, False
+
+    def take_status(self, status: StatusPayload) -> None:
+        """A retained status may be days old, so it does not count as hearing from the robot."""
+        self.status, self._offline = status, status.state == "offline"
+
+    def row(self, name: str, now_mono_s: float, stale_s: float) -> Row:
+        heard_mono_s, placed = self._heard_mono_s, self._placed
+        silent_s = None if heard_mono_s is None else round(now_mono_s - heard_mono_s, 1)
+        state, reason = self._judge(silent_s, stale_s)
+        return Row(
+            name=name,
+            state=state,
+            reason=reason and reason[:_MAX_REASON_CHARS],
+            silent_s=silent_s,
+            quality=None if self.fix is None else self.fix.quality,
+            lat_deg=None if placed is None else placed.lat_deg,
+            lon_deg=None if placed is None else placed.lon_deg,
+            heading_deg=None if placed is None else placed.heading_deg,
+            sigma_rel_m=None if self.fix is None else self.fix.sigma_rel_m,
+            sigma_abs_m=None if self.fix is None else self.fix.sigma_abs_m,
+        )
+
+    def _judge(self, silent_s: float | None, stale_s: float) -> tuple[State, str | None]:
+        fix, health = self.fix, self.health
+        if self._offline and self.status is not None:
+            return "offline", self.status.reason
+        if silent_s is None:
+            return "stale", "no live data yet"
+        if silent_s > stale_s:
+            return "stale", "nothing heard lately"
+        if health is not None and health.level == "error":
+            return "error", health.reason
+        if fix is not None and fix.quality == Quality.NONE.value:
+            return "error", fix.reason
+        if health is not None and health.level == "warning":
+            return "warning", health.reason
+        if fix is not None and fix.quality != Quality.PHASE.value:
+            return "warning", fix.reason
+        return "ok", None

@@ -1,0 +1,38 @@
+// The details of the chosen robot.
+
+import { QUALITIES, STATES, UNKNOWN, add, amount, bound, duration, find, sentence, write } from "./words.js";
+
+const frameKind = (fix) => (fix.frame_lost ? ", lost" : fix.frame_known ? ", known" : "");
+const FIELDS = {
+  "Relative, 95 %": ({ fix }) => bound(fix?.sigma_rel_m),
+  "Absolute, 95 %": ({ fix }) => bound(fix?.sigma_abs_m),
+  Fix: ({ fix }) => QUALITIES[fix?.quality],
+  Satellites: ({ fix }) => fix?.satellites_used,
+  Speed: ({ fix }) => amount(fix?.speed_m_s, 2, " m/s"),
+  Heading: ({ fix }) => amount(fix?.heading_deg, 1, "°"),
+  Latitude: ({ robot }) => amount(robot.lat_deg, 7, "°"),
+  Longitude: ({ robot }) => amount(robot.lon_deg, 7, "°"),
+  Odometry: ({ fix }) => fix && sentence(fix.odometry.replaceAll("_", " ")),
+  Frame: ({ fix }) => fix && fix.frame + frameKind(fix),
+  Receiver: ({ health }) => amount(health?.receiver_rate_hz, 1, " Hz"),
+  "Slips repaired": ({ health }) => health && `${health.slips_repaired} of ${health.slips}`,
+  "Running for": ({ health }) => duration(health?.uptime_s),
+  "Last fix, UTC": ({ fix }) => fix?.time.slice(11, 19),
+};
+
+const card = find("#card");
+const values = Object.entries(FIELDS).map(([label, read]) => {
+  const pair = add(find("dl", card), "div");
+  write(add(pair, "dt"), label);
+  return [add(pair, "dd"), read];
+});
+
+export function showCard(robot, details) {
+  card.hidden = !robot;
+  if (!robot) return;
+  card.className = robot.state;
+  write(find("h2", card), robot.name);
+  write(find(".badge", card), STATES[robot.state]);
+  write(find(".reason", card), sentence(robot.reason));
+  for (const [node, read] of values) write(node, String(read({ robot, ...details }) ?? UNKNOWN));
+}
