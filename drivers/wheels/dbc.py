@@ -9,6 +9,7 @@ from dataclasses import replace
 import cantools
 from cantools.database.can import Message
 from cantools.database.can import Signal as DbcSignal
+from cantools.database.errors import UnsupportedDatabaseFormatError
 
 from drivers.errors import InputError
 from drivers.text import read_text
@@ -79,7 +80,7 @@ class _Catalogue:
         try:
             # Not strict: makers' files have overlapping signals in messages that we never read.
             database = cantools.database.load_string(text, "dbc", strict=False)
-        except cantools.database.UnsupportedDatabaseFormatError as error:
+        except UnsupportedDatabaseFormatError as error:
             cause = str(error)[:200]
             raise InputError(f"wheels.dbc: {settings.dbc} is no DBC file ({cause})") from None
         assert isinstance(database, cantools.database.Database)

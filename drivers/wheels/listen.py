@@ -46,7 +46,7 @@ def check_bus(settings: WheelSettings, listen_s: float = 2.0) -> BusReport:
     if not survey.frames:
         problem = (
             f"{settings.channel} {'has only error frames' if errors else 'is silent'}: switch the"
-            f" robot on; check CAN-H, CAN-L, the termination and the rate, {bitrate(settings)} bit/s"
+            f" robot on; check CAN-H, CAN-L, the termination and the {bitrate(settings)} bit/s"
         )
     elif unheard := odometer.unheard():
         problem = f"no measurement in {ids_text(unheard)}: {survey.advice()}"

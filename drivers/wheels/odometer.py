@@ -122,18 +122,16 @@ class Odometer:
     def _motion(self, start_s: float, end_s: float) -> Motion | None:
         settings = self._settings
         steps_m = [channel.step(start_s, end_s) or 0.0 for channel in self._travel]
-        signed = self._give_direction(steps_m, end_s - start_s, end_s)
+        signed = self._scale_and_sign(steps_m, end_s - start_s, end_s)
         distance_m = sum(steps_m) / len(steps_m)
+        distance_m = distance_m if signed else abs(distance_m)
         if self._turn:
             turn_rad = self._steered_rad(self._turn, start_s, end_s, distance_m)
         else:
             turn_rad = (steps_m[1] - steps_m[0]) / settings.track_m if steps_m[1:] else None
         aside_m = (self._sideways.step(start_s, end_s) or 0.0) if self._sideways else 0.0
 
-        distance_m *= settings.distance_scale
         aside_m *= settings.distance_scale
-        if not signed:
-            distance_m = abs(distance_m)
         if turn_rad is None:
             return Motion(start_s, end_s, distance_m, aside_m, signed=signed)
         turn_rad *= settings.turn_scale
@@ -145,11 +143,12 @@ class Odometer:
         left_m = chord * (distance_m * sin + aside_m * cos)
         return Motion(start_s, end_s, forward_m, left_m, 0.0, turn_rad, signed)
 
-    def _give_direction(self, steps_m: list[float], interval_s: float, end_s: float) -> bool:
-        """Make forward positive in each step. False if it can't be told from reverse."""
-        if len(steps_m) == 2:
-            steps_m[0] *= self._settings.left_sign
-            steps_m[1] *= self._settings.right_sign
+    def _scale_and_sign(self, steps_m: list[float], interval_s: float, end_s: float) -> bool:
+        """Make each step metres forward. False if it can't be told from reverse."""
+        settings = self._settings
+        signs = (settings.left_sign, settings.right_sign) if steps_m[1:] else (1,)
+        for side, sign in enumerate(signs):
+            steps_m[side] *= sign * settings.distance_scale
         if self._gear is None:
             self._signed |= max(steps_m) < -_SURELY_REVERSE_M_S * interval_s
             return self._signed

@@ -84,7 +84,7 @@ class WheelSettings(Struct, frozen=True, forbid_unknown_fields=True):
         Literal[1, -1], Meta(description="-1 if the right wheel counts down going forward.")
     ] = 1
     distance_scale: Annotated[
-        float, Meta(description="Multiplies the distance; negative if it runs backwards.")
+        float, Meta(description="Multiplies the wheels' travel; negative if it runs backwards.")
     ] = 1.0
     turn_scale: Annotated[
         float, Meta(description="Multiplies the turn; negative if left and right are swapped.")

@@ -1,5 +1,6 @@
 """Running totals of signals against time: a speed integrated, or a counter unwrapped."""
 
+import math
 from collections import deque
 
 BURST_S = 0.004  # samples closer than this were queued on the way, and the last one is on time
@@ -33,7 +34,7 @@ class Total:
         self._last = 0.0
         self._period_s = 0.0
         self.rate: float | None = None  # over the last interval
-        self.since_s = self.until_s = float("-inf")
+        self.since_s = self.until_s = -math.inf
         self.jumps = 0
 
     @property
@@ -99,7 +100,7 @@ class CounterTotal(Total):
         self._count_m = count_m
         self._modulus = modulus
         self._slack_m = _SLACK_M + 2 * resolution_m
-        self._refused_m_s: float | None = None
+        self._refused_m_s = math.nan
 
     def _step(self, interval_s: float) -> float | None:
         """None for a step that no wheel can make, as when a controller restarts at 0."""
@@ -107,22 +108,19 @@ class CounterTotal(Total):
         for count in self._burst:
             step_m += counter_step(before, count, self._modulus) * self._count_m
             before = count
-        # Two steps in a row at a new speed are no jump.
-        if self._follows(step_m, interval_s, self.rate) or (
-            self._refused_m_s is not None and self._follows(step_m, interval_s, self._refused_m_s)
+        speed_m_s = step_m / interval_s
+        refused_m_s, self._refused_m_s = self._refused_m_s, speed_m_s
+        if abs(step_m) <= _TOP_SPEED_M_S * interval_s + self._slack_m and (
+            self._follows(step_m, interval_s)
+            or math.isclose(speed_m_s, refused_m_s, rel_tol=0.3)  # twice in a row is no jump
         ):
-            self._refused_m_s = None
+            self._refused_m_s = math.nan
             return step_m
-        self._refused_m_s = step_m / interval_s
         self.jumps += 1
         return None
 
-    def _follows(self, step_m: float, interval_s: float, speed_m_s: float | None) -> bool:
-        if abs(step_m) > _TOP_SPEED_M_S * interval_s + self._slack_m:
-            return False
-        if speed_m_s is None:
+    def _follows(self, step_m: float, interval_s: float) -> bool:
+        if self.rate is None:
             return True
-        if abs(speed_m_s) > _TOP_SPEED_M_S:
-            return False
-        room_m = abs(speed_m_s) * _STAMP_JITTER_S + _TOP_ACCELERATION_M_S2 * interval_s**2
-        return abs(step_m - speed_m_s * interval_s) <= self._slack_m + room_m
+        room_m = abs(self.rate) * _STAMP_JITTER_S + _TOP_ACCELERATION_M_S2 * interval_s**2
+        return abs(step_m - self.rate * interval_s) <= self._slack_m + room_m

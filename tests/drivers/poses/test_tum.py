@@ -1,0 +1,118 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from drivers.errors import InputError
+from drivers.poses.settings import OdometrySettings
+from drivers.poses.tum import read_poses
+from estimator.measurements import MotionSource
+from tests.drivers.wheels.vehicles import gaps
+from tests.needs import recording
+
+START_UNIX_S = 1_700_000_000
+START_GPS_S = START_UNIX_S - 315_964_800 + 18
+ROW = "{t:.3f} {x:.6f} {y:.6f} {z:.6f} {qx:.8f} {qy:.8f} {qz:.8f} {qw:.8f}\n"
+
+
+def circling(form=ROW, frame_of=lambda n: (0j, 2.0)):
+    """Tilted, climbing, at 1 m/s round a circle of 2 m, in a frame that is shifted and turned."""
+    text = ""
+    for n in range(50):
+        shift_m, turn_rad = frame_of(n)
+        yaw_rad = turn_rad + 0.05 * n
+        x, y = shift_m.real + 2 * math.sin(yaw_rad), shift_m.imag - 2 * math.cos(yaw_rad)
+        qx, qy, qz, qw = Rotation.from_euler("ZYX", [yaw_rad, 0.3, -0.2]).as_quat()
+        times = {"t": START_UNIX_S + n / 10, "ns": START_UNIX_S * 10**9 + n * 10**8}
+        values = {"x": x, "y": y, "z": n / 100, "qx": qx, "qy": qy, "qz": qz, "qw": qw}
+        negatives = {f"minus_{name}": -value for name, value in values.items()}
+        text += form.format(**times, **values, **negatives)
+    return text
+
+
+def read(directory, text, **keys):
+    (directory / "poses").write_text(text)
+    return list(read_poses(directory / "poses", OdometrySettings(**keys)))
+
+
+def assert_circles(motions, count=49):
+    expected = pytest.approx((2 * math.sin(0.05), 2 - 2 * math.cos(0.05), 0.01, 0.05), abs=1e-5)
+    assert [(m.forward_m, m.left_m, m.up_m, m.turn_rad) for m in motions] == [expected] * count
+    assert motions[0].start_gps_s - START_GPS_S == pytest.approx(0, abs=1e-5)
+    assert motions[0].source is MotionSource.POSES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        circling(),
+        "# ground truth\n# timestamp tx ty tz qx qy qz qw\n" + circling(ROW + "\n"),
+        "time,x,y,z,qx,qy,qz,qw\n" + circling(ROW.replace(" ", ", ")),
+        circling(ROW.replace(" ", "\t")),
+        circling(ROW.replace(" ", ";")).replace(".", ","),
+        circling(ROW.replace("{t:.3f}", "{ns}")),
+        circling() + "1700000005.0 1.2",
+        circling(ROW + ROW),
+        "#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],q_RS_w [],q_RS_x [],q_RS_y [],"
+        "q_RS_z [],v_RS_R_x [m s^-1]\n" + circling("{ns},{x},{y},{z},{qw},{qx},{qy},{qz},0\n"),
+    ],
+    ids=["plain", "notes", "commas", "tabs", "spreadsheet", "ns", "cut", "repeats", "qw first"],
+)
+def test_files_as_people_have_them(tmp_path, text):
+    assert_circles(read(tmp_path, text))
+
+
+def test_a_camera_s_axes(tmp_path):
+    text = circling("{t} {minus_y} {minus_z} {x} {minus_qy} {minus_qz} {qx} {qw}\n")
+    assert_circles(read(tmp_path, text, axes="camera"))
+
+
+def test_a_setting_shifts_the_stamps(tmp_path):
+    assert_circles(read(tmp_path, circling().replace("170000000", ""), time_offset_s=START_UNIX_S))
+
+
+@pytest.mark.parametrize("frame", [(500 + 0j, 2.0), (0.5j, 2.0), (0j, 2.3), (3j, -1.0)])
+def test_a_restart_or_loop_closure_is_a_gap(tmp_path, frame):
+    motions = read(tmp_path, circling(frame_of=lambda n: frame if n >= 20 else (0j, 2.0)))
+    assert_circles(motions, count=48)
+    assert len(gaps(motions)) == 1
+
+
+def test_one_wild_pose_is_a_gap(tmp_path):
+    assert_circles(read(tmp_path, circling(frame_of=lambda n: (n == 20, 2.0))), count=47)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "holds no motion"),
+        ("1 0 0 0 0 0 0 1\n9 0 0 0 0 0 0 1\n", "2.5 s apart"),
+        ("1 0 0 0 0 1 0 0 0 0 1 0\n", "12 columns"),
+        ("1 0 0 0 0 0 0 0\n", "line 1: .*unit quaternion"),
+        ("1 0 0 0 0 0 0 1\n2 nan 0 0 0 0 0 1\n", "line 2: .*not a number"),
+        ("1 0 0 0 0 0 0 1\n2 0 0\n3 0 0 0 0 0 0 1\n", "line 2: too few columns"),
+    ],
+)
+def test_what_is_no_trajectory_is_explained(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        read(tmp_path, text)
+
+
+@given(st.lists(st.tuples(st.floats(0, 3), st.floats(), st.floats(-1, 1)), max_size=9))
+def test_any_numbers_give_possible_motions_or_an_error(tmp_path_factory, rows):
+    text = "".join(f"{t} {x} {y} 0 0 0 0 1\n" for t, x, y in rows)
+    try:
+        motions = read(tmp_path_factory.getbasetemp(), text)
+    except InputError as error:
+        assert "poses" in str(error)
+    else:
+        assert all(abs(m.forward_m) < 200 and m.start_gps_s < m.end_gps_s for m in motions)
+
+
+@pytest.mark.parametrize(("name", "km"), [("smartloc-berlin", 1.56), ("urbannav-tst-lidar", 1.98)])
+def test_real_odometry_has_no_jump(name, km):
+    motions = list(read_poses(recording(f"{name}/odometry.tum"), OdometrySettings()))
+    assert sum(motion.forward_m for motion in motions) == pytest.approx(1000 * km, rel=0.005)
+    assert not gaps(motions)
