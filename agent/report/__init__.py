@@ -1,0 +1,1 @@
+"""The page of plots and figures that `phasefix report` makes."""

@@ -1,0 +1,145 @@
+"""One HTML page that needs no other file, no network and no script."""
+
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from string import Template
+
+from agent.payloads import utc_text
+from agent.report import drawing, satellite_plots, tables
+from agent.report.comparison import Comparison, compare, local_enu_m
+from agent.report.figures import error_figures, track_figures
+from agent.report.map_plot import map_plot
+from agent.report.time_plot import time_plot
+from agent.report.track import Track
+from drivers.tracks.reference import Reference
+from estimator.fix import Quality
+from estimator.gpstime import assumed_leap_s
+
+_QUALITY_WORDS = {
+    Quality.PHASE: "carrier phase",
+    Quality.CODE: "code only",
+    Quality.DEAD_RECKONING: "dead reckoning",
+    Quality.NONE: "no position",
+}
+_STATE_KEYS = (
+    ("area", satellite_plots.HOLD_COLOUR, "Hold"),
+    ("area", drawing.AMBER, "Drop"),
+    ("area", satellite_plots.CODE_COLOUR, "no phase"),
+    ("area", satellite_plots.UNUSED_COLOUR, "unused"),
+)
+_SLIP_KEYS = (
+    ("dot", satellite_plots.REPAIR_COLOUR, "slip, repaired"),
+    ("tick", drawing.RED, "slip, not repaired"),
+)
+_ABOUT_ERRORS = (
+    "From the start: less the error at the first carrier-phase fix. This is what a steering"
+    " machine feels. On the Earth: with nothing removed. Nothing is rotated, scaled or fitted."
+)
+_ABOUT_BOUNDS = (
+    "These are the estimator's own claims. To check them, give a track from an RTK receiver with"
+    " --reference."
+)
+_ABOUT_STATES = (
+    "A satellite in Hold is tied to its anchor and holds the track in place. After a slip that"
+    " can't be repaired it is in Drop, until its phase proves steady."
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    html: str
+    figures: dict[str, float]
+    notes: list[str]  # what a reader must know before trusting the figures
+
+
+def make_report(
+    track: Track, name: str, reference: Reference | None = None, reference_name: str = ""
+) -> Report:
+    track_enu_m = local_enu_m(track, track)
+    comparison = None if reference is None else compare(track, track_enu_m, reference)
+    figures = track_figures(track)
+    if comparison is not None:
+        figures |= error_figures(track, comparison)
+    notes = _notes(track, comparison, figures)
+    totals = track.satellites.totals()
+    qualities = [
+        ("line", drawing.QUALITY_COLOURS[quality], words)
+        for quality, words in _QUALITY_WORDS.items()
+        if quality in track.quality
+    ]
+    map_keys = [key for key in qualities if key[1] != drawing.QUALITY_COLOURS[Quality.NONE]]
+    time_keys = [("area", drawing.PALE_BLUE, "claimed 95 % bound")]
+    if comparison is not None:
+        map_keys.append(("wide", drawing.GREY, "reference, moved to our start"))
+        time_keys.insert(0, ("line", drawing.BLUE, "error"))
+    map_keys += [("ring", drawing.INK, "start"), ("square", drawing.INK, "end")]
+    time_keys += [("area", colour, words) for _, colour, words in qualities]
+    sky = states = ""
+    with drawing.style():
+        above = _card("Track", map_plot(track, track_enu_m, comparison), *map_keys)
+        title, about = ("Error", _ABOUT_ERRORS) if comparison else ("Claimed error", _ABOUT_BOUNDS)
+        errors = _card(title, time_plot(track, comparison), *time_keys, about=about)
+        if names := list(totals):
+            sky = _card("Sky", satellite_plots.sky_plot(track.satellites, names), *_STATE_KEYS)
+            plot = satellite_plots.states_plot(track, names)
+            table = tables.satellites_table(totals)
+            plot += f"<details><summary>Each satellite in numbers</summary>{table}</details>"
+            states = _card("Satellites", plot, *_STATE_KEYS, *_SLIP_KEYS, about=_ABOUT_STATES)
+    html = Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
+        name=escape(name),
+        facts=escape(" · ".join(_facts(track, figures, reference_name))),
+        notes="".join(f'<p class="note">{escape(note)}</p>' for note in notes),
+        tiles=tables.tiles(figures),
+        above=above + sky,
+        errors=errors,
+        states=states,
+        figures=tables.figures_table(figures),
+        reasons=tables.reasons_table(track),
+    )
+    return Report(html, figures, notes)
+
+
+def _card(title: str, content: str, *keys: tuple[str, str, str], about: str = "") -> str:
+    legend = "".join(
+        f'<li><i class="{shape}" style="color:{colour}"></i>{words}</li>'
+        for shape, colour, words in keys
+    )
+    content = content.replace("<svg", f'<svg role="img" aria-label="Plot: {title}"', 1)
+    return (
+        f"<section><header><h2>{title}</h2><ul>{legend}</ul></header>"
+        f'{f"<p>{escape(about)}</p>" if about else ""}<div class="plot">{content}</div></section>'
+    )
+
+
+def _facts(track: Track, figures: dict[str, float], reference_name: str) -> list[str]:
+    start_gps_s = float(track.time_gps_s[0])
+    facts = [
+        utc_text(start_gps_s, assumed_leap_s(start_gps_s))[:19].replace("T", " ") + " UTC",
+        f"{tables.duration(figures['duration_s'])} at {1 / track.interval_s:.3g} Hz",
+        f"{tables.length(figures['distance'])} driven",
+    ]
+    return [*facts, f"compared with {reference_name}"] if reference_name else facts
+
+
+def _notes(track: Track, comparison: Comparison | None, figures: dict[str, float]) -> list[str]:
+    notes = []
+    if track.damaged_lines:
+        notes.append(f"Lines of the track that were damaged, and skipped: {track.damaged_lines:,}.")
+    if comparison is None:
+        return notes
+    if Quality.PHASE not in track.quality[comparison.epoch]:
+        notes.append("No compared fix was phase-tracked, so errors count from the first fix.")
+    if comparison.reference.fixed is False:
+        notes.append("The reference has no RTK fixed epoch: its own error is in these figures.")
+    if left_out := comparison.reference.left_out:
+        kept = len(comparison.reference.time_gps_s)
+        notes.append(
+            f"Only the reference's RTK fixed epochs count: {kept:,} of {kept + left_out:,}."
+        )
+    if figures["frame_shifts"]:
+        notes.append(
+            "The frame shifted during this drive (dotted lines). As the claimed bound does,"
+            " the error from the start counts from each shift anew."
+        )
+    return notes

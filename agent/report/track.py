@@ -1,0 +1,125 @@
+"""Our own track, from the lines of `--jsonl`."""
+
+import math
+import re
+from array import array
+from collections import Counter
+from dataclasses import dataclass
+from operator import attrgetter
+
+import msgspec
+import numpy as np
+
+from agent.payloads import SCHEMA_VERSION, FixPayload
+from agent.report.history import SatelliteHistory
+from drivers.errors import InputError
+from drivers.text import read_lines
+from estimator.arrays import Bools, Floats
+from estimator.fix import Quality
+from estimator.gpstime import WEEK_S
+
+MAX_FIXES = 5_000_000  # nearly three days at 20 Hz
+_MOST_REASONS = 20
+_WILD = 1e7
+_LAST_GPS_S = 10_000 * WEEK_S
+_SCHEMA = re.compile(r'\s*{\s*"schema":\s*([0-9]{1,9})\b')
+_MAKE_ONE = "make one with `phasefix replay LOG --jsonl track.jsonl`"
+_POSITION_FIELDS = (
+    "lat_deg",
+    "lon_deg",
+    "height_m",
+    "sigma_rel_m",
+    "sigma_rel_up_m",
+    "sigma_abs_m",
+    "speed_m_s",
+)
+_position_of = attrgetter(*_POSITION_FIELDS)
+_NO_POSITION = (math.nan,) * len(_POSITION_FIELDS)
+
+
+@dataclass(frozen=True, slots=True)
+class Track:
+    """One entry for each epoch; NaN where it had no position."""
+
+    time_gps_s: Floats
+    quality: Floats
+    frame: Floats
+    lat_deg: Floats
+    lon_deg: Floats
+    height_m: Floats
+    sigma_rel_m: Floats
+    sigma_rel_up_m: Floats
+    sigma_abs_m: Floats
+    speed_m_s: Floats
+    reasons: Counter[str]  # epochs that were not phase-tracked
+    satellites: SatelliteHistory
+    damaged_lines: int
+
+    @property
+    def positioned(self) -> Bools:
+        return np.not_equal(self.quality, Quality.NONE)
+
+    @property
+    def elapsed_s(self) -> Floats:
+        return self.time_gps_s - float(self.time_gps_s[0])
+
+    @property
+    def interval_s(self) -> float:
+        return float(np.median(np.diff(self.time_gps_s)))
+
+
+def read_track(path: str) -> Track:
+    decoder, history = msgspec.json.Decoder(FixPayload), SatelliteHistory()
+    values, reasons = array("d"), Counter[str]()
+    last_gps_s, count, damaged = 0.0, 0, 0
+    for number, line in enumerate(read_lines(path), 1):
+        if not line.strip():
+            continue
+        fix = _decoded(decoder, line, path)
+        if fix is None:
+            damaged += 1
+            if damaged > 100 and not count:
+                break
+            continue
+        if fix.time_gps_s < WEEK_S or fix.time_gps_s == last_gps_s:  # unknown, or sent twice
+            continue
+        if fix.time_gps_s < last_gps_s:
+            raise InputError(
+                f"{path}, line {number}: time goes back {last_gps_s - fix.time_gps_s:.2f} s."
+                " Give one drive, or join drives in the order of time"
+            )
+        if count == MAX_FIXES:
+            raise InputError(f"{path} has over {MAX_FIXES:,} fixes: split it, as `split -l` does")
+        last_gps_s, count = fix.time_gps_s, count + 1
+        values.extend((fix.time_gps_s, fix.quality, fix.frame))
+        values.extend(_position_of(fix) if fix.quality else _NO_POSITION)
+        if fix.reason and (fix.reason in reasons or len(reasons) < _MOST_REASONS):
+            reasons[fix.reason] += 1
+        if fix.satellites:
+            history.add(fix.time_gps_s, fix.satellites)
+    if not count:
+        raise InputError(f"{path} has no fixes as lines of JSON: {_MAKE_ONE}")
+    names = ("time_gps_s", "quality", "frame", *_POSITION_FIELDS)
+    columns = dict(zip(names, np.frombuffer(values).reshape(count, -1).T, strict=True))
+    track = Track(**columns, reasons=reasons, satellites=history, damaged_lines=damaged)
+    if np.count_nonzero(track.positioned) < 2:
+        why = f" (mostly: {reasons.most_common(1)[0][0][:100]!r})" if reasons else ""
+        raise InputError(f"{path} has fewer than two positions, so there is nothing to plot{why}")
+    return track
+
+
+def _decoded(
+    decoder: "msgspec.json.Decoder[FixPayload]", line: str, path: str
+) -> FixPayload | None:
+    try:
+        fix = decoder.decode(line)
+    except (msgspec.DecodeError, RecursionError):
+        fix = None
+    if fix is None or fix.schema != SCHEMA_VERSION:
+        if (schema := _SCHEMA.match(line)) and int(schema[1]) > SCHEMA_VERSION:
+            raise InputError(f"{path} is from a newer phasefix (schema {schema[1]}): upgrade")
+        return None
+    position = _position_of(fix) if fix.quality else ()
+    if None in position or abs(fix.frame) > _WILD or sum(map(abs, position)) > _WILD:
+        return None
+    return fix if fix.time_gps_s < _LAST_GPS_S else None

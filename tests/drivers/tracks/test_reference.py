@@ -1,0 +1,160 @@
+import gzip
+import subprocess
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from drivers.errors import InputError
+from drivers.nmea.fields import sentence
+from drivers.tracks import reference
+from drivers.tracks.reference import read_reference
+from estimator.gpstime import DAY_S, WEEK_S
+from tests import needs
+
+START_GPS_S = 2371 * WEEK_S + 17.0  # one second before midnight UTC, 2025-06-14
+POINTS = [[START_GPS_S, -0.5, -9.25, 70.5], [START_GPS_S + 1.5, -0.501, -9.251, 70.75]]
+TRUTH = """gps_week,gps_tow,lat_deg,lon_deg,height_m
+2371,17.000,-0.500,-9.250,70.50
+2371,18.500,-0.501,-9.251,70.75
+"""
+POS = """% program   : RTKPOST
+% (lat/lon/height=WGS84/ellipsoidal,Q=1:fix,2:float,3:sbas,4:dgps,5:single,6:ppp,ns=# of satellites)
+%  UTC                   latitude(deg) longitude(deg)  height(m)   Q  ns
+2025/06/15 00:00:00.500   -0.501000000   -9.251000000    70.7500   1   9
+2025/06/15 00:00:00.000   -0.700000000   -9.700000000    75.0000   2   9
+2025/06/14 23:59:59.000   -0.500000000   -9.250000000    70.5000   1   9
+"""
+JST_DMS = """%  JST                     latitude(d'")   longitude(d'")  height(m)   Q  ns
+2025/06/15 08:59:59.000   -0 30 00.00000   -9 15 00.00000    70.5000   1   9
+2025/06/15 09:00:00.500   -0 30 03.60000   -9 15 03.60000    70.7500   1   9
+"""
+GGA = [
+    sentence("GNGGA,235959.00,0030.0000,S,00915.0000,W,4,12,0.6,60.500,M,10.0,M,1.0,0000"),
+    sentence("GNGGA,000000.00,0042.0000,S,00942.0000,W,5,12,0.6,65.000,M,10.0,M,1.0,0000"),
+    sentence("GNGGA,000000.20,,,,,0,00,99.9,,M,,M,,"),
+    sentence("GPGGA,000000.50,0030.0600,S,00915.0600,W,4,12,0.6,60.750,M,10.0,M,1.0,0000"),
+]
+RMC = sentence("GNRMC,000000.50,A,0030.0600,S,00915.0600,W,0.0,,150625,,,R")
+
+
+def read(tmp_path, content, near_gps_s=START_GPS_S + 3000):
+    path = tmp_path / "reference"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_reference(path, near_gps_s)
+
+
+def rows(track):
+    return np.column_stack([track.time_gps_s, track.lat_deg, track.lon_deg, track.height_m])
+
+
+SAVED = {
+    "truth": TRUTH,
+    "no header": TRUTH.partition("\n")[2],
+    "spreadsheet": ("Drive 3\n" + TRUTH.replace(",", ";").replace(".", ",") + ";;\n").encode(
+        "utf-16"
+    ),
+    "other columns": "Longitude (deg)\tLatitude (deg)\tGPS week\tTOW\tHeight [m]\tnote\n"
+    "-9.25\t-0.5\t2371\t17\t70.5\tgate\n-9.251\t-0.501\t2371\t18.5\t70.75\n",
+    "packed and joined": gzip.compress(2 * TRUTH.encode()),
+    "pos backwards": POS,
+    "pos in JST and minutes": JST_DMS,
+    "GGA alone": b"".join(GGA),
+    "GGA stamped by a logger": b"".join(b"[12:00:01] " + line for line in GGA),
+    "GGA among binary": b"\xb5b\x01\x07\x00\x00$\xff".join([b"", *GGA]),
+    "GGA damaged": b"".join([GGA[0][9:], GGA[3].replace(b"0030", b"0031"), *GGA, GGA[0][:40]]),
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_one_track_however_it_was_saved(tmp_path, name):
+    assert rows(read(tmp_path, SAVED[name])) == pytest.approx(np.array(POINTS), rel=0, abs=1e-9)
+
+
+def test_only_fixed_epochs_count_unless_there_are_none(tmp_path):
+    grades = [read(tmp_path, text) for text in (POS, b"".join(GGA), GGA[1], TRUTH)]
+    assert [(r.fixed, r.left_out) for r in grades] == [(True, 1), (True, 1), (False, 0), (None, 0)]
+
+
+@pytest.mark.parametrize("dated", [RMC, sentence("GPZDA,000000.50,15,06,2025,00,00")])
+def test_nmea_with_a_date_is_not_moved_to_the_day_of_our_track(tmp_path, dated):
+    track = read(tmp_path, b"".join([*GGA, dated]), START_GPS_S + 3 * DAY_S)
+    assert track.time_gps_s.tolist() == [START_GPS_S, START_GPS_S + 1.5]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "has no positions"),
+        (bytes(range(256)), "has no positions"),
+        (GGA[2], "GGA sentences that have a fix"),
+        (TRUTH.replace("height_m", "msl"), "name them gps_week"),
+        (TRUTH.replace("-0.500", "139.5"), "line 2: .* are columns swapped"),
+        (TRUTH.replace("70.75", "n/a"), "line 3: column 5"),
+        ("1749945599.0 1.0 2.0 0.0 0 0 0 1", "not a GPS week"),
+        (POS.replace("2025/06/15", "15/06/2025"), "line 4: .* is not a time"),
+        (POS.replace("WGS84", "Tokyo"), "Tokyo datum"),
+        (POS.replace("latitude(deg)", "e-baseline(m)"), "no base"),
+    ],
+)
+def test_what_cannot_be_read_is_refused_with_its_cause(tmp_path, content, words):
+    with pytest.raises(InputError, match=words):
+        read(tmp_path, content)
+
+
+def test_the_length_is_bounded(tmp_path, monkeypatch):
+    monkeypatch.setattr(reference, "MAX_POINTS", 1)
+    with pytest.raises(InputError, match="over 1 epochs"):
+        read(tmp_path, TRUTH)
+
+
+@given(st.sampled_from([TRUTH, POS, JST_DMS, GGA[0].decode()]), st.data())
+def test_damage_gives_finite_points_or_a_message(tmp_path_factory, text, data):
+    start = data.draw(st.integers(0, len(text)))
+    text = text[:start] + data.draw(st.text("0189-.,e :/\n", max_size=6)) + text[start + 2 :]
+    if text.startswith("$"):
+        text = sentence(text[1:].partition("*")[0])
+    try:
+        track = read(tmp_path_factory.getbasetemp(), text)
+    except InputError as error:
+        assert "reference" in str(error)
+    else:
+        assert np.isfinite(rows(track)).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "configuration", "height_tolerance_m"),
+    [
+        (["-t"], "", 0),
+        (["-t", "-u", "-g"], "", 0),
+        (["-u", "-s", ","], "", 0),
+        (["-e", "-s", ","], "", 0),
+        (["-t", "-g", "-s", ";"], "", 0),
+        (["-t", "-s", "\t"], "out-timesys=jst", 0),
+        (["-n"], "", 0.001),
+        (["-g"], "out-outhead=off", 0),
+        (["-e"], "out-outhead=off", 0),
+        ([], "out-height=geodetic\nout-outvel=on", 0.02),  # RTKLIB's geoid is EGM96 too
+    ],
+)
+def test_each_form_that_rtklib_writes(tmp_path, options, configuration, height_tolerance_m):
+    def solved(options, configuration):
+        (tmp_path / "conf").write_text(configuration + "\n")
+        files = [needs.recording(f"formats/rinex210.05{kind}") for kind in "on"]
+        program = needs.program("rnx2rtkp", "rtklib")
+        command = [program, "-k", tmp_path / "conf", "-p", "0", "-ti", "900", *options, *files]
+        return rows(read(tmp_path, subprocess.run(command, capture_output=True).stdout))
+
+    expected, found = solved([], ""), solved(options, configuration)
+    assert len(expected) > 2
+    assert (abs(found - expected) <= [0.006, 1e-8, 1e-8, 2e-4 + height_tolerance_m]).all()
+
+
+def test_baselines_are_added_to_the_base(tmp_path):
+    text = """% ref pos   :  0.000000000   90.000000000    10.0000
+%  GPST           e-baseline(m)  n-baseline(m)  u-baseline(m)   Q  ns
+2371     17.000        11.1319       -22.1149         0.5000   1   9
+"""
+    expected = [START_GPS_S, -0.0002, 90.0001, 10.5]
+    assert (abs(rows(read(tmp_path, text)) - expected) < [1e-6, 1e-8, 1e-8, 1e-3]).all()
