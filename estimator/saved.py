@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from estimator.measurements import MotionSource
+from estimator.navigation import Triple
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,10 +18,48 @@ class Calibration:
     delay_s: float
     delay_sigma_s: float
 
+    @property
+    def is_plausible(self) -> bool:
+        scales = 0.7 < self.distance_scale < 1.4 and 0.2 < self.turn_scale < 3
+        return scales and abs(self.delay_s) < 1
+
+
+@dataclass(frozen=True, slots=True)
+class SavedSignal:
+    """As the receiver gave it."""
+
+    satellite: int
+    frequency_hz: float
+    code_m: float
+    phase_cyc: float
+    cn0_dbhz: float
+    half_cycle_known: bool
+    half_cycle_subtracted: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SavedPlace:
+    """The last epoch with satellites. If their lock holds, the next one is differenced to it."""
+
+    time_gps_s: float  # by the receiver's clock
+    position_ecef_m: Triple  # the best estimate on the Earth
+    shift_ecef_m: Triple  # from there to the position that was published
+    position_sigma_m: float  # on each axis
+    relative_sigma_enu_m: Triple
+    point_sigma_m: float | None  # of the frame's known point; None if it has none
+    signals: tuple[SavedSignal, ...]
+
 
 @dataclass(frozen=True, slots=True)
 class SavedFrame:
     """Enough to go on in the same frame after a restart: a few kilobytes."""
 
-    time_gps_s: float
     counter: int
+    wants_point: bool  # the user works in a known frame
+    was_lost: bool = False  # and no known point has come since
+    place: SavedPlace | None = None  # None if the frame can't be taken up again
+
+    @staticmethod
+    def lost(counter: int, known: bool) -> "SavedFrame":
+        """There was a frame, and nothing of it is usable."""
+        return SavedFrame(counter, known, was_lost=True)

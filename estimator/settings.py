@@ -10,4 +10,5 @@ class Settings:
     method: str = "full"  # full, paper, td, otd, code, doppler or odometry
     antenna_offset_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # forward, left, up
     start: Geodetic | None = None  # a known point on which the robot stands at first
+    start_sigma_m: float = 0.02  # how well that point is known on the Earth
     dead_reckoning_limit_m: float = 5.0  # error gained without satellites before "no fix"

@@ -1,0 +1,184 @@
+"""Keeps the output frame: through known points, restarts and losses."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.fix import Solution
+from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
+from estimator.measurements import Epoch
+from estimator.navigation import Triple
+from estimator.output_frame import OutputFrame
+from estimator.saved import SavedFrame, SavedPlace, SavedSignal
+from estimator.settings import Settings
+from estimator.sky import Sky
+from estimator.states import POSITION
+from estimator.window import Window
+
+_FAR_M = (10.0, 20.0)  # from the code solution: across, and in height
+_FAR_SIGMAS = 5.0
+_AT_START_M = 0.5
+_MAX_DRIVE_BEFORE_START_M = 1.0
+
+
+class PointRefusedError(ValueError):
+    """A known point was not taken; the message says why."""
+
+
+class FrameKeeper:
+    def __init__(self, settings: Settings, saved: SavedFrame | None) -> None:
+        self._settings = settings
+        self.frame: OutputFrame | None = None
+        self.counter = saved.counter if saved else 0
+        self.wants_point = settings.start is not None or bool(saved and saved.wants_point)
+        self.lost = bool(saved and saved.was_lost)
+        self.place = saved.place if saved else None  # waits to be taken up
+        self.start_refusal: str | None = None
+        self._fresh = saved is None
+
+    @property
+    def known(self) -> bool:
+        return self.frame is not None and self.frame.point_sigma_m is not None
+
+    def resume(self, window: Window, place: SavedPlace, enu: Floats) -> None:
+        """The window's one epoch is the saved one."""
+        origin_m = np.add(place.position_ecef_m, place.shift_ecef_m)
+        sigma_m = np.array(place.relative_sigma_enu_m)
+        self.frame = OutputFrame(window, origin_m, enu, place.point_sigma_m, sigma_m)
+
+    def begin(self, window: Window, sky: Sky, linked: bool, driven_m: float) -> None:
+        """A track has its first epoch, `linked` by phase to the saved one or not."""
+        start, place, fresh = self._settings.start, self.place, self._fresh
+        self.lost |= place is not None and self.frame is None
+        self.place, self._fresh = None, False
+        if start is None or (linked and self.known):
+            return
+        if not fresh and not (place and _stands_at(place, start)):
+            if not self.known:
+                self.start_refusal = "the saved frame does not put the robot on the start"
+            return
+        try:
+            if driven_m > _MAX_DRIVE_BEFORE_START_M:
+                raise PointRefusedError(f"the robot drove {driven_m:.1f} m before the first fix")
+            self.stand_at(window, sky, start, self._settings.start_sigma_m, driven_m)
+        except PointRefusedError as refusal:
+            self.start_refusal = str(refusal)
+
+    def fix_here(self, window: Window, sky: Sky) -> None:
+        """The first carrier-phase fix sets the frame."""
+        self.frame = OutputFrame(window, window.values[POSITION].copy(), sky.enu_from_ecef)
+        self.counter += 1
+
+    def stand_at(
+        self, window: Window, sky: Sky, point: Geodetic, sigma_m: float, miss_m: float = 0.0
+    ) -> None:
+        """`sigma_m` is the point's error on the Earth, `miss_m` the robot's from the point."""
+        _check(window, sky, point)
+        if self.frame:
+            self.frame.close()
+        miss = np.full(3, max(miss_m, 1e-3))
+        self.frame = OutputFrame(
+            window, ecef_from_geodetic(point), sky.enu_from_ecef, sigma_m, miss
+        )
+        self.frame.believe_origin(sigma_m)
+        self.counter += 1
+        self.wants_point, self.lost, self.start_refusal = True, False, None
+
+    def suspend(self, place: SavedPlace | None) -> None:
+        """The track has ended, at this place if that can be believed."""
+        self.lost |= self.frame is not None and place is None
+        self.frame, self.place = None, place
+
+    def saved(self, place: SavedPlace | None) -> SavedFrame | None:
+        if not self.counter:
+            return None
+        return SavedFrame(self.counter, self.wants_point, self.lost, place or self.place)
+
+
+def saved_place(window: Window, frame: OutputFrame, sky: Sky, solution: Solution) -> SavedPlace:
+    epoch, relative = sky.signals.epoch, solution.relative
+    covariance_m2 = window.covariance(np.eye(3, len(window.values)))
+    return SavedPlace(
+        time_gps_s=epoch.time_gps_s,
+        position_ecef_m=_triple(window.values[POSITION]),
+        shift_ecef_m=_triple(frame.shift_ecef_m),
+        position_sigma_m=math.sqrt(covariance_m2.trace() / 3),
+        relative_sigma_enu_m=(relative.east_m, relative.north_m, relative.up_m),
+        point_sigma_m=frame.point_sigma_m,
+        signals=tuple(
+            SavedSignal(
+                int(epoch.satellite[i]),
+                float(epoch.frequency_hz[i]),
+                round(float(epoch.code_m[i]), 2),
+                round(float(epoch.phase_cyc[i]), 4),
+                float(epoch.cn0_dbhz[i]),
+                bool(epoch.half_cycle_known[i]),
+                bool(epoch.half_cycle_subtracted[i]),
+            )
+            for i in sky.signals.index[sky.has_phase]
+        ),
+    )
+
+
+def saved_epoch(place: SavedPlace) -> Epoch:
+    def column(name: str, kind: type) -> Floats:
+        return np.array([getattr(signal, name) for signal in place.signals], kind)
+
+    count = len(place.signals)
+    return Epoch(
+        time_gps_s=place.time_gps_s,
+        satellite=np.array([signal.satellite for signal in place.signals], np.intp),
+        frequency_hz=np.array([signal.frequency_hz for signal in place.signals]),
+        code_m=np.array([signal.code_m for signal in place.signals]),
+        phase_cyc=np.array([signal.phase_cyc for signal in place.signals]),
+        has_phase=np.ones(count, bool),
+        doppler_hz=np.zeros(count),
+        has_doppler=np.zeros(count, bool),
+        cn0_dbhz=np.array([signal.cn0_dbhz for signal in place.signals]),
+        lock_s=np.full(count, np.inf),
+        half_cycle_known=np.array([signal.half_cycle_known for signal in place.signals], bool),
+        half_cycle_subtracted=np.array([s.half_cycle_subtracted for s in place.signals], bool),
+    )
+
+
+def _triple(vector: Floats) -> Triple:
+    x, y, z = vector.tolist()
+    return x, y, z
+
+
+def _stands_at(place: SavedPlace, start: Geodetic) -> bool:
+    published_m = np.add(place.position_ecef_m, place.shift_ecef_m)
+    east, north, _ = enu_from_ecef(start) @ (published_m - ecef_from_geodetic(start))
+    sigma_m = math.hypot(*place.relative_sigma_enu_m[:2])
+    if place.point_sigma_m is None:
+        sigma_m = math.hypot(place.position_sigma_m, *place.shift_ecef_m)
+    return math.hypot(east, north) < _AT_START_M + 2 * sigma_m
+
+
+def _check(window: Window, sky: Sky, point: Geodetic) -> None:
+    def miss_m(point: Geodetic) -> tuple[float, float]:
+        level = replace(point, height_m=here.height_m)
+        across_m = np.linalg.norm(ecef_from_geodetic(level) - window.values[POSITION])
+        return float(across_m), abs(point.height_m - here.height_m)
+
+    here = geodetic_from_ecef(window.values[POSITION])
+    wanted = np.zeros((3, len(window.values)))
+    wanted[:, POSITION] = sky.enu_from_ecef
+    east_m2, north_m2, up_m2 = window.covariance(wanted).diagonal()
+    across_limit_m = max(_FAR_M[0], _FAR_SIGMAS * math.sqrt(east_m2 + north_m2))
+    height_limit_m = max(_FAR_M[1], _FAR_SIGMAS * math.sqrt(up_m2))
+    across_m, height_m = miss_m(point)
+    if not across_m <= across_limit_m:
+        swapped = miss_m(Geodetic(point.lon_deg, point.lat_deg, 0.0))[0] < 1_000
+        raise PointRefusedError(
+            f"the point is {across_m:,.0f} m from the code solution at {here.lat_deg:.5f}, "
+            f"{here.lon_deg:.5f} (limit {across_limit_m:.0f} m)"
+            + (": latitude and longitude are swapped" if swapped else "")
+        )
+    if not height_m <= height_limit_m:
+        raise PointRefusedError(
+            f"the point's height is {height_m:,.0f} m from the code solution's {here.height_m:.0f} m "
+            f"(limit {height_limit_m:.0f} m): give it above the ellipsoid, not above sea level"
+        )

@@ -1,0 +1,49 @@
+"""The methods, each a choice of factors and policies in the one estimator."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    code: bool = True
+    doppler: bool = True
+    adjacent: bool = True  # phase differences between neighbouring epochs
+    anchors: bool = True  # phase differences to each satellite's anchor
+    keeps_anchors: bool = True  # a satellite that comes back from Drop takes up its old anchor
+    clock_walk: bool = True
+    slow_errors: bool = True  # the start, the anchors' drift and the atmosphere are estimated
+    odometry: bool = True
+    learns_odometry: bool = True  # and outvotes it when it is wrong
+    standstill: bool = True
+    scaled_slip_test: bool = True  # or else the paper's quarter of a cycle
+    blends_doppler: bool = True  # into the slip test of weak signals
+    coasts: bool = False  # ignore the satellites once the heading is known
+    window_epochs: int = 2
+
+
+_PAPER = Method(
+    code=False,
+    doppler=False,
+    slow_errors=False,
+    learns_odometry=False,
+    standstill=False,
+    scaled_slip_test=False,
+)
+_CODE = Method(
+    doppler=False,
+    adjacent=False,
+    anchors=False,
+    odometry=False,
+    learns_odometry=False,
+    standstill=False,
+)
+
+METHODS = {
+    "full": Method(),
+    "paper": _PAPER,
+    "td": replace(_PAPER, anchors=False, blends_doppler=False),
+    "otd": replace(_PAPER, keeps_anchors=False, blends_doppler=False),
+    "code": _CODE,
+    "doppler": replace(_CODE, doppler=True),
+    "odometry": Method(learns_odometry=False, standstill=False, coasts=True),
+}

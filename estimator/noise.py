@@ -1,0 +1,59 @@
+"""How large each error is. These were measured on real recordings, and serve all of them."""
+
+import numpy as np
+
+from estimator.arrays import Floats
+
+MIN_ELEVATION_DEG = 10.0
+MIN_PHASE_CN0_DBHZ = 28.0
+UNKNOWN_CN0_DBHZ = 42.0  # assumed where a file gives no signal strength
+
+# By system: GPS, Galileo, BeiDou, QZSS, GLONASS.
+ANCHOR_WALK_M_SQRT_S = np.array([3e-3, 1e-3, 2e-3, 1.4e-3, 6e-3])
+ANCHOR_RATE_M_S = np.array([1e-4, 1e-4, 1e-4, 1e-4, 7e-4])  # at the zenith
+ANCHOR_RATE_LIFE_S = 1_500.0
+CODE_BIAS_M = np.array([1.0, 1.0, 1.0, 1.0, 3.0])
+CODE_BIAS_LIFE_S = 1_000.0
+SYSTEM_BIAS_M = 30.0
+SYSTEM_BIAS_WALK_M_SQRT_S = 0.01
+
+# Beyond the models: ionosphere, its gradients to the east and north, troposphere.
+ATMOSPHERE_M = (1.5, 0.5, 0.5, 0.1)
+ATMOSPHERE_WALK_M_SQRT_S = (3e-4, 1e-4, 1e-4, 1e-4)
+
+VELOCITY_WALK_M_S_SQRT_S = np.array([3.0, 3.0, 1.0, 0.2])  # east, north, up, clock
+CLOCK_WALK_M_SQRT_S = 0.1
+CODE_CLOCK_WALK_M_SQRT_S = 0.3  # against the phase's clock
+
+PHASE_M = 0.008
+MULTIPATH_LIFE_S = 1.0
+PHASE_CHANGE_M = 0.002
+PHASE_CHANGE_WALK_M_SQRT_S = 0.003
+CODE_M = 6.0
+CODE_CN0_DBHZ = 30.0
+DOPPLER_M_S = 0.03
+
+
+def weakness(cn0_dbhz: Floats) -> Floats:
+    """Tracking noise variance, against that of a signal of 40 dB-Hz."""
+    return np.exp((40 - cn0_dbhz) * (np.log(10) / 10))
+
+
+def phase_sigma_m(sin_elevation: Floats, weak: Floats) -> Floats:
+    """Mostly multipath, which lasts for seconds."""
+    return PHASE_M * np.sqrt(sin_elevation**-2 + weak)
+
+
+def phase_change_sigma_m(sin_elevation: Floats, weak: Floats, span_s: float) -> Floats:
+    """Tracking noise at both ends, and the change of multipath and of the slow errors."""
+    multipath = PHASE_CHANGE_WALK_M_SQRT_S**2 * span_s * (1 / sin_elevation + weak)
+    return np.sqrt(PHASE_CHANGE_M**2 * (1 + 2 * weak) + multipath)
+
+
+def code_sigma_m(sin_elevation: Floats, weak: Floats) -> Floats:
+    """Far above the tracking noise, since code errors last much longer than an epoch."""
+    return CODE_M * np.sqrt(sin_elevation**-2 + weak * 10 ** ((CODE_CN0_DBHZ - 40) / 10))
+
+
+def doppler_sigma_m_s(weak: Floats) -> Floats:
+    return DOPPLER_M_S * np.sqrt(1 + 2 * weak)
