@@ -55,9 +55,10 @@ class Connection:
         self._client.on_publish = self._client.on_unsubscribe = self._on_answer
         self._client.on_subscribe = self._on_answer
 
-    def log_in(self, will: Will | None, timeout_s: float, clock_error_s: float | None) -> None:
+    def log_in(
+        self, password: str | None, will: Will | None, timeout_s: float, clock_error_s: float | None
+    ) -> None:
         client, settings = self._client, self._settings
-        password = read_password(settings)
         login = settings.username or (settings.robot_name() if password else None)
         client.username_pw_set(login, password)
         if self.broker.tls:
@@ -176,19 +177,22 @@ def dial(
     timeout_s: float = 10.0,
     clock_error_s: float | None = None,
 ) -> Connection:
-    """Blocks until it is logged in, with MQTT 5 or else 3.1.1. Raises `BrokerError`."""
+    """Blocks until it is logged in. Raises `BrokerError`."""
+    password = read_password(settings)
     client_id = client_id or "phasefix" + secrets.token_hex(7)
 
     def attempt(version: MQTTProtocolVersion) -> Connection:
         connection = Connection(settings, client_id, version)
         try:
-            connection.log_in(will, timeout_s, clock_error_s)
+            connection.log_in(password, will, timeout_s, clock_error_s)
         except BaseException:
             connection.abort()
             raise
         return connection
 
-    try:
-        return attempt(MQTTProtocolVersion.MQTTv5)
-    except DialectError:
-        return attempt(MQTTProtocolVersion.MQTTv311)
+    # Only MQTT 5 tells when an ACL refuses a message, but some small brokers (amqtt) hang on it.
+    # So it is tried only where there may be a login for an ACL to act on.
+    if password or settings.username or parse_broker(settings.url).tls:
+        with contextlib.suppress(DialectError):
+            return attempt(MQTTProtocolVersion.MQTTv5)
+    return attempt(MQTTProtocolVersion.MQTTv311)

@@ -270,3 +270,22 @@ def test_a_disk_that_takes_no_track_is_named_and_costs_nothing_else(rig):
     wait_for(lambda: status(publisher).problem is None)
     drive(publisher, [5])
     wait_for(lambda: 5 in seconds_of(subscriber.got("fix")))
+
+
+def test_a_broker_that_speaks_only_mqtt_3(rig):
+    script = (
+        "import asyncio, amqtt.broker\n"
+        "async def serve():\n"
+        f"    listeners = {{'default': {{'type': 'tcp', 'bind': '127.0.0.1:{rig.broker.port}'}}}}\n"
+        "    plugins = {'amqtt.plugins.authentication.AnonymousAuthPlugin': {}}\n"
+        "    await amqtt.broker.Broker({'listeners': listeners, 'plugins': plugins}).start()\n"
+        "    await asyncio.Event().wait()\n"
+        "asyncio.run(serve())"
+    )
+    rig.broker.process = subprocess.Popen([sys.executable, "-c", script])
+    publisher = rig.connected()
+    subscriber = rig.subscriber()
+    drive(publisher, [0])
+    assert seconds_of(wait_for(lambda: subscriber.got("fix"))) == [0]
+    with_login = MqttSettings(url=rig.broker.url, username="rover")
+    wait_for(lambda: check_broker(with_login, timeout_s=2) is None)
