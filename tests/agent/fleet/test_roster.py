@@ -1,0 +1,118 @@
+import msgspec
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from agent.fleet.roster import Roster
+from agent.fleet.trail import TRAIL_POINTS, Trail
+from agent.payloads import HealthPayload, StatusPayload, fix_payload
+from estimator.fix import Quality
+from tests.agent.mqtt.fixes import fix_at
+
+
+def fix(after_s=0, **changes):
+    return msgspec.json.encode(fix_payload(fix_at(after_s, **changes), seq=after_s))
+
+
+def status(state):
+    payload = StatusPayload(seq=1, time=None, state=state, reason="why", version="1")
+    return msgspec.json.encode(payload)
+
+
+def health(level):
+    return msgspec.json.encode(HealthPayload(level=level, reason="because"))
+
+
+def roster_after(*messages):
+    roster = Roster(max_robots=2, stale_s=15)
+    for kind, payload in messages:
+        roster.take(f"phasefix/rover/{kind}", payload, 0.0)
+    return roster
+
+
+@pytest.mark.parametrize(
+    ("messages", "now_s", "state"),
+    [
+        ([("fix", fix())], 15, "ok"),
+        ([("fix", fix())], 16, "stale"),
+        ([("status", status("online"))], 0, "stale"),
+        ([("track", fix())], 0, "stale"),
+        ([("fix", fix()), ("status", status("offline"))], 99, "offline"),
+        ([("status", status("offline")), ("fix", fix())], 0, "ok"),
+        ([("fix", fix()), ("health", health("warning"))], 0, "warning"),
+        ([("health", health("ok")), ("fix", fix(quality=Quality.DEAD_RECKONING))], 0, "warning"),
+        ([("health", health("warning")), ("fix", fix(quality=Quality.NONE))], 0, "error"),
+        ([("health", health("error"))], 0, "error"),
+    ],
+)
+def test_the_state_of_a_robot(messages, now_s, state):
+    (row,) = roster_after(*messages).overview(now_s)["robots"]
+    assert row.state == state
+    assert (row.reason is None) == (state == "ok")
+
+
+def test_a_robot_without_a_fix_stays_where_it_was_and_claims_no_error():
+    roster = roster_after(("fix", fix()), ("fix", fix(1, quality=Quality.NONE)))
+    (row,) = roster.overview(0)["robots"]
+    assert (row.lat_deg, row.sigma_rel_m) == (52.1234567, None)
+
+
+def test_an_outage_is_a_gap_until_its_track_fills_it_without_moving_the_robot():
+    roster = roster_after(("fix", fix(0)), ("fix", fix(200)))
+    assert len(roster.trails(["rover"])[0]["lines"]) == 2
+    for after_s in (0, 50, 100, 150):
+        roster.take("phasefix/rover/track", fix(after_s), 0.0)
+    (line,) = roster.trails(["rover", "nobody"])[0]["lines"]
+    assert len(line) == 5
+    assert line == sorted(line)
+    assert roster.overview(0)["robots"][0].lat_deg == pytest.approx(line[-1][0], abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        b"",
+        b"null",
+        b"{}",
+        fix()[:-1],
+        fix().replace(b"52.1234567", b"NaN"),
+        fix().replace(b"52.1234567", b"91"),
+        fix().replace(b'"schema":1', b'"schema":2'),
+        fix().replace(b"used", b"\xff"),
+        b'{"x":' + b"[" * 8000,
+    ],
+    ids=range(9),
+)
+def test_a_malformed_message_is_counted_and_makes_no_robot(payload):
+    overview = roster_after(("fix", payload)).overview(0)
+    assert (overview["robots"], overview["messages"]["malformed"]) == ([], 1)
+
+
+def test_a_field_from_a_later_release_does_no_harm():
+    assert roster_after(("fix", fix().replace(b"{", b'{"new":1,'))).counts["taken"] == 1
+
+
+def test_robots_are_capped_and_a_deleted_status_makes_room():
+    roster = roster_after()
+    for name in ("a", "b", "c", "x" * 65):
+        roster.take(f"phasefix/{name}/fix", fix(), 0.0)
+    assert roster.counts == {"taken": 2, "malformed": 0, "oversized": 1, "over_limit": 1}
+    roster.take("phasefix/a/status", b"", 0.0)
+    roster.take("phasefix/c/fix", fix(), 0.0)
+    assert [row.name for row in roster.overview(0)["robots"]] == ["b", "c"]
+
+
+@given(st.lists(st.integers(-50, 80)))
+def test_a_trail_is_in_order_whatever_the_order_of_arrival(times_s):
+    trail = Trail()
+    for time_s in times_s:
+        trail.add(time_s, time_s, -179.5)
+    assert [lat for line in trail.lines() for lat, _ in line] == sorted(set(times_s))
+
+
+def test_a_full_trail_forgets_its_oldest_points():
+    trail = Trail()
+    for time_s in [*range(TRAIL_POINTS + 10), 3]:
+        trail.add(time_s, time_s / 100, 0)
+    (line,) = trail.lines()
+    assert (len(line), line[0]) == (TRAIL_POINTS, (0.1, 0))

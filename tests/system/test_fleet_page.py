@@ -1,0 +1,202 @@
+"""`phasefix fleet` with real Mosquitto, seen in real Chromium."""
+
+import contextlib
+import http.client
+import socket
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+from urllib.parse import urlsplit
+
+import msgspec
+import pytest
+from playwright.sync_api import expect
+
+from agent.cli import main
+from agent.fleet.service import FleetService
+from agent.mqtt.connection import dial
+from agent.mqtt.publisher import Publisher
+from agent.mqtt.settings import MqttSettings
+from agent.payloads import HealthPayload, StatusPayload, fix_payload
+from estimator.fix import Quality
+from tests.agent.mqtt.fixes import fix_at
+from tests.needs import ROOT
+from tests.system.broker import Mosquitto, make_certificates, wait_for
+from tests.system.browser import chromium
+
+MARKUP = "<img src=x onerror=alert(1)><b>bold"
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def fleet(browser, tmp_path):
+    """Opens the page. The test fails on any script error, dialog or request to elsewhere."""
+    broker, surprises = Mosquitto(tmp_path), []
+    settings = MqttSettings(url=broker.url)
+    with contextlib.ExitStack() as stack:
+        stack.callback(broker.kill)
+        broker.start()
+
+        def start(width=1280, **options):
+            serving = stack.enter_context(contextlib.ExitStack())
+            service = serving.enter_context(FleetService(settings, **{"stale_s": 600} | options))
+            page = stack.enter_context(browser.new_page(viewport={"width": width, "height": 800}))
+            page.set_default_timeout(60_000)
+            page.on("pageerror", surprises.append)
+            page.on("dialog", lambda dialog: surprises.append(dialog))
+            page.on("request", lambda r: "//127.0.0.1:" in r.url or surprises.append(r.url))
+            page.goto(service.url)
+            expect(page.locator("#link")).to_contain_text("Live from")
+            connection = stack.enter_context(contextlib.closing(dial(settings)))
+
+            def say(robot, kind, payload):
+                encoded = payload if isinstance(payload, bytes) else msgspec.json.encode(payload)
+                connection.publish(f"phasefix/{robot}/{kind}", encoded, qos=0)
+
+            return SimpleNamespace(
+                page=page, say=say, broker=broker, service=service, stop=serving.close
+            )
+
+        yield start
+    assert surprises == []
+
+
+def fix(after_s=0, **changes):
+    return fix_payload(fix_at(after_s, **changes), seq=after_s)
+
+
+def test_a_robot_appears_moves_and_goes_offline(fleet):
+    it = fleet()
+    page = it.page
+    expect(page.locator("#empty")).to_have_text("No robot has reported yet.")
+    with contextlib.closing(
+        Publisher(MqttSettings(url=it.broker.url, robot="rover"), None)
+    ) as robot:
+        wait_for(lambda: robot.status(0).connected)
+        robot.send_fix(fix_at(0), [], time.monotonic())
+        expect(page.locator("tbody")).to_contain_text("roverOK9 cm")
+        expect(page.locator("#card")).to_contain_text("52.1234567°")
+        before = page.locator(".label").bounding_box()
+        robot.send_fix(fix_at(1), [], time.monotonic())
+        expect(page.locator("#card")).to_contain_text("52.1234702°")
+        assert page.locator(".label").bounding_box()["y"] < before["y"] - 20  # north is up
+        it.service.add_truth("rover", 52.1234567, 5.6543219)
+        expect(page.locator("#legend-truth")).to_be_visible()
+    expect(page.locator("tbody.offline .reason")).to_have_text("Stopped")
+    expect(page.locator(".figure .offline .label")).to_have_text("rover")
+
+
+def test_those_that_need_attention_come_first_and_the_list_sorts_and_filters(fleet):
+    it = fleet()
+    for name in ("a2", "a10", "b", "c", "d"):
+        it.say(name, "fix", fix(quality=Quality.CODE if name == "b" else Quality.PHASE))
+    it.say("d", "health", HealthPayload(level="error", reason="the disk is full"))
+    will = StatusPayload(seq=1, time=None, state="offline", reason="connection lost", version="1")
+    it.say("c", "status", will)
+    names = it.page.locator(".name")
+    expect(names).to_have_text(["d", "c", "b", "a2", "a10"])
+    expect(it.page.locator("td.reason").first).to_have_text("The disk is full")
+    it.page.click("th[data-sort=name]")
+    expect(names).to_have_text(["a2", "a10", "b", "c", "d"])
+    it.page.click("th[data-sort=name]")
+    expect(names).to_have_text(["d", "c", "b", "a10", "a2"])
+    it.page.click("[data-filter=attention]")
+    expect(names).to_have_text(["d", "b"])
+    it.page.fill("#search", "DISK")
+    expect(names).to_have_text(["d"])
+
+
+def test_markup_stays_text_and_a_phone_needs_no_sideways_scrolling(fleet):
+    with socket.socket() as no_tiles:
+        no_tiles.bind(("127.0.0.1", 0))
+        tiles = f"http://127.0.0.1:{no_tiles.getsockname()[1]}/{{z}}/{{x}}/{{y}}.png"
+        it = fleet(width=360, tiles=tiles, tiles_credit=MARKUP)
+        it.say(MARKUP, "fix", fix())
+        it.say(MARKUP, "health", HealthPayload(level="warning", reason=MARKUP))
+        it.say("other", "fix", b"{")
+        it.say("other", "fix", b" " * 10_000)
+        for selector in (".name", "td.reason", ".label", "h2", "#card .reason"):
+            expect(it.page.locator(selector)).to_have_text(MARKUP)
+        expect(it.page.locator(".leaflet-control-attribution")).to_contain_text(MARKUP)
+        expect(it.page.locator("#skipped")).to_contain_text("1 malformed, 1 too large")
+        assert it.page.locator("img[onerror]").count() == 0
+        assert it.page.locator("img.leaflet-tile").count() > 0
+        assert it.page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_nothing_looks_live_once_the_broker_or_the_server_is_gone(fleet):
+    it = fleet()
+    it.say("rover", "fix", fix())
+    expect(it.page.locator("tbody.ok")).to_have_count(1)
+    it.broker.kill()
+    expect(it.page.locator("#alarm")).to_contain_text("No broker listens")
+    it.broker.start()
+    expect(it.page.locator("#alarm")).to_be_hidden()
+    it.stop()
+    expect(it.page.locator("#alarm")).to_contain_text("server does not answer")
+    expect(it.page.locator("tbody.stale")).to_have_count(1)
+
+
+def get(url, path, host=None):
+    with contextlib.closing(http.client.HTTPConnection(urlsplit(url).netloc)) as client:
+        client.request("GET", path, headers={"Host": host} if host else {})
+        answer = client.getresponse()
+        return answer.status, answer.read()
+
+
+def test_the_command_logs_in_serves_only_its_own_and_stops_cleanly(tmp_path):
+    broker = Mosquitto(tmp_path).secure(make_certificates(tmp_path), {"dashboard": "looking"})
+    (tmp_path / "secret").write_text("looking\n")
+    files = ["--ca-file", tmp_path / "ca.crt", "--password-file", tmp_path / "secret"]
+    command = [sys.executable, "-m", "agent", "fleet", broker.url, "--listen", "0", *files]
+    with contextlib.ExitStack() as stack:
+        stack.callback(broker.kill)
+        broker.start()
+        process = stack.enter_context(subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE))
+        stack.callback(process.kill)
+        url = process.stdout.readline().split()[-1].decode()
+        assert url.startswith("http://127.0.0.1:")
+        wait_for(lambda: b'"problem":null' in get(url, "/data/fleet")[1])
+        assert get(url, "/", host="localhost:9000")[0] == 200
+        assert get(url, "/", host="other.example")[0] == 403
+        assert get(url, "/../service.py")[0] == 404
+        process.terminate()
+        assert process.wait(60) == 0
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["127.0.0.1"], "the broker's URL must look like mqtt://"),
+        (["mqtt://me:hunter2@127.0.0.1"], "must not hold a login"),
+        (["--listen", "99999"], "--listen must be"),
+        (["--tiles", "http://127.0.0.1/{zoom}/{x}/{y}"], "--tiles must look like"),
+        (["--stale-after", "nan"], "above 0"),
+        (["--password-file", "absent"], "can't read the password file absent"),
+    ],
+)
+def test_a_wrong_call_is_explained(words, message, capsys):
+    assert main(["fleet", *words]) == 2
+    said = capsys.readouterr().err
+    assert message in said
+    assert "hunter2" not in said
+
+
+def test_a_port_in_use_is_explained(capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert main(["fleet", "--listen", str(taken.getsockname()[1])]) == 1
+    assert "change --listen" in capsys.readouterr().err
+
+
+def test_a_short_run_of_the_benchmark_loses_nothing():
+    command = [sys.executable, "-m", "tests.benchmarks.fleet", "--robots", "60", "--seconds", "2"]
+    table = subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout
+    figures = dict(line.rsplit(maxsplit=1) for line in table.splitlines())
+    assert (float(figures["fixes sent"]), float(figures["fixes lost"])) == (120, 0)
