@@ -21,7 +21,6 @@ from estimator.settings import Settings
 
 _CHECKPOINT_S = 5.0
 _SOUND_EPOCHS = 100  # solved in a row, after which a fault counts as a new one
-_BACKWARD_EPOCHS = 10  # refused in a row, after which the receiver's new time is believed
 _NO_SATELLITES = Satellites(np.empty(0, int), np.empty(0, int), *(np.empty(0) for _ in range(4)))
 
 _log = logging.getLogger(__name__)
@@ -37,23 +36,17 @@ class Checkpoint(NamedTuple):
 
 
 class Tracker:
-    """An estimator that is replaced if it raises, with less of its past each time.
+    """An estimator that is replaced if it raises, with less of its past each time."""
 
-    A `live` one also starts again if the receiver's time goes back and stays there.
-    """
-
-    def __init__(
-        self, settings: Settings, start: Checkpoint | None = None, *, live: bool = False
-    ) -> None:
+    def __init__(self, settings: Settings, start: Checkpoint | None = None) -> None:
         self._settings = settings
-        self._live = live
         self.checkpoint = start or Checkpoint()
         self.faults = 0
         self.last_fault: str | None = None
         self._newest: Fix | None = None
         # A decoder tells each ephemeris only once, so a new estimator must get it from here.
         self._heard: dict[tuple[type, int], Navigation] = {}
-        self._faults_in_a_row = self._sound_epochs = self._backward_epochs = 0
+        self._faults_in_a_row = self._sound_epochs = 0
         self._checkpoint_gps_s = -math.inf
         try:
             self.estimator = self._resume()
@@ -109,11 +102,7 @@ class Tracker:
 
     def _solve(self, epoch: Epoch) -> Fix | None:
         fix = self.estimator.update(epoch)
-        self._backward_epochs = self._backward_epochs + 1 if fix is None else 0
         if fix is None:
-            if self._live and self._backward_epochs % _BACKWARD_EPOCHS == 0:
-                _log.warning("the receiver's time went back; the estimator starts again")
-                self.estimator = self._resume()
             return None
         _check_finite(fix)
         new_frame = self._newest is not None and fix.frame != self._newest.frame
@@ -141,7 +130,7 @@ class Tracker:
         self._sound_epochs = 0
         frame = self.checkpoint.frame
         if self._faults_in_a_row >= 3 and frame is not None:
-            frame = SavedFrame.lost(frame.counter, frame.known)
+            frame = SavedFrame.lost(frame.counter, frame.wants_point)
             self._settings = replace(self._settings, start=None)
         if self._faults_in_a_row >= 2:
             self.checkpoint = Checkpoint(frame)

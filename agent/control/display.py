@@ -67,7 +67,8 @@ def _receiver_rows(status: Status) -> Iterator[tuple[str, str]]:
     if not health.receiver_connected:
         yield "Receiver", "not connected"
         return
-    baud, rate = link.baud and f"{link.baud} baud", f"{_figure(health.receiver_rate_hz, '.1f')} Hz"
+    baud = f"{link.baud} baud" if link.baud else None
+    rate = f"{_figure(health.receiver_rate_hz, '.1f')} Hz"
     yield "Receiver", ", ".join(filter(None, (link.model, link.firmware, link.port, baud, rate)))
     yield "", f"jamming {health.jamming}, spoofing {health.spoofing}, antenna {health.antenna}"
 

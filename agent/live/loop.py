@@ -42,13 +42,12 @@ class Agent:
         self._clock = clock
         self.disk = Worker("disk", most_waiting=100)
         self._store = store = Store(config, self.disk, clock())
-        self._tracker = tracker = Tracker(config.estimator_settings(), store.start, live=True)
+        self._tracker = tracker = Tracker(config.estimator_settings(), store.start)
         self._recorder = Recorder(config, store.start, self.disk)
         self.positioner = Positioner(config, parts, tracker, self._recorder, clock)
         self._monitor = Monitor(parts, self.positioner, tracker, store, clock())
         self._points = Points(tracker, store, self._recorder, config.origin.sigma_m)
         self._control = ControlServer(self._directory, self._handle)
-        self._threads = parts.threads() | {"disk": self.disk.alive}
         self.notifier = Notifier()
         self._chores_mono_s = self._report_mono_s = self._tidy_mono_s = clock()
         self._told: dict[str, Problem] = {}
@@ -76,7 +75,7 @@ class Agent:
 
     def close(self) -> None:
         end_mono_s = time.monotonic() + _CLOSE_S
-        self._store.save(self._tracker.snapshot(), self._clock(), last=True)
+        self._store.save(self._tracker.snapshot(), self._clock(), urgent=True)
         self._recorder.close()
         self._control.close()
         self._parts.close(_CLOSE_S)
@@ -86,8 +85,9 @@ class Agent:
         self._parts.outputs.poll(now_mono_s)
         self._store.save(self._tracker.checkpoint, now_mono_s)
         self._recorder.poll(self._tracker, now_mono_s)
-        if dead := [name for name, alive in self._threads.items() if not alive()]:
-            raise PartDiedError(f"the {dead[0]} thread has died")
+        for name, alive in (self._parts.threads_alive() | {"disk": self.disk.alive()}).items():
+            if not alive:
+                raise PartDiedError(f"the {name} thread has died")
         self.notifier.feed_watchdog(now_mono_s)
         if now_mono_s >= self._tidy_mono_s:
             self._tidy_mono_s = now_mono_s + _TIDY_S

@@ -2,7 +2,6 @@
 
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -26,10 +25,9 @@ class Parts:
     outputs: Outputs
     publisher: "Publisher | None"
 
-    def threads(self) -> dict[str, Callable[[], bool]]:
-        """Whether each is alive, by name."""
-        own = {"CAN": self.wheels.alive, "NMEA": self.outputs.alive}
-        return own | ({"MQTT": self.publisher.alive} if self.publisher else {})
+    def threads_alive(self) -> dict[str, bool]:
+        own = {"CAN": self.wheels.alive(), "NMEA": self.outputs.alive()}
+        return own | ({"MQTT": self.publisher.alive()} if self.publisher else {})
 
     def close(self, timeout_s: float) -> None:
         """All at once, so that several stuck ones cost no more time than one."""

@@ -78,7 +78,7 @@ class Recording:
                 )
             start = Checkpoint(header.frame, header.calibrations, header.navigation.all())
             settings = configure(self._values(stretch)).estimator_settings()
-            tracker = Tracker(settings, start, live=True)
+            tracker = Tracker(settings, start)
             yield from self._repeat(stretch, tracker)
             if tracker.faults:
                 self._note(stretch.numbers[0], f"the estimator failed: {tracker.last_fault}")

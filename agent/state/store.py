@@ -58,25 +58,26 @@ class Store:
     def problem(self) -> str | None:
         return next((problem for _, problem in self._failed.values()), None)
 
-    def save(self, checkpoint: Checkpoint, now_mono_s: float, *, last: bool = False) -> None:
-        """Writes what has changed enough to be worth the card's wear; the last time, all."""
-        if checkpoint is self._newest and not last:
+    def save(self, checkpoint: Checkpoint, now_mono_s: float, *, urgent: bool = False) -> None:
+        """Writes what has changed enough to be worth the card's wear; if urgent, all."""
+        if checkpoint is self._newest and not urgent:
             return
         frame, calibrations, navigation = self._saved
         self._newest = checkpoint
         if checkpoint.frame is not None and checkpoint.frame != frame:
             frame = checkpoint.frame
             self.write(FrameFile(frame))
-            runs = RunsFile(self._runs.starts, frame.counter, frame.known)
+            runs = RunsFile(self._runs.starts, frame.counter, frame.wants_point)
             if runs != self._runs:
                 self._runs = runs
                 self.write(runs)
-        due = last or now_mono_s - self._calibration_mono_s >= _CALIBRATION_S
+                urgent = True  # a new frame is no use after a restart without the ephemerides
+        due = urgent or now_mono_s - self._calibration_mono_s >= _CALIBRATION_S
         if due and checkpoint.calibrations != calibrations:
             calibrations, self._calibration_mono_s = checkpoint.calibrations, now_mono_s
             self.write(CalibrationFile(calibrations, self._learned_with))
         news = len(set(checkpoint.navigation).difference(navigation))
-        if news and (last or news * (now_mono_s - self._ephemerides_mono_s) >= _EPHEMERIS_S):
+        if news and (urgent or news * (now_mono_s - self._ephemerides_mono_s) >= _EPHEMERIS_S):
             navigation, self._ephemerides_mono_s = checkpoint.navigation, now_mono_s
             self.write(EphemeridesFile(Messages.of(navigation)))
         self._saved = Checkpoint(frame, calibrations, navigation)
