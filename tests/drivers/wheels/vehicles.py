@@ -56,7 +56,7 @@ def _agilex(speed, turn, wheels_m):
 
 def _hunter(speed, turn, wheels_m):
     curvature = _curvature(speed, turn)
-    inner_rad = math.atan(WHEELBASE_M * curvature / (1 - abs(curvature) * TRACK_M / 2))
+    inner_rad = math.atan2(WHEELBASE_M * curvature, 1 - abs(curvature) * TRACK_M / 2)
     yield 0x221, struct.pack(">h4xh", round(speed * 1e3), round(inner_rad * 1e3))
 
 

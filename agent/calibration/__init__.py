@@ -1,0 +1,1 @@
+"""Wheel settings from a recorded drive."""

@@ -1,0 +1,35 @@
+import tomllib
+
+import pytest
+
+from agent.cli import main
+from agent.config.loading import config_from_values, values_from_toml
+from drivers.simulated.folder import write_folder
+from tests.agent.calibration.drives import ANTENNA_M, simulation
+from tests.needs import recording
+
+
+def test_a_simulated_drive_gives_configuration_that_loads(tmp_path, capsys):
+    write_folder(simulation(), tmp_path, warm=True)
+    words = ["calibrate", str(tmp_path / "gnss.ubx"), "--wheels", str(tmp_path / "wheels.log")]
+    assert main([*words, "--set", "antenna.offset_m=[0, 0, 1]"]) == 0
+    config = config_from_values(values_from_toml(capsys.readouterr().out, "the output"))
+    assert config.wheels.distance_scale == pytest.approx(1 / 1.03, rel=0.007)
+    assert config.wheels.turn_scale == pytest.approx(1 / 1.5, rel=0.05)
+    assert config.wheels.time_offset_s == pytest.approx(-0.08, abs=0.03)
+    assert config.antenna.offset_m == pytest.approx(ANTENNA_M, abs=0.1)
+
+
+def test_real_phase_with_wheels_of_known_errors(capsys):
+    folder = recording("toronto-robot-a")
+    words = [folder / "gnss.obs", "--nav", folder / "gnss.nav", "--wheels", folder / "wheels.log"]
+    assert main(["calibrate", *map(str, words)]) == 0
+    wheels = tomllib.loads(capsys.readouterr().out)["wheels"]
+    assert wheels["distance_scale"] == pytest.approx(1.02, abs=0.005)
+    assert wheels["turn_scale"] == pytest.approx(1 / 1.4, rel=0.04)
+    assert wheels["time_offset_s"] == pytest.approx(-0.06, abs=0.04)
+
+
+def test_a_gnss_file_needs_wheels(capsys):
+    assert main(["calibrate", "drive.ubx"]) == 2
+    assert "--wheels" in capsys.readouterr().err
