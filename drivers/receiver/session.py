@@ -181,4 +181,4 @@ class Session:
             mend = "lower receiver.rate_hz, or turn off a constellation in the receiver"
         else:
             mend = "the receiver or the link drops epochs"
-        return f"{flow.rate_hz:.1f} Hz arrives, not {wanted_hz:.0f}: {mend}"
+        return f"only about {flow.rate_hz:.0f} of {wanted_hz:.0f} epochs a second arrive: {mend}"
