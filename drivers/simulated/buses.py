@@ -45,7 +45,7 @@ class CanBus:
 
         try:
             self._bus = can.Bus(interface=interface, channel=channel, ignore_config=True)
-        except (can.CanError, OSError, ValueError) as error:
+        except (can.CanError, OSError, ValueError, NotImplementedError, ImportError) as error:
             raise InputError(f"cannot open the CAN bus {interface}:{channel}: {error}") from error
 
     def send(self, data: bytes) -> None:

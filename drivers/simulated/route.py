@@ -55,11 +55,17 @@ def turn(left_deg: float, rate_deg_s: float = 30.0) -> Leg:
 
 
 def field(duration_s: float, row_m: float = 40.0, speed_m_s: float = 1.5) -> Iterator[Leg]:
-    """Six rows 4 m apart, back along the headland, and round again with a pause each time."""
+    """Six rows about 4 m apart, back along the headland, and round again with a pause each time."""
     row = straight(row_m, speed_m_s)
     left, right, corner = (arc(angle, 2.0, speed_m_s / 1.5) for angle in (180, -180, 90))
-    rows = [row, left, row, right, row, left, row, right, row, left, row]
-    lap = [stand(5.0), *rows, corner, straight(16.0, speed_m_s), corner]
+
+    def legs(gap_m: complex) -> list[Leg]:
+        first, back = straight(row_m - gap_m.real, speed_m_s), straight(16 + gap_m.imag, speed_m_s)
+        return [stand(5.0), first, *[left, row, right, row] * 2, left, row, corner, back, corner]
+
+    # Easing into a turn widens it. Two straights make up for that, so that the lap closes.
+    (gap_m,), _ = Path(legs(0j), 0.0).pose(np.array([math.inf]))
+    lap = legs(complex(gap_m))
     laps = math.ceil(duration_s / sum(leg.duration_s for leg in lap))
     return itertools.chain.from_iterable(itertools.repeat(lap, laps))
 

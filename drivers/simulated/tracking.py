@@ -7,7 +7,7 @@ import numpy as np
 from drivers.simulated.clock import first_at
 from drivers.simulated.constellations import HORIZON_RAD
 from drivers.simulated.noise import Latch, Total, generator
-from drivers.simulated.scenario import Outage, Scenario, Slip
+from drivers.simulated.scenario import BLOCK_S, Outage, Scenario, Slip
 from estimator.arrays import Bools, Floats, Ints
 
 LONGEST_LOCK_S = 64.5  # an F9P counts no further
@@ -79,9 +79,11 @@ class Tracker:
         )
 
     def _open_sky(self, now_s: Floats, elevation_rad: Floats) -> Bools:
-        open_sky = np.ones(elevation_rad.shape, dtype=bool)
+        open_sky, start_s = np.ones(elevation_rad.shape, dtype=bool), float(now_s[0, 0])
         for outage in self._scenario.events:
             if not isinstance(outage, Outage):
+                continue
+            if not -BLOCK_S < start_s - outage.start_s < outage.duration_s:
                 continue
             since_s = now_s[:, 0] - outage.start_s + 1e-6
             during = (since_s >= 0) & (since_s < outage.duration_s)
