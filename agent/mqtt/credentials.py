@@ -19,7 +19,7 @@ def read_password(settings: MqttSettings) -> str | None:
     if path is None:
         return None
     try:
-        password = read_text(path).strip("\r\n")
+        password = read_text(path).strip()
     except InputError:  # whose message may quote the file
         raise BrokerError(f"the password file {path} is not text: save it as UTF-8") from None
     if not password or "\n" in password or len(password.encode()) > _MAX_PASSWORD_BYTES:

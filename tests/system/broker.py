@@ -45,7 +45,7 @@ class Mosquitto:
         self._program = program("mosquitto", "mosquitto")
         self._configure(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n")
 
-    def secure(self, certificates, logins, client_certificates=False, identity="broker"):
+    def secure(self, certificates, logins, client_certificates=False, identity="broker", acl=None):
         """Switches to the shipped configuration, with only its paths and address changed."""
         passwords = self.folder / "phasefix.passwords"
         passwords.touch()
@@ -59,7 +59,7 @@ class Mosquitto:
             "listener 8883": f"listener {self.port} 127.0.0.1",
             "/etc/mosquitto/certs/broker": f"{certificates}/{identity}",
             "/etc/mosquitto/certs": str(certificates),
-            "/etc/mosquitto/phasefix.acl": str(SHIPPED / "phasefix.acl"),
+            "/etc/mosquitto/phasefix.acl": str(acl or SHIPPED / "phasefix.acl"),
             "/etc/mosquitto": str(self.folder),
         }.items():
             text = text.replace(old, new)

@@ -82,7 +82,7 @@ def test_systemd_credentials_need_no_settings(broker, certificates, tmp_path, mo
 def test_files_as_windows_saves_them(broker, certificates, settings, tmp_path):
     broker.secure(certificates, LOGINS).start()
     pem = (certificates / "ca.crt").read_text()
-    (tmp_path / "password").write_text(PASSWORD + "\r\n", encoding="utf-16")
+    (tmp_path / "password").write_text(PASSWORD + " \r\n \r\n", encoding="utf-16")
     for content in (
         ssl.PEM_cert_to_DER_cert(pem),
         codecs.BOM_UTF8 + ("# Bäckerei\n" + pem).replace("\n", "\r\n").encode(),
@@ -168,3 +168,20 @@ def test_a_robot_writes_only_its_own_topics_and_keeps_its_track_if_refused(
         assert delivers(settings(), subscriber)
     assert {message.topic.split("/")[1] for message in subscriber.messages} == {"rover"}
     assert robot_as_reader.messages == []
+
+
+def test_an_acl_that_forgets_the_track_keeps_it_on_disk_and_the_live_topics_running(
+    broker, certificates, settings, tmp_path
+):
+    acl = "user rover\ntopic write phasefix/rover/status\ntopic write phasefix/rover/fix\n"
+    (tmp_path / "acl").write_text(acl + "user dashboard\ntopic read #\n")
+    broker.secure(certificates, LOGINS, acl=tmp_path / "acl")
+    with contextlib.closing(Publisher(settings(), tmp_path)) as publisher:
+        publisher.send_fix(fix_at(0), [], time.monotonic())
+        kept_bytes = wait_for(lambda: publisher.status(0).track_waiting_bytes)
+        broker.start()
+        wait_for(lambda: "write phasefix/rover/track" in problem(publisher))
+        with contextlib.closing(dashboard(broker, certificates)) as subscriber:
+            publisher.send_fix(fix_at(1), [], time.monotonic())
+            wait_for(lambda: subscriber.got("fix"))
+        assert publisher.status(0).track_waiting_bytes >= kept_bytes

@@ -26,8 +26,8 @@ class Figure {
     this.marker = L.marker(place(robot), { icon, keyboard: false }).on("click", choose);
     this.absolute = L.circle(place(robot), { ...quiet, radius: 0, weight: 1, opacity: 0.45 });
     this.relative = L.circle(place(robot), { ...quiet, radius: 0, weight: 1.5 });
-    this.trail = L.polyline([], { ...quiet, smoothFactor: 0.3 });
-    this.truth = L.polyline([], { ...quiet, smoothFactor: 0.3, weight: 1.5, dashArray: "5 6" });
+    this.trail = L.polyline([], { ...quiet, smoothFactor: 0.8 });
+    this.truth = L.polyline([], { ...quiet, smoothFactor: 0.8, weight: 1.5, dashArray: "5 6" });
     const parts = [this.absolute, this.trail, this.truth, this.relative, this.marker];
     this.layer = L.layerGroup(parts).addTo(map);
   }
