@@ -18,6 +18,7 @@ _CFG_CLASS = 0x06
 @dataclass(frozen=True, slots=True)
 class Request:
     frame: bytes = b""  # empty: only listen
+    answer_start: bytes | None = None  # how a poll's answer begins; None if an ACK is all
     wait_s: float = ANSWER_S
 
 
@@ -64,6 +65,7 @@ class Exchange:
 class _OpenRequest:
     def __init__(self, request: Request, deadline_mono_s: float) -> None:
         self._subject = request.frame[2:4]  # class and id, which is all that an ACK names
+        self._answer_start = request.answer_start
         self._deadline_mono_s = deadline_mono_s
         self._framer = Framer()  # a new one, so that noise from another baud rate holds nothing up
         self._payload = b""
@@ -84,10 +86,16 @@ class _OpenRequest:
         return Reply(Outcome.IGNORED if heard else Outcome.SILENCE)
 
     def _outcome(self, frame: Frame) -> Outcome | None:
-        if frame.kind.to_bytes(2) == self._subject and frame.payload:
-            self._payload = frame.payload
-            # An ACK follows a CFG answer, and must not be taken for the next request's.
-            return None if self._subject[0] == _CFG_CLASS else Outcome.ANSWERED
-        if frame.kind in (Kind.ACK_ACK, Kind.ACK_NAK) and frame.payload == self._subject:
-            return Outcome.ANSWERED if frame.kind == Kind.ACK_ACK else Outcome.REFUSED
-        return None
+        """A late answer to an earlier poll, and its ACK, are not taken for this one's."""
+        start = self._answer_start
+        if start is not None and frame.kind.to_bytes(2) == self._subject:
+            if frame.payload and frame.payload.startswith(start):
+                self._payload = frame.payload
+            is_acknowledged = self._subject[0] == _CFG_CLASS
+            return Outcome.ANSWERED if self._payload and not is_acknowledged else None
+        if frame.payload != self._subject:
+            return None
+        if frame.kind == Kind.ACK_NAK:
+            return Outcome.REFUSED
+        is_complete = start is None or self._payload
+        return Outcome.ANSWERED if frame.kind == Kind.ACK_ACK and is_complete else None

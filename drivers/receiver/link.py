@@ -18,6 +18,7 @@ from estimator.measurements import Epoch
 from estimator.navigation import Navigation
 
 _REOPEN_S = 0.5
+_STALL_S = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +42,7 @@ class Receiver:
         self._decoder = UbxDecoder(self._others.append)
         self._open: tuple[DevicePort | UrlPort, Session] | None = None
         self._stable: Path | None = None  # another name of the configured port
-        self._reopen_mono_s = -math.inf
+        self._reopen_mono_s = self._polled_mono_s = -math.inf
         self._problem = "opening the receiver's port"
         self._dead_problem: str | None = None
         self.openings = 0
@@ -50,6 +51,7 @@ class Receiver:
         return self._open[0].fileno() if self._open else None
 
     def poll(self, now_mono_s: float) -> Received:
+        self._polled_mono_s = now_mono_s
         try:
             if self._open is None and now_mono_s >= self._reopen_mono_s:
                 self._open_port(now_mono_s)
@@ -78,7 +80,8 @@ class Receiver:
         if self._open is None or not self._open[0].is_up:
             return ReceiverStatus(counts, self._problem, reopens=reopens)
         port, session = self._open
-        status = session.status(counts, now_mono_s)
+        # If the loop has stalled, what lies unread in the port is not the receiver's silence.
+        status = session.status(counts, min(now_mono_s, self._polled_mono_s + _STALL_S))
         problem = self._dead_problem or status.problem  # reopening alone is no news
         return replace(status, port=port.name, problem=problem, reopens=reopens)
 

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
+from drivers.receiver.exchange import Request
 from drivers.ubx.frames import Kind, encode_frame
 
 _GET_RAM, _SET_RAM = 0, 1  # a layer's number, and its bit
-_VALGET_HEADER_BYTES = 4
+_VALGET_ANSWER = bytes([1, _GET_RAM, 0, 0])  # version, layer and position
 
 
 class Interface(IntEnum):
@@ -25,13 +26,17 @@ class Interface(IntEnum):
 @dataclass(frozen=True, slots=True)
 class Setting:
     name: str
-    poll: bytes
+    poll: Request
     change: Callable[[bytes], bytes | None]  # from the poll's answer; None if it is right already
     needed: bool = True  # the others differ between firmwares, or only add to health
 
 
-def message(kind: Kind, payload: bytes = b"") -> bytes:
+def _message(kind: Kind, payload: bytes = b"") -> bytes:
     return encode_frame(*divmod(kind, 256), payload)
+
+
+def poll(kind: Kind, subject: bytes = b"") -> Request:
+    return Request(_message(kind, subject), answer_start=subject)
 
 
 def key_setting(name: str, value: int, needed: bool = True) -> Setting:
@@ -42,9 +47,10 @@ def key_setting(name: str, value: int, needed: bool = True) -> Setting:
     pair = write[10:-2]  # the key and its value, as an answer holds them
 
     def change(answer: bytes) -> bytes | None:
-        return None if answer[_VALGET_HEADER_BYTES:] == pair else write
+        return None if answer == _VALGET_ANSWER + pair else write
 
-    return Setting(name, UBXMessage.config_poll(_GET_RAM, 0, [key]).serialize(), change, needed)
+    read: bytes = UBXMessage.config_poll(_GET_RAM, 0, [key]).serialize()
+    return Setting(name, Request(read, _VALGET_ANSWER + pair[:4]), change, needed)
 
 
 def _message_setting(
@@ -54,9 +60,9 @@ def _message_setting(
 
     def change(answer: bytes) -> bytes | None:
         wanted = answer[:offset] + value + answer[offset + len(value) :]
-        return None if wanted == answer else message(kind, wanted)
+        return None if wanted == answer else _message(kind, wanted)
 
-    return Setting(name, message(kind, subject), change, needed)
+    return Setting(name, poll(kind, subject), change, needed)
 
 
 def baud_setting(has_keys: bool, interface: Interface, baud: int) -> Setting:
@@ -97,7 +103,7 @@ def _message_settings(interface: Interface, period_ms: int, each_second: int) ->
     def detect_jamming(answer: bytes) -> bytes | None:
         config = int.from_bytes(answer, "little")
         wanted = config | 1 << 31
-        return None if wanted == config else message(Kind.CFG_ITFM, _little(wanted, len(answer)))
+        return None if wanted == config else _message(Kind.CFG_ITFM, _little(wanted, len(answer)))
 
     ubx_only = _little(1, 2)
     rate = _little(period_ms, 2) + _little(1, 2) + _little(1, 2)
@@ -108,7 +114,7 @@ def _message_settings(interface: Interface, period_ms: int, each_second: int) ->
         _message_setting("CFG-RATE", Kind.CFG_RATE, b"", 0, rate),
         output(Kind.MON_HW, each_second, needed=False),
         output(Kind.NAV_STATUS, each_second, needed=False),
-        Setting("CFG-ITFM", message(Kind.CFG_ITFM), detect_jamming, needed=False),
+        Setting("CFG-ITFM", poll(Kind.CFG_ITFM), detect_jamming, needed=False),
     ]
 
 

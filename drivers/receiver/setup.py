@@ -11,7 +11,7 @@ from drivers.receiver.plan import (
     Setting,
     baud_setting,
     key_setting,
-    message,
+    poll,
     settings_for,
 )
 from drivers.receiver.settings import ReceiverSettings
@@ -66,12 +66,12 @@ class Setup:
         return self._exchange.step(data, now_mono_s)
 
     def _run(self) -> Script[None]:
-        poll = message(Kind.MON_VER) if self._settings.configure else b""
-        reply = yield from self._find_baud(poll)
+        greeting = poll(Kind.MON_VER) if self._settings.configure else Request()
+        reply = yield from self._find_baud(greeting)
         if reply.outcome is Outcome.SILENCE or not self._settings.configure:
             return
         if reply.outcome is Outcome.IGNORED:
-            reply = yield from self._insist(poll)
+            reply = yield from self._insist(greeting)
         if not reply.payload:
             self.fault = (
                 "the receiver does not answer: check the wire to its RX pin and that its port "
@@ -84,25 +84,25 @@ class Setup:
         except _NoAnswerError as error:
             self.fault = f"the receiver gave no answer about {error}: check the cable"
 
-    def _find_baud(self, poll: bytes) -> Script[Reply]:
+    def _find_baud(self, greeting: Request) -> Script[Reply]:
         first = self.baud
         bauds = (first, _FACTORY_BAUD, self._settings.baud, *_OTHER_BAUDS)
         for baud in dict.fromkeys(bauds if self._line.can_set_baud else [first]):
             self.baud = baud
-            reply = yield Request(poll)
+            reply = yield greeting
             if reply.outcome is not Outcome.SILENCE:
                 self.has_found_baud = True
                 return reply
         self.baud = first
         return reply
 
-    def _insist(self, poll: bytes) -> Script[Reply]:
+    def _insist(self, greeting: Request) -> Script[Reply]:
         """For a receiver that talks but has not answered, which it can't with UBX output off."""
-        reply = yield Request(poll)
+        reply = yield greeting
         likely = Interface.USB if self._line.is_receivers_usb else Interface.UART1
         if not reply.payload:
             yield Request(key_setting(f"CFG-{likely.name}OUTPROT-UBX", 1).change(b"") or b"")
-            reply = yield Request(poll)
+            reply = yield greeting
         return reply
 
     def _configure(self, has_keys: bool) -> Script[None]:
@@ -124,14 +124,14 @@ class Setup:
         """No one way works on all firmware: CFG-PRT is gone from the newest."""
         if self._line.is_receivers_usb:
             return Interface.USB
-        own_port = (yield Request(message(Kind.CFG_PRT))).payload
+        own_port = (yield poll(Kind.CFG_PRT)).payload
         if own_port and own_port[0] in list(Interface):
             return Interface(own_port[0])
         if not has_keys:
             return Interface.UART1
         # Ours is the port whose count of received bytes rises when we ask again.
-        if before := _received_bytes((yield Request(message(Kind.MON_COMMS))).payload):
-            after = _received_bytes((yield Request(message(Kind.MON_COMMS))).payload)
+        if before := _received_bytes((yield poll(Kind.MON_COMMS)).payload):
+            after = _received_bytes((yield poll(Kind.MON_COMMS)).payload)
             risen = [port for port, count in after.items() if count != before.get(port)]
             if len(risen) == 1:
                 return risen[0]
@@ -144,7 +144,10 @@ class Setup:
     def _raise_baud(self, setting: Setting) -> Script[None]:
         answer = (yield from _ask(setting.poll, setting.name)).payload
         write = setting.change(answer) if answer else None
-        if write is None or (yield Request(write, _BAUD_CHANGE_S)).outcome is Outcome.REFUSED:
+        if (
+            write is None
+            or (yield Request(write, wait_s=_BAUD_CHANGE_S)).outcome is Outcome.REFUSED
+        ):
             return
         before, self.baud = self.baud, self._settings.baud
         try:
@@ -161,16 +164,16 @@ class Setup:
         write = setting.change(answer)
         if write is None:
             return True
-        if (yield from _ask(write, setting.name)).outcome is Outcome.REFUSED:
+        if (yield from _ask(Request(write), setting.name)).outcome is Outcome.REFUSED:
             return False
         self.changed.append(setting.name)
         answer = (yield from _ask(setting.poll, setting.name)).payload
         return bool(answer) and setting.change(answer) is None
 
 
-def _ask(frame: bytes, name: str) -> Script[Reply]:
+def _ask(request: Request, name: str) -> Script[Reply]:
     for _ in range(_TRIES):
-        reply = yield Request(frame)
+        reply = yield request
         if reply.outcome in (Outcome.ANSWERED, Outcome.REFUSED):
             return reply
     raise _NoAnswerError(name)

@@ -186,6 +186,12 @@ def test_f48_a_silent_port_is_reopened_and_the_reason_stays(rig):
     assert rig.run_until(is_set_up).problem is None
 
 
+def test_a_stalled_loop_does_not_blame_the_receiver(rig):
+    receiver = rig.start(rig.plug().path)
+    rig.run_until(is_set_up)
+    assert receiver.status(rig.time_ms / 1000 + 5).problem is None
+
+
 def test_a_port_that_takes_no_more_bytes_does_not_block(rig):
     receiver = rig.start(rig.plug().path)
     rig.poll()

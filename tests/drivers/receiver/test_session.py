@@ -128,6 +128,25 @@ def test_a_value_that_is_acknowledged_and_not_kept_is_found_by_reading_back():
     assert "refused CFG-RATE-MEAS" in Bench(Forgetful()).run(5).warning
 
 
+def test_a_late_answer_is_not_taken_for_the_next_questions():
+    class Late(M8T):
+        held = None
+
+        def hear(self, data):
+            answers = super().hear(data)
+            if self.held is None and data[2:8] == bytes.fromhex("060102000215"):
+                self.held = answers
+                return b""
+            if self.held and data:
+                answers, self.held = self.held, answers  # from now on, always one behind
+            return answers
+
+    model = Late("USB")
+    model.stored[0x0601, b"\x02\x15"] = bytes.fromhex("0215000000010000")
+    Bench(model).run(9)
+    assert model.sends("SFRBX")
+
+
 @pytest.mark.parametrize("baud", [4_800, 9_600, 57_600, 115_200, 230_400, 921_600])
 def test_any_baud_rate_is_found_and_only_a_slow_one_is_raised(baud):
     model = F9("UART1")
