@@ -15,6 +15,7 @@ from agent.mqtt.settings import MqttSettings
 
 _log = logging.getLogger(__name__)
 _WAKE_S = 0.25
+_LONGEST_PAUSE_S = 2.0  # to be back before the robots send their tracks
 
 
 def in_flags(message: str) -> str:
@@ -31,7 +32,7 @@ class Listener(threading.Thread):
         self.problem: str | None = f"connecting to the broker at {self.broker}"
         self.stopping = threading.Event()
         self._settings, self._roster = settings, roster
-        self._backoff = Backoff()
+        self._backoff = Backoff(_LONGEST_PAUSE_S)
 
     def run(self) -> None:
         while not self.stopping.is_set():
@@ -52,7 +53,8 @@ class Listener(threading.Thread):
             if connection.refused:
                 raise BrokerError(f"the broker does not let us read {min(connection.refused)}")
             if self.problem and not connection.unanswered:
-                self.problem, self._backoff = None, Backoff()
+                self.problem = None
+                self._backoff.reset()
                 _log.info("connected to the broker at %s", self.broker)
 
     def _receive(self, name: str, payload: bytes) -> None:

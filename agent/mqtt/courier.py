@@ -107,7 +107,7 @@ class Courier(threading.Thread):
         session.advance(now_mono_s)
         session.send_track(now_mono_s)
         if session.proven:
-            self._backoff = Backoff()
+            self._backoff.reset()
             self.problem = session.problem(now_mono_s)
             self.connected = not session.is_stalled(now_mono_s)
         backlog = self.spool is not None and self.spool.waiting_bytes > 0

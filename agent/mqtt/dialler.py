@@ -14,11 +14,15 @@ _LONGEST_PAUSE_S = 15.0
 class Backoff:
     """Doubling pauses, scattered so that a fleet does not return in one instant."""
 
-    def __init__(self) -> None:
+    def __init__(self, longest_s: float = _LONGEST_PAUSE_S) -> None:
+        self._longest_s = longest_s
+        self._pause_s = _FIRST_PAUSE_S
+
+    def reset(self) -> None:
         self._pause_s = _FIRST_PAUSE_S
 
     def next_s(self) -> float:
-        pause_s, self._pause_s = self._pause_s, min(2 * self._pause_s, _LONGEST_PAUSE_S)
+        pause_s, self._pause_s = self._pause_s, min(2 * self._pause_s, self._longest_s)
         return pause_s * random.uniform(0.5, 1.0)
 
 

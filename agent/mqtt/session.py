@@ -8,6 +8,7 @@ from agent.mqtt.spool import Spool
 
 TRACK_PAUSE_S = 0.1
 _TRACK_BATCH = 8  # the most that a live fix ever waits behind
+_TRACK_DELAY_S = 3.0  # after a broker's restart, the dashboards must reconnect too
 _RECEIPT_EVERY_S = 5.0
 _STALL_S = 3.0
 
@@ -33,7 +34,7 @@ class Session:
         self._uncovered: list[bytes] = []
         self._batch: list[bytes] = []
         self._batch_ids: set[int] = set()
-        self._batch_mono_s = float("-inf")
+        self._batch_due_mono_s = float("inf")
 
     def send(self, kind: str, payload: bytes, in_track: bool = False) -> None:
         qos = getattr(self._settings, f"{kind}_qos")
@@ -59,6 +60,8 @@ class Session:
         if topic(self._robot, "status") in self.connection.refused:
             raise BrokerError(self._refusal())
         if self._receipt and self._answered(self._receipt):
+            if not self.proven:
+                self._batch_due_mono_s = now_mono_s + _TRACK_DELAY_S
             self._receipt, self._covered, self.proven = set(), [], True
         if self._receipt and now_mono_s - self._asked_mono_s > self._settings.keepalive_s:
             raise BrokerError(self._silence())
@@ -80,11 +83,12 @@ class Session:
         return bool(self._receipt)
 
     def send_track(self, now_mono_s: float) -> None:
-        due = not self._batch and now_mono_s - self._batch_mono_s >= TRACK_PAUSE_S
-        clear = self.proven and not self.connection.refused and self.takes_more(now_mono_s)
+        due = not self._batch and now_mono_s >= self._batch_due_mono_s
+        clear = not self.connection.refused and self.takes_more(now_mono_s)
         if self._spool is None or not (due and clear):
             return
-        self._batch, self._batch_mono_s = self._spool.oldest(_TRACK_BATCH), now_mono_s
+        self._batch = self._spool.oldest(_TRACK_BATCH)
+        self._batch_due_mono_s = now_mono_s + TRACK_PAUSE_S
         name, qos = topic(self._robot, "track"), self._settings.track_qos
         self._batch_ids = {self.connection.publish(name, fix, qos) for fix in self._batch}
         self._sent_since |= bool(self._batch)

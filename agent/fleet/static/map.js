@@ -100,7 +100,7 @@ export class FleetMap {
   show(robots, chosen) {
     this.#robots = robots.filter((robot) => robot.lat_deg != null && robot.lon_deg != null);
     this.#chosen = chosen;
-    this.#keepInView(false);
+    this.#keepInView(this.#dots.size === 0);
     this.#draw();
   }
 
@@ -122,8 +122,7 @@ export class FleetMap {
     if (this.#steering === "all") {
       for (const figure of this.#figures.values()) bounds.extend(figure.trail.getBounds());
     }
-    const untouched = this.#map.getZoom() === 2 && !this.#dots.size;
-    if (!anew && !untouched && this.#map.getBounds().pad(-0.04).contains(bounds)) return;
+    if (!anew && this.#map.getBounds().pad(-0.04).contains(bounds)) return;
     const maxZoom = this.#steering === "all" ? FIT_ZOOM : Math.max(this.#map.getZoom(), 20);
     this.#map.fitBounds(bounds.pad(0.1), { maxZoom, padding: [30, 30], animate: false });
   }
