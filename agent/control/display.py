@@ -35,7 +35,9 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
         yield from _satellite_rows(fix)
     yield from _receiver_rows(status)
     rate = f"; {health.wheels_rate_hz:.0f} frames a second" if health.wheels_rate_hz else ""
-    yield "Odometry", OdometryState[health.odometry.upper()].value + rate
+    idle = rate and not health.satellites_seen and health.odometry == "absent"
+    state = "waiting for a fix" if idle else OdometryState[health.odometry.upper()].value
+    yield "Odometry", state + rate
     for one in status.calibrations:
         distance = f"distance × {one.distance_scale:.4f} ± {one.distance_scale_sigma:.4f}"
         turn = f"turn × {one.turn_scale:.3f} ± {one.turn_scale_sigma:.3f}"
@@ -56,10 +58,9 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
         state = "connected" if mqtt.connected else "not connected"
         yield "MQTT", f"{state} to {mqtt.broker} as {mqtt.robot}"
     yield "Points", ", ".join(status.points) or "none"
-    usage = (
-        f"{_figure(health.memory_mb, '.0f')} MB, {_figure(health.disk_free_mb, '.0f')} MB of disk"
-    )
-    yield "Agent", f"up {health.uptime_s:.0f} s, {health.restarts} restarts; uses {usage} free"
+    memory, free = _figure(health.memory_mb, ".0f"), _figure(health.disk_free_mb, ".0f")
+    usage = f"{memory} MB of memory, {free} MB free on disk"
+    yield "Agent", f"up {health.uptime_s:.0f} s, {health.restarts} restarts; {usage}"
 
 
 def _receiver_rows(status: Status) -> Iterator[tuple[str, str]]:

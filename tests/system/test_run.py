@@ -1,0 +1,175 @@
+"""The real process on a simulated robot that runs in real time."""
+
+import json
+import math
+import signal
+import socket
+import subprocess
+import sys
+import time
+from itertools import pairwise
+
+import pytest
+
+from drivers.simulated.live import LiveRobot
+from drivers.simulated.scenario import Scenario
+from estimator.frames import Geodetic
+from estimator.gpstime import DAY_S
+from tests.agent.live.rig import replayed
+from tests.needs import ROOT
+from tests.system.agent_process import AgentProcess, settings_for
+from tests.system.broker import free_port
+
+SCENARIO = Scenario(duration_s=1200, rate_hz=5, satellites=20, wheel_rate_hz=20)
+
+
+@pytest.fixture
+def robot(tmp_path):
+    with LiveRobot(SCENARIO, tmp_path / "robot", warm=True) as robot:
+        yield robot
+
+
+@pytest.fixture
+def agent(robot, tmp_path):
+    with AgentProcess(tmp_path, settings_for(robot)) as agent:
+        agent.next_gga(5)
+        yield agent
+    times_s = [gga.day_s for gga in agent.ggas if gga.day_s is not None]
+    assert all(a < b for a, b in pairwise(times_s))
+    assert "Traceback" not in "".join(agent.log)
+
+
+def tracked_fix(agent):
+    return agent.wait_for(lambda: (fix := agent.status().fix) and fix.quality == 5 and fix)
+
+
+def error_m(robot, fix):
+    place = Geodetic(fix.lat_deg, fix.lon_deg, fix.height_m)
+    return robot.simulation.truth(fix.time_gps_s).error_enu_m(place)[:2]
+
+
+def test_status_mark_at_and_a_clean_stop(agent, robot):
+    def succeeds(*words):
+        return agent.wait_for(lambda: (done := agent.command(*words)).returncode == 0 and done)
+
+    assert "tracking carrier phase" in succeeds("status").stdout
+    succeeds("mark", "dock")
+    status = json.loads(succeeds("status", "--json").stdout)
+    assert (status["receiver"]["model"], list(status["points"])) == ("ZED-F9P", ["dock"])
+    far = agent.command("at", "-33.8,151.2,40")
+    assert (far.returncode, far.stdout) == (1, "")
+    second = agent.command("run")
+    assert (second.returncode, "another agent" in second.stderr) == (1, True)
+    agent.wait_for(lambda: agent.status().health.odometry == "used")
+    assert agent.heard("WATCHDOG=1")
+    assert agent.stop() == 0
+    assert agent.heard("STOPPING=1")
+    assert robot.bus.frames_from_host == 0
+    assert agent.command("status").returncode == 1
+
+    call = [sys.executable, "-m", "agent", "replay", agent.state / "recordings"]
+    lines = subprocess.run(call, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    again = [line.split(",") for line in lines.splitlines() if "GGA" in line]
+    live = [gga.fields for gga in agent.ggas if gga.day_s is not None]
+    assert [fields for fields in again if fields in live] == live  # a busy reader may lose some
+
+
+@pytest.mark.parametrize("power_cut", [False, True])
+def test_a_kill_in_mid_field_keeps_the_frame(agent, robot, tmp_path, power_cut):
+    agent.wait_for(lambda: tracked_fix(agent).speed_m_s > 0.5)
+    agent.wait_for((agent.state / "ephemerides.json").exists)
+    before = tracked_fix(agent)
+    agent.kill()
+    robot.f9p._warm = False  # only the cache can give ephemerides in time
+    if power_cut:
+        robot.receiver.plug(power_cut=True)
+    with AgentProcess(tmp_path, settings_for(robot)) as again:
+        again.next_gga(5)
+        after = tracked_fix(again)
+        assert again.stop() == 0
+    assert (after.frame, after.frame_lost) == (before.frame, False)
+    step_m = math.hypot(*(error_m(robot, after) - error_m(robot, before)))
+    assert step_m < (2 * after.sigma_rel_m if power_cut else 0.05)
+    events = max((agent.state / "recordings").glob("*.jsonl")).read_text().splitlines()[1:]
+    first_gps_s = next(event[1] for event in map(json.loads, events) if event[0] == "epoch")
+    fixes = replayed(max((agent.state / "recordings").glob("*.jsonl")))
+    tracked_gps_s = next(fix.time_gps_s for fix in fixes if fix.quality == 5)
+    assert tracked_gps_s - first_gps_s <= (5 if power_cut else 3)
+
+
+def test_f07_f48_the_receiver_vanishes_or_falls_silent_and_comes_back(agent, robot):
+    frame = tracked_fix(agent).frame
+    for fault, mend, words in (
+        (robot.receiver.unplug, robot.receiver.plug, "gnss"),
+        (robot.receiver.silence, robot.receiver.mend, "silent"),
+    ):
+        fault()
+        agent.next_gga(0)
+        assert agent.complains(words).health.level == "error"
+        pings = len(agent.heard("WATCHDOG=1"))
+        agent.wait_for(lambda pings=pings: len(agent.heard("WATCHDOG=1")) > pings + 1)
+        mend()
+        agent.next_gga(5)
+    assert robot.f9p.writes >= 2
+    assert tracked_fix(agent).frame == frame
+
+
+def test_f08_after_a_stall_no_old_fix_is_sent(agent, robot):
+    agent.process.send_signal(signal.SIGSTOP)
+    time.sleep(5)
+    first, resumed_gps_s = len(agent.ggas), robot.time_gps_s
+    agent.process.send_signal(signal.SIGCONT)
+    agent.complains("left out to stay current")
+    agent.next_gga(5)
+    oldest_s = next(gga.day_s for gga in agent.ggas[first:] if gga.quality)
+    assert oldest_s > (resumed_gps_s - 18) % DAY_S - 1.0
+
+
+def test_f49_devices_that_come_late_are_waited_for(robot, tmp_path):
+    robot.receiver.unplug()
+    robot.wheels.unplug()
+    with AgentProcess(tmp_path, settings_for(robot)) as agent:
+        assert agent.ready().next_gga(0).day_s is None
+        assert agent.complains("/can").health.level == "error"
+        report = agent.command("status")
+        assert (report.returncode, "no position" in report.stdout) == (1, True)
+        robot.receiver.plug()
+        robot.wheels.plug()
+        agent.next_gga(5)
+        agent.wait_for(lambda: agent.status().health.wheels_problem is None)
+
+
+HOST_DATE = """
+import itertools, time
+true_time, start_s = time.time, time.monotonic()
+def stepping_time():
+    since_s = time.monotonic() - start_s
+    return since_s + (0, 56 * 365.25 * 86400, 56 * 365.25 * 86400 - 2 - 3)[int(since_s / 3) % 3]
+time.time, time.time_ns = stepping_time, lambda: int(stepping_time() * 1e9)
+"""
+
+
+def test_f23_the_hosts_date_does_not_matter(robot, tmp_path):
+    with AgentProcess(tmp_path, settings_for(robot), HOST_DATE) as agent:
+        first = agent.next_gga(5)
+        before = tracked_fix(agent)
+        agent.wait_for(lambda: agent.ggas[-1].day_s > first.day_s + 10)
+        agent.wait_for(lambda: agent.status().health.odometry == "used")
+        assert math.hypot(*(error_m(robot, tracked_fix(agent)) - error_m(robot, before))) < 0.1
+        assert set(agent.dates) <= {"", "060126"}
+
+
+def test_f42_a_stuck_and_a_talkative_client_cost_the_others_nothing(robot, tmp_path):
+    port = free_port()
+    outputs = {"nmea.outputs": f"stdout,tcp://127.0.0.1:{port},pty:{tmp_path}/unread"}
+    with AgentProcess(tmp_path, settings_for(robot, wheels=False) | outputs) as agent:
+        agent.next_gga(5)
+        with (
+            socket.create_connection(("127.0.0.1", port), 120),
+            socket.create_connection(("127.0.0.1", port), 120) as talker,
+        ):
+            talker.sendall((b"\xd3\x00\x13" + bytes(22) + b"$PUBX,00*33\r\n") * 2000)
+            with talker.makefile("rb") as stream:
+                lines = [stream.readline() for _ in range(60)]
+            assert all(line.startswith(b"$GN") and line.endswith(b"\r\n") for line in lines)
+            agent.next_gga(5)
