@@ -119,9 +119,8 @@ def _navigation_members(file: InputFile) -> list[InputFile]:
 
 def _broadcasts(file: InputFile) -> Iterator[Broadcast]:
     head, chunks = peek(file.chunks(), _SNIFFED_BYTES)
-    if _kind_of(head) in (_Kind.UBX, _Kind.UNKNOWN):
+    if _kind_of(head) is _Kind.UBX:
         raise InputError(
-            f"{file.name} is not a RINEX navigation file, which --nav takes: "
-            "are the arguments swapped?"
+            f"{file.name} is a UBX log, and --nav takes RINEX: are the arguments swapped?"
         )
     return read_navigation(decode_lines(chunks, file.name), file.name)

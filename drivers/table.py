@@ -49,6 +49,7 @@ def read_table(path: str | os.PathLike[str]) -> Iterator[Row]:
 def table_rows(lines: Iterable[str], name: str) -> Iterator[Row]:
     above: list[tuple[str, ...]] = []
     header: tuple[str, ...] | None = None
+    margin = 0  # empty columns to the left of the table
     for number, line in enumerate(lines, 1):
         line = line.strip(" ")
         is_comment = line.lstrip('"\t').startswith(_COMMENT_MARKS)
@@ -66,8 +67,9 @@ def table_rows(lines: Iterable[str], name: str) -> Iterator[Row]:
             if words in above:  # joined files repeat their headers
                 continue
         if header is None:
-            header = _header(above, len(fields))
-        yield Row(name, number, fields, header)
+            margin = next(column for column, field in enumerate(fields) if field)
+            header = _header(above, len(fields))[margin:]
+        yield Row(name, number, fields if any(fields[:margin]) else fields[margin:], header)
 
 
 def parse_number(text: str) -> float | None:
@@ -96,15 +98,13 @@ def _split(line: str) -> list[str]:
     fields = [field.strip() for field in fields]
     while fields and not fields[-1]:
         fields.pop()
-    # Spreadsheets keep an empty first column, and put a whole line in one cell.
-    while fields and not fields[0]:
-        fields.pop(0)
+    # A spreadsheet may have put the whole line in one cell.
     return fields[0].split() if len(fields) == 1 and separator != " " else fields
 
 
 def _is_data(fields: list[str]) -> bool:
     numbers = sum(1 for field in fields if _DIGITS_FIRST.match(field))
-    return numbers >= 2 and 2 * numbers > len(fields)
+    return numbers >= 2 and 2 * numbers > sum(map(bool, fields))
 
 
 def _header(above: list[tuple[str, ...]], columns: int) -> tuple[str, ...]:

@@ -22,10 +22,9 @@ import re
 import sys
 from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import get_args, get_type_hints
 
 from agent.config.options import add_config_arguments, load_config
-from agent.config.schema import Config, EstimatorSettings
+from agent.config.schema import Config
 from agent.errors import UsageError
 from agent.recording.reader import Recording, is_recording
 from agent.replay import outputs
@@ -37,12 +36,15 @@ from drivers.coordinates import parse_point
 from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
 from estimator.fix import Fix
+from estimator.methods import METHODS
+
+_MAX_LOGGED = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     # Lets a southern latitude follow --start, where argparse would see an option.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
-    methods = ", ".join(get_args(get_type_hints(EstimatorSettings)["method"]))
+    methods = ", ".join(METHODS)
     add = parser.add_argument
     add(
         "gnss_file",
@@ -67,9 +69,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    logging.basicConfig(format="phasefix: warning: %(message)s")
-    # The summary counts the estimator's faults; a traceback for each would bury it.
-    logging.getLogger("agent.tracker").disabled = True
     args.set = [*args.set, *_shortcuts(args)]
     replay, config = _replay(args)
     paths = {kind: path for kind in outputs.WRITERS if (path := getattr(args, kind)) is not None}
@@ -77,20 +76,40 @@ def run(args: argparse.Namespace) -> int:
     outputs.check_paths(paths, [str(path) for path in inputs if path])
 
     summary = Summary()
-    with contextlib.closing(_with_progress(replay)) as fixes:
+    with _collected_warnings() as logged, contextlib.closing(_with_progress(replay)) as fixes:
         # Files from an earlier call are kept until the inputs have proved readable.
         if (first := next(fixes, None)) is not None:
             with outputs.opened(paths, config.nmea) as write:
                 for fix in itertools.chain([first], fixes):
                     write(fix)
                     summary.add(fix)
+        warnings = replay.warnings(summary)
     if text := summary.text():
         print(text, file=sys.stderr)
-    for warning in replay.warnings(summary):
+    for warning in (*logged, *warnings):
         print(f"phasefix: warning: {warning}", file=sys.stderr)
     if failure := replay.failure(summary):
         raise InputError(failure)
     return 0
+
+
+@contextlib.contextmanager
+def _collected_warnings() -> Iterator[list[str]]:
+    """What the readers log belongs after the summary, not in the middle of the progress bar."""
+    messages: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            # The estimator's faults are counted, and told once.
+            if record.name != "agent.tracker" and len(messages) < _MAX_LOGGED:
+                messages.append(record.getMessage())
+
+    collector = Collector(logging.WARNING)
+    logging.getLogger().addHandler(collector)
+    try:
+        yield messages
+    finally:
+        logging.getLogger().removeHandler(collector)
 
 
 def _shortcuts(args: argparse.Namespace) -> Iterator[str]:

@@ -11,7 +11,7 @@ from estimator.arrays import Floats
 _MIN_OVERLAP_S = 20
 _MIN_SPREAD_M_S = 0.03  # a steadier speed has no pattern to match
 _MIN_CORRELATION = 0.7
-_BINNING_MISFIT = 0.05  # what a fraction of a second costs when the speed changes in steps
+_BINNING_MISFIT = 0.1  # what a fraction of a second costs when the speed changes in steps
 
 
 class SpeedSeries:
@@ -70,7 +70,8 @@ def find_lag_s(
     unshifted = correlation[-first_lag_s] if 0 <= -first_lag_s < len(correlation) else 0.0
     if 1 - unshifted < 2 * (1 - correlation[best]):
         return None  # the best is not clearly better than no lag
-    return first_lag_s + best + _peak_offset(correlation[max(best - 1, 0) : best + 2])
+    found_s = first_lag_s + best + _peak_offset(correlation[max(best - 1, 0) : best + 2])
+    return found_s if abs(found_s) >= 1 else 0.0  # finer than the series
 
 
 def _peaks_at(correlation: Floats, place: int) -> bool:

@@ -26,7 +26,7 @@ class LogReplay:
         self._tracker = Tracker(settings)
         self._epochs = self._fixes = self._most_satellites = 0
         self._with_ephemeris: set[int] = set()
-        self._epoch_gps_s = self._solved_gps_s = -math.inf
+        self._epoch_gps_s = -math.inf
         self._step_back: str | None = None
 
     @property
@@ -37,7 +37,6 @@ class LogReplay:
         motions = heapq.merge(*self._odometry, key=lambda motion: motion.end_gps_s)
         for fix in solved(merged(self._watched(), motions), self._tracker):
             self._fixes += 1
-            self._solved_gps_s = self._epoch_gps_s
             for odometry in self._odometry:
                 odometry.see(fix)
             yield fix
@@ -51,22 +50,23 @@ class LogReplay:
                 f"times that the estimator failed and started again: {self._tracker.faults}, "
                 f"last with {self._tracker.last_fault}; please report this, with the log"
             )
-        if not (summary.has_position and summary.first and summary.last):
+        if not (summary.has_position and summary.earliest and summary.latest):
             return found
-        if self._step_back and not self._ends_in_the_past:
-            found.append(self._step_back_words())
-        if wrong_day := self._wrong_day(summary.first, summary.last):
+        if self._step_back:
+            found.append(
+                f"{name} goes back in time by {self._step_back}; the track goes back with it, "
+                f"without {self._epochs - self._fixes:,} of the epochs and perhaps without "
+                "odometry: join logs in time order, or replay each alone"
+            )
+        if wrong_day := self._wrong_day(summary.earliest, summary.latest):
             found.append(wrong_day)
-        complaints = (each.complaint(summary.first, summary.last) for each in self._odometry)
+        complaints = (each.complaint(summary.earliest, summary.latest) for each in self._odometry)
         return found + [complaint for complaint in complaints if complaint]
 
     def failure(self, summary: Summary) -> str | None:
-        """Why there is no track, or only part of it."""
-        if not summary.has_position:
-            return f"{self._log.file.name} gives no fix: {self._lack(summary)}"
-        if self._ends_in_the_past:
-            return f"{self._step_back_words()}. Join the logs in time order, or replay each alone"
-        return None
+        if summary.has_position:
+            return None
+        return f"{self._log.file.name} gives no fix: {self._lack(summary)}"
 
     def _watched(self) -> Iterator[Epoch | Navigation]:
         for message in self._log:
@@ -81,18 +81,9 @@ class LogReplay:
                 self._with_ephemeris.add(message.satellite)
             yield message
 
-    @property
-    def _ends_in_the_past(self) -> bool:
-        return self._epoch_gps_s < self._solved_gps_s - _REPEAT_S
-
-    def _step_back_words(self) -> str:
-        skipped = self._epochs - self._fixes
-        loss = f", and {skipped:,} epochs were left out" if skipped else ""
-        return f"{self._log.file.name} goes back in time by {self._step_back}{loss}"
-
     def _lack(self, summary: Summary) -> str:
         counts = self._log.decoder.counts if self._log.decoder else None
-        if summary.first is None or summary.last is None:
+        if summary.earliest is None or summary.latest is None:
             if counts and not (counts.frames or counts.nmea_sentences):
                 return "it is neither UBX with RXM-RAWX nor a RINEX observation file"
             return (counts and counts.lack()) or "it holds no epochs"
@@ -104,13 +95,13 @@ class LogReplay:
         if not self._log.nav_files and not self._with_ephemeris:
             hint = "it holds no ephemerides; give the RINEX navigation file with --nav"
             return (counts and counts.lack()) or hint
-        if wrong_day := self._wrong_day(summary.first, summary.last):
+        if wrong_day := self._wrong_day(summary.earliest, summary.latest):
             return wrong_day
         reason = summary.commonest_reason
         if reason is Reason.NO_EPHEMERIDES or len(self._with_ephemeris) < 4:
             return (
                 f"too few satellites have a current ephemeris ({len(self._with_ephemeris)}); "
-                f"give --nav a navigation file that covers {time_words(summary.first.time_gps_s)}"
+                f"give --nav a navigation file that covers {time_words(summary.earliest.time_gps_s)}"
             )
         return reason.value if reason else "no epoch could be solved"
 

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from agent.replay.words import duration_words, time_words
-from estimator.fix import Fix, OdometryState, Quality, Reason, SatelliteUse
+from estimator.fix import Fix, OdometryState, Quality, Reason, SatelliteUse, Solution
 
 _GAP_S = 60.0  # the slowest logs have an epoch every 30 s
 _QUALITY_WORDS = {
@@ -19,9 +19,10 @@ _QUALITY_WORDS = {
 
 class Summary:
     def __init__(self) -> None:
-        self.first: Fix | None = None
-        self.last: Fix | None = None
-        self._last_position: Fix | None = None
+        self.earliest: Fix | None = None
+        self.latest: Fix | None = None
+        self._previous: Fix | None = None
+        self._end: Solution | None = None
         self._states: Counter[tuple[Quality, Reason | None]] = Counter()
         self._odometry: Counter[OdometryState] = Counter()
         self._uses = np.zeros(len(SatelliteUse), dtype=np.intp)
@@ -33,22 +34,23 @@ class Summary:
         self._states[fix.quality, fix.reason] += 1
         self._odometry[fix.odometry] += 1
         self._uses += np.bincount(fix.satellites.use, minlength=len(SatelliteUse))
-        if self.last is not None:
-            step_s = fix.time_gps_s - self.last.time_gps_s
-            self._frame_changes += 0 < self.last.frame != fix.frame
+        if not fix.time_gps_s:  # a recording's fixes have no time until the receiver has spoken
+            return
+        if self._previous is not None:
+            step_s = fix.time_gps_s - self._previous.time_gps_s
+            self._frame_changes += 0 < self._previous.frame != fix.frame
             if step_s > _GAP_S:
                 self._gaps += 1
                 self._longest_gap_s = max(self._longest_gap_s, step_s)
             elif fix.solution is not None:
                 self._travel_m += fix.solution.speed_m_s * max(step_s, 0.0)
-        if fix.solution is not None:
-            self._last_position = fix
-        if fix.time_gps_s:  # a recording's fixes have no time until the receiver has spoken
-            self.first, self.last = self.first or fix, fix
+        self._previous, self._end = fix, fix.solution or self._end
+        self.earliest = min(self.earliest or fix, fix, key=lambda each: each.time_gps_s)
+        self.latest = max(self.latest or fix, fix, key=lambda each: each.time_gps_s)
 
     @property
     def has_position(self) -> bool:
-        return self._last_position is not None
+        return self._end is not None
 
     @property
     def commonest_reason(self) -> Reason | None:
@@ -58,11 +60,11 @@ class Summary:
         return "\n".join(f"{label:<10}{words}" for label, words in self._rows())
 
     def _rows(self) -> list[tuple[str, str]]:
-        if self.first is None or self.last is None:
+        if self.earliest is None or self.latest is None:
             return []
         total = self._states.total()
-        span = duration_words(self.last.time_gps_s - self.first.time_gps_s)
-        rows = [("Epochs", f"{total:,} over {span}, from {time_words(self.first.time_gps_s)}")]
+        span = duration_words(self.latest.time_gps_s - self.earliest.time_gps_s)
+        rows = [("Epochs", f"{total:,} over {span}, from {time_words(self.earliest.time_gps_s)}")]
         if self._gaps:
             rows.append(
                 ("Gaps", f"{self._gaps}, the longest {duration_words(self._longest_gap_s)}")
@@ -76,7 +78,7 @@ class Summary:
         return rows + self._position_rows()
 
     def _position_rows(self) -> list[tuple[str, str]]:
-        if self._last_position is None or (end := self._last_position.solution) is None:
+        if (end := self._end) is None:
             return []
         repaired, slipped = self._uses[[SatelliteUse.REPAIRED, SatelliteUse.SLIPPED]]
         place = end.position

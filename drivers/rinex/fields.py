@@ -1,7 +1,6 @@
 """Fields that RINEX files of all kinds share. A malformed one raises `ValueError`."""
 
 import datetime
-import math
 
 from estimator.gpstime import DAY_S
 from estimator.satellites import IDS_PER_SYSTEM, System, satellite_id
@@ -9,14 +8,15 @@ from estimator.satellites import IDS_PER_SYSTEM, System, satellite_id
 SYSTEMS = {system.letter: system for system in System}
 _GPS_EPOCH_DAY = datetime.date(1980, 1, 6).toordinal()
 _LAST_YEAR = 2199
+_MAX_NUMBER = 1e30  # far beyond any field, and safe to multiply
 _QZSS_FIRST_PRN = 193
 
 
 def number(text: str) -> float:
     """A Fortran number, whose exponent may start with D; 0 if the field is blank."""
     value = float(text.strip().upper().replace("D", "E") or 0)
-    if not math.isfinite(value):
-        raise ValueError(f"{text.strip()!r} is not a finite number")
+    if not abs(value) < _MAX_NUMBER:
+        raise ValueError(f"{text.strip()!r} is out of range")
     return value
 
 

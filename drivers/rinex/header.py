@@ -12,7 +12,7 @@ from estimator.navigation import LeapSeconds
 
 FIRST_LABEL = "RINEX VERSION / TYPE"
 MAX_HEADER_LINES = 10_000
-MAX_DAMAGED_RUN_LINES = 10_000
+MAX_BARREN_LINES = 20_000  # the longest epoch has about half as many
 _LABEL_COLUMN = 60
 _MAX_LEAP_S = 60
 
@@ -37,6 +37,10 @@ class Lines:
     def __next__(self) -> str:
         line = self._ahead.pop() if self._ahead else next(self._lines)
         self.number += 1
+        if self.number - self._last_good > MAX_BARREN_LINES:
+            raise self.error(
+                f"no RINEX record since line {self._last_good}; convert the file again"
+            )
         return line
 
     def put_back(self, line: str) -> None:
@@ -50,11 +54,8 @@ class Lines:
         self._last_good = self.number
 
     def skip(self, cause: object) -> None:
-        """Note a damaged line. A long run of them is no damage but another kind of file."""
         self._skipped += 1
         self._first_skipped = self._first_skipped or f"line {self.number} ({str(cause)[:80]})"
-        if self.number - self._last_good > MAX_DAMAGED_RUN_LINES:
-            raise self.error(f"no RINEX record since line {self._last_good}; convert it again")
 
     def report_damage(self) -> None:
         if self._skipped:

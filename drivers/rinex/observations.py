@@ -22,6 +22,7 @@ _GPS_AHEAD_S = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": GPST_MINUS_BDT_S}
 _UTC_TIME_SYSTEMS = ("GLO", "UTC")  # RINEX writes GLONASS time without Moscow's three hours
 _SLOT = re.compile(r"(R[ \d]\d) +(-?\d)\b")
 _ROW_SIZE = 8
+_MAX_CN0_DBHZ = 99
 _MIN_CODE_M, _MAX_CODE_M = 1e6, 1e8  # with room for a clock that is tens of milliseconds off
 
 
@@ -84,7 +85,7 @@ class _EpochReader:
             has_phase=phase_cyc != 0,
             doppler_hz=doppler_hz,
             has_doppler=has_doppler != 0,
-            cn0_dbhz=cn0_dbhz.clip(min=0),
+            cn0_dbhz=cn0_dbhz.clip(0, _MAX_CN0_DBHZ),
             lock_s=lock_s,
             half_cycle_known=whole != 0,
             half_cycle_subtracted=np.zeros(len(rows), dtype=bool),

@@ -10,6 +10,8 @@ from drivers.rinex.ephemerides import Broadcast
 from estimator.navigation import GlonassEphemeris, Klobuchar, LeapSeconds, Navigation
 
 MAX_BROADCASTS = 100_000  # a day of all systems has about 6,000 that differ
+_REWIND_S = 60.0
+_EARLY_S = 60.0  # a set may come on the air just before it is valid
 
 _Subject = int | type[Klobuchar] | type[LeapSeconds]
 
@@ -43,8 +45,7 @@ class _Queue:
 
     def _cover(self, given: list[Broadcast], time_gps_s: float) -> None:
         for broadcast in given:
-            # A set comes on the air a few seconds before its validity starts, at most.
-            if broadcast.valid_from_gps_s <= time_gps_s + 60:
+            if broadcast.valid_from_gps_s <= time_gps_s + _EARLY_S:
                 self.covered_until_gps_s = max(
                     self.covered_until_gps_s, broadcast.valid_until_gps_s
                 )
@@ -62,6 +63,7 @@ class Schedule:
                     f"the navigation files hold more than {MAX_BROADCASTS:,} ephemerides: "
                     "give only those of the log's days"
                 )
+        self._time_gps_s = -math.inf
         self._queues: dict[_Subject, _Queue] = {}
         for broadcast in sorted(earliest.values(), key=lambda each: each.sent_gps_s):
             self._queues.setdefault(_subject(broadcast.message), _Queue()).broadcasts.append(
@@ -76,6 +78,9 @@ class Schedule:
 
     def release(self, time_gps_s: float, satellites: Iterable[int]) -> list[Navigation]:
         """What has become due by this time, for these satellites and for all."""
+        if time_gps_s < self._time_gps_s - _REWIND_S:  # an earlier log was joined on
+            self._queues = {key: _Queue(queue.broadcasts) for key, queue in self._queues.items()}
+        self._time_gps_s = time_gps_s
         subjects: list[_Subject] = [LeapSeconds, Klobuchar, *satellites]
         queues = filter(None, map(self._queues.get, subjects))
         return [m for q in queues if q.due_gps_s <= time_gps_s for m in q.release(time_gps_s)]

@@ -46,6 +46,11 @@ def test_words_among_the_rows_are_not_passed_over():
         numbers("1 2 3\noops\n4 5 6")
 
 
+def test_an_empty_first_cell_does_not_shift_the_row():
+    with pytest.raises(InputError, match="line 2: column 1 is ''"):
+        numbers("1,2,3\n,5,6")
+
+
 def test_a_short_row_is_named():
     with pytest.raises(InputError, match="has 2 columns, and 3 are needed"):
         next(table_rows(["1 2"], "f")).number(2)

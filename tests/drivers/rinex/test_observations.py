@@ -193,7 +193,7 @@ def test_joined_files_keep_their_own_columns_even_after_a_cut():
         (header(3.04, "O", types("G", "C5Q L5Q")) + epoch(0), "no L1-band code"),
         (header(3.04, "O", types("G", "C1C"), first_time("XYZ")) + epoch(0), "unknown time system"),
         (GPS + epoch(0, *[G01] * 256), "256 satellites in one epoch; at most 255"),
-        (GPS + ["prose"] * 10_001, "no RINEX record since line 3"),
+        (GPS + ["prose"] * 20_001, "no RINEX record since line 3"),
     ],
 )
 def test_refusals(lines, words):

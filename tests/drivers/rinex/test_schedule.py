@@ -34,6 +34,11 @@ def test_a_set_that_expires_is_followed_early_by_the_next():
     assert [issues(plan, time_s) for time_s in (-10, 0, 1)] == [[1], [], [2]]
 
 
+def test_going_back_in_time_starts_afresh():
+    plan = scheduled(kepler("G01", 6, issue=2), kepler("G01", 12))
+    assert [issues(plan, time_s) for time_s in (0, -6 * 3600, 0)] == [[1], [2], [1]]
+
+
 def test_f19_a_set_from_a_week_ago_is_never_released():
     assert issues(scheduled(kepler("G01")), 604_800) == []
 
