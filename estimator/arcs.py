@@ -35,7 +35,7 @@ class Arcs:
         level_m: Floats = sky.phase_left_m(state, values) + self.correction_m[sky.satellite]
         return level_m
 
-    def changes(self, sky: Sky, values: Floats, rate_m_s: Floats) -> PhaseChanges:
+    def changes(self, sky: Sky, values: Floats, rate_m_s: Floats, roughness: float) -> PhaseChanges:
         """Since the last epoch, whose solution `values` still holds."""
         satellite, epoch, index = sky.satellite, sky.signals.epoch, sky.signals.index
         span_s = epoch.time_gps_s - self._time_gps_s
@@ -49,7 +49,7 @@ class Arcs:
             paired=paired,
             locked=locked,
             change_m=change_m * paired,
-            sigma_m=noise.phase_change_sigma_m(sky.sin_elevation, sky.weakness, span_s),
+            sigma_m=noise.phase_change_sigma_m(sky.sin_elevation, sky.weakness, span_s) * roughness,
             slip_unit_m=sky.wavelength_m / (2 - (halves & halves_before & 1)),
             doppler_m=(sky.range_rate_m_s + self._range_rate_m_s[satellite]) * (span_s / 2),
             has_doppler=sky.has_doppler & self._has_doppler[satellite],

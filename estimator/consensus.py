@@ -1,6 +1,6 @@
 """The largest set of satellites that agree on four unknowns: a position and a clock, or rates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from estimator.linear import inverse
 LIMIT = 4.0  # standard deviations
 _FEW_OUTLIERS = 2  # up to here, dropping the worst one at a time finds them
 _DRAWS = 96
+_MAX_DISSENT = 0.3
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,9 +27,12 @@ class Fit:
     inliers: Bools
     residual: Floats  # of every measurement, used or not
     sigma: Floats  # of that residual
+    dissent: float = 0.0  # the share of the candidates that were left out
 
-    def without_outliers(self) -> bool:
-        return bool((np.abs(self.residual) <= LIMIT * self.sigma)[self.inliers].all())
+    @property
+    def contested(self) -> bool:
+        """Among buildings, a few reflections can agree with each other by chance."""
+        return self.dissent > _MAX_DISSENT
 
 
 class Problem:
@@ -53,13 +57,14 @@ class Problem:
         return Fit(self._mean + shift, covariance, used, residual, sigma)
 
     def consensus(self, candidates: Bools) -> Fit:
-        pruned = self._prune(candidates)
-        if np.count_nonzero(candidates) - np.count_nonzero(pruned.inliers) <= _FEW_OUTLIERS:
-            return pruned
-        # Many outliers can drag the fit so far that the honest look worst.
-        grown = self.fit(self._best_draw(candidates))
-        grown = self._prune(candidates & (np.abs(grown.residual) <= LIMIT * grown.sigma))
-        return min(pruned, grown, key=self._cost)
+        fit, count = self._prune(candidates), np.count_nonzero(candidates)
+        if count - np.count_nonzero(fit.inliers) > _FEW_OUTLIERS:
+            # Many outliers can drag the fit so far that the honest look worst.
+            grown = self.fit(self._best_draw(candidates))
+            grown = self._prune(candidates & (np.abs(grown.residual) <= LIMIT * grown.sigma))
+            fit = min(fit, grown, key=self._cost)
+        left_out = count - np.count_nonzero(fit.inliers)
+        return replace(fit, dissent=float(left_out / count)) if left_out else fit
 
     def _prune(self, used: Bools) -> Fit:
         while True:

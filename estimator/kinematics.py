@@ -1,6 +1,7 @@
 """How position and clock move between epochs when nothing else is known: at a wandering rate."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from estimator.linear import inverse, median
 from estimator.sky import Sky
 from estimator.states import CLOCK, CODE_CLOCK, EPOCH_SIZE, PLACE, RATES, Rows
 
+_CONTESTED = 10.0  # reflections have Dopplers of their own
 FREE_CLOCK_M = 100.0  # about a clock that has jumped, once the jump's size is roughly known
 
 
@@ -35,6 +37,12 @@ class Kinematics:
         sigma_m_s = noise.doppler_sigma_m_s(sky.weakness)
         problem = Problem(sky.geometry, sky.range_rate_m_s, sigma_m_s, Gaussian(rates.mean, spread))
         end = problem.consensus(sky.has_doppler)
+        if end.contested:
+            sigma_m_s = sigma_m_s * _CONTESTED
+            wide = Problem(
+                sky.geometry, sky.range_rate_m_s, sigma_m_s, Gaussian(rates.mean, spread)
+            )
+            end = replace(wide.consensus(sky.has_doppler), dissent=end.dissent)
         gain = (rates.covariance + wander / 2) @ inverse(spread) * span_s
         mean_m = rates.mean * span_s + gain @ (end.mean - rates.mean)
         covariance = (rates.covariance + wander / 3) * span_s**2
@@ -87,4 +95,6 @@ def doppler_rows(sky: Sky, fit: Fit, state: Floats) -> Rows:
     residual = geometry @ state[RATES] - sky.range_rate_m_s[fit.inliers]
     rows = Rows.blank(residual, EPOCH_SIZE, huber=2.0)
     rows.current[:, RATES] = geometry
-    return rows.scaled(noise.doppler_sigma_m_s(sky.weakness[fit.inliers]))
+    return rows.scaled(
+        noise.doppler_sigma_m_s(sky.weakness[fit.inliers]) * (_CONTESTED if fit.contested else 1)
+    )

@@ -27,8 +27,8 @@ CODE_CLOCK_WALK_M_SQRT_S = 0.3  # against the phase's clock
 
 PHASE_M = 0.008
 MULTIPATH_LIFE_S = 1.0
-PHASE_CHANGE_M = 0.002
-PHASE_CHANGE_WALK_M_SQRT_S = 0.003
+PHASE_CHANGE_M = 0.0022
+PHASE_CHANGE_WALK_M_SQRT_S = 0.0015
 CODE_M = 6.0
 CODE_CN0_DBHZ = 30.0
 DOPPLER_M_S = 0.03
@@ -45,9 +45,9 @@ def phase_sigma_m(sin_elevation: Floats, weak: Floats) -> Floats:
 
 
 def phase_change_sigma_m(sin_elevation: Floats, weak: Floats, span_s: float) -> Floats:
-    """Tracking noise at both ends, and the change of multipath and of the slow errors."""
-    multipath = PHASE_CHANGE_WALK_M_SQRT_S**2 * span_s * (1 / sin_elevation + weak)
-    return np.sqrt(PHASE_CHANGE_M**2 * (1 + 2 * weak) + multipath)
+    """Of an antenna at rest: tracking noise at both ends, and the slow errors' change."""
+    drift = PHASE_CHANGE_WALK_M_SQRT_S**2 * span_s / sin_elevation
+    return np.sqrt(PHASE_CHANGE_M**2 * (0.5 + weak) + drift)
 
 
 def code_sigma_m(sin_elevation: Floats, weak: Floats) -> Floats:

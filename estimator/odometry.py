@@ -23,6 +23,7 @@ _LOST_YAW_RAD = 0.5
 _UNSEEN_TURN_RAD_SQRT_S = 0.3
 _GATE = 16.0  # χ² of the horizontal disagreement
 _BLIND_GATE = 100.0  # when the satellites are too few to be believed over the odometry
+_BLIND_M_S = 5.0
 _LEAK_S = 0.5
 _REALIGN_S = 4.0
 _LEARNING_S = 20.0
@@ -207,7 +208,10 @@ class Odometry:
             self._roughness = np.minimum(
                 np.maximum(self._roughness, _MIN_ROUGHNESS), _MAX_ROUGHNESS
             )
-        return bool(chi2 > (_GATE if tracking else _BLIND_GATE))
+        if tracking:
+            return bool(chi2 > _GATE)
+        self._disagreement_m[:] = 0.0
+        return bool(chi2 > _BLIND_GATE and math.hypot(*error_m[:2]) > _BLIND_M_S * max(span_s, 0.2))
 
 
 def unknown_yaw_rows(guess: Floats, yaw_rad: float = 0.0, sigma_rad: float = math.pi) -> Rows:

@@ -1,6 +1,6 @@
 """Cycle slips: which phases jumped between two epochs, and by how many cycles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from estimator.linear import inverse, median
 from estimator.sky import Sky
 from estimator.states import CLOCK
 
+MIN_SATELLITES = 5  # with four, a slip could not be seen
+_QUORUM = 7
 _MAX_REPAIR_SIGMA_CYC = 0.15
 _MAX_REPAIR_FRACTION_CYC = 0.2
 _PAPER_LIMIT_CYC = 0.25
@@ -59,15 +61,18 @@ def scaled_test(
     """
     alone = Problem(sky.geometry, changes.change_m, changes.sigma_m, expected)
     step = fit = alone.consensus(changes.locked)
-    count = np.count_nonzero(fit.inliers)
-    doubtful = count < 7 or count < 0.75 * np.count_nonzero(changes.locked)
-    if odometry is not None and doubtful:
+    if np.count_nonzero(fit.inliers) < _QUORUM and (changes.paired != changes.locked).any():
+        # Receivers often flag a phase that did not slip, and a quorum can show it.
+        wider = alone.consensus(changes.paired)
+        if np.count_nonzero(wider.inliers) >= _QUORUM:
+            step = fit = wider
+    if odometry is not None and (fit.contested or np.count_nonzero(fit.inliers) < MIN_SATELLITES):
         # Only now are the wheels asked: if they spin, they would blame the satellites.
         helped = _with_odometry(expected, odometry)
         fit = Problem(sky.geometry, changes.change_m, changes.sigma_m, helped).consensus(
             changes.locked
         )
-        step = alone.fit(fit.inliers)
+        step = replace(alone.fit(fit.inliers), dissent=fit.dissent)
 
     suspects = changes.paired & ~fit.inliers
     if not suspects.any():

@@ -16,6 +16,7 @@ from estimator.kinematics import Kinematics, doppler_rows
 from estimator.linear import median
 from estimator.methods import Method
 from estimator.motion import Motions
+from estimator.roughness import Roughness
 from estimator.satellites import LIGHT_M_S, System
 from estimator.sky import Sky
 from estimator.slips import PhaseChanges, Slips
@@ -23,7 +24,7 @@ from estimator.standstill import Standstill
 from estimator.states import CLOCK, CODE_CLOCK, EPOCH_SIZE, PLACE, POSITION, RATES, Rows
 from estimator.window import Window
 
-MIN_PHASE_SATELLITES = 5  # with four, a slip could not be seen
+_CONTESTED = 3.0  # satellites that were picked for agreeing with the prediction say little more
 _MAX_STEP_SIGMA_M = 0.15
 _CODE_INTERVAL_S = 0.95
 _CODE_JUMP_M = 150.0
@@ -54,6 +55,7 @@ class Track:
         self.anchors = Anchors(window, self.arcs, method)
         self.standstill = Standstill(window)
         self._code = CodeFactor(window)
+        self._roughness = Roughness()
         motions.attach(window)
 
         guess = np.zeros(EPOCH_SIZE)
@@ -88,7 +90,9 @@ class Track:
         rates_m2 = window.covariance(np.eye(EPOCH_SIZE, len(window.values))[RATES])
         expected, rates = kinematics.predict(Gaussian(window.values[RATES], rates_m2), sky)
         odometry = self._motions.expect(self.time_gps_s, time_gps_s, sky.enu_from_ecef)
-        changes = self.arcs.changes(sky, window.values, self.anchors.rates_m_s(sky))
+        changes = self.arcs.changes(
+            sky, window.values, self.anchors.rates_m_s(sky), self._roughness.factor
+        )
         surprise_m = (changes.change_m - sky.geometry @ expected.mean)[changes.locked]
         expected = kinematics.allow_jump(expected, surprise_m, not method.clock_walk)
         found = self._find_slips(sky, changes, expected, odometry)
@@ -96,10 +100,11 @@ class Track:
         self.anchors.follow(sky, changes.paired, found)
 
         step = found.step
+        self._roughness.learn(changes, step, kinematics.span_s)
         step_sigma_m = math.sqrt(step.covariance[:3, :3].trace())
-        tracking = np.count_nonzero(found.linked) >= MIN_PHASE_SATELLITES
+        tracking = np.count_nonzero(found.linked) >= slips.MIN_SATELLITES
         tracking &= step_sigma_m < _MAX_STEP_SIGMA_M * max(kinematics.span_s, 1.0)
-        self._motions.judge(step, tracking, sky.enu_from_ecef)
+        self._motions.judge(step, tracking and not step.contested, sky.enu_from_ecef)
         if method.standstill:
             step_enu_m = sky.enu_from_ecef @ step.mean[:3] if tracking else None
             self.standstill.observe(time_gps_s, step_enu_m, step_sigma_m / 2, self._motions.turning)
@@ -154,6 +159,7 @@ class Track:
         level_m = self.arcs.level_m(sky, guess, values)
         if self._method.adjacent:
             sigma_m = changes.sigma_m * np.where(anchors.held[sky.satellite], _HELD_ADJACENT, 1.0)
+            sigma_m *= _CONTESTED if found.step.contested else 1.0
             rates = anchors.rate_slot[sky.satellite]
             rows.append(self.arcs.adjacent_rows(sky, found.linked, level_m, sigma_m, rates, values))
         if self._method.anchors:
