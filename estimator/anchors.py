@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from estimator import noise
-from estimator.arcs import HUBER, Arcs
+from estimator.arcs import HUBER
 from estimator.arrays import Bools, Floats, Ints
 from estimator.consensus import LIMIT
 from estimator.methods import Method
@@ -29,8 +29,8 @@ _TRUST_LOCK = True
 class Anchors:
     """Arrays by satellite id; slot 0 means none."""
 
-    def __init__(self, window: Window, arcs: Arcs, method: Method) -> None:
-        self._window, self._arcs, self._method = window, arcs, method
+    def __init__(self, window: Window, method: Method) -> None:
+        self._window, self._method = window, method
         self.rate_slot = np.zeros(SATELLITE_IDS, np.intp)
         self.held = np.zeros(SATELLITE_IDS, bool)
         self._slot = np.zeros(SATELLITE_IDS, np.intp)

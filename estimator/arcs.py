@@ -1,6 +1,6 @@
 """Each satellite's last phase, against which the next one is differenced."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,69 +17,62 @@ _LOCK_SLACK_S = 0.01
 
 
 class Arcs:
-    """Arrays by satellite id. A *level* is the phase that the solution leaves unexplained."""
+    """A *level* is the part of a phase that the solution leaves unexplained."""
 
-    def __init__(self) -> None:
+    def __init__(self, sky: Sky) -> None:
         self.correction_m = np.zeros(SATELLITE_IDS)  # repaired slips, and steps of the models
-        self.seen_gps_s = np.full(SATELLITE_IDS, -math.inf)
-        self._time_gps_s = math.nan
-        self._level_m = np.zeros(SATELLITE_IDS)
-        self._geometry = np.zeros((SATELLITE_IDS, 4))
-        self._delays = np.zeros((SATELLITE_IDS, 4))
-        self._range_rate_m_s = np.zeros(SATELLITE_IDS)
-        self._has_doppler = np.zeros(SATELLITE_IDS, bool)
-        self._halves = np.zeros(SATELLITE_IDS, np.intp)
-        self._wavelength_m = np.zeros(SATELLITE_IDS)
+        self._row = np.zeros(SATELLITE_IDS, np.intp)
+        self.remember(sky)
+
+    def remember(self, sky: Sky) -> None:
+        self._sky, self._halves = sky, _halves(sky)
+        self._phase_m = sky.phase_m + self.correction_m[sky.satellite]
+        self._row[:] = -1
+        self._row[sky.satellite[sky.has_phase]] = sky.has_phase.nonzero()[0]
 
     def level_m(self, sky: Sky, state: Floats, values: Floats) -> Floats:
-        level_m: Floats = sky.phase_left_m(state, values) + self.correction_m[sky.satellite]
-        return level_m
+        return sky.phase_m + self.correction_m[sky.satellite] - sky.explained_m(state, values)
 
     def changes(self, sky: Sky, values: Floats, rate_m_s: Floats, roughness: float) -> PhaseChanges:
         """Since the last epoch, whose solution `values` still holds."""
-        satellite, epoch, index = sky.satellite, sky.signals.epoch, sky.signals.index
-        span_s = epoch.time_gps_s - self._time_gps_s
-        paired = sky.has_phase & (self.seen_gps_s[satellite] == self._time_gps_s)
-        paired &= (self._wavelength_m[satellite] == sky.wavelength_m) & (span_s <= _MAX_SPAN_S)
-        halves, halves_before = _halves(sky), self._halves[satellite]
+        epoch = sky.signals.epoch
+        span_s = epoch.time_gps_s - self._sky.signals.epoch.time_gps_s
+        if not len(self._sky.satellite):  # nothing is paired, but the arrays need a row to point at
+            self.remember(replace(sky, has_phase=np.zeros_like(sky.has_phase)))
+        before, row = self._sky, self._row[sky.satellite]
+        paired = sky.has_phase & (row >= 0) & (before.wavelength_m[row] == sky.wavelength_m)
+        paired &= span_s <= _MAX_SPAN_S
+        halves, halves_before = _halves(sky), self._halves[row]
         locked = paired & (halves == halves_before)
-        locked &= epoch.lock_s[index] > max(span_s - _LOCK_SLACK_S, 0.0)
-        change_m = self.level_m(sky, values, values) - self._level_m[satellite] - rate_m_s * span_s
+        locked &= epoch.lock_s[sky.signals.index] > max(span_s - _LOCK_SLACK_S, 0.0)
+        level_before_m = (self._phase_m - before.explained_m(values, values))[row]
+        change_m = self.level_m(sky, values, values) - level_before_m - rate_m_s * span_s
+        sigma_m = noise.phase_change_sigma_m(sky.sin_elevation, sky.weakness, span_s)
         return PhaseChanges(
             paired=paired,
             locked=locked,
             change_m=change_m * paired,
-            sigma_m=noise.phase_change_sigma_m(sky.sin_elevation, sky.weakness, span_s) * roughness,
+            sigma_m=sigma_m * roughness,
             slip_unit_m=sky.wavelength_m / (2 - (halves & halves_before & 1)),
-            doppler_m=(sky.range_rate_m_s + self._range_rate_m_s[satellite]) * (span_s / 2),
-            has_doppler=sky.has_doppler & self._has_doppler[satellite],
+            doppler_m=(sky.range_rate_m_s + before.range_rate_m_s[row]) * (span_s / 2),
+            has_doppler=sky.has_doppler & before.has_doppler[row],
         )
 
     def adjacent_rows(
-        self, sky: Sky, used: Bools, level_m: Floats, sigma_m: Floats, rates: Ints, values: Floats
+        self, sky: Sky, used: Bools, left_m: Floats, sigma_m: Floats, rates: Ints, size: int
     ) -> Rows:
-        """A level changes only by its drift. `rates` are the slots of the drifts, or 0."""
-        satellite, rates = sky.satellite[used], rates[used]
-        span_s = (sky.signals.epoch.time_gps_s - self._time_gps_s) * (rates > 0)
-        residual = self._level_m[satellite] + values[rates] * span_s - level_m[used]
-        rows = Rows.blank(residual, len(values), HUBER)
-        rows.current[np.arange(len(rates)), rates] = span_s
-        rows.previous[:, PLACE] = -self._geometry[satellite]
-        rows.current[:, PLACE] = sky.geometry[used]
-        rows.current[:, ATMOSPHERE] = sky.delays[used] - self._delays[satellite]
-        return rows.scaled(sigma_m[used])
+        """A level changes only by its drift, whose slots are `rates`, or 0 where there is none.
 
-    def remember(self, sky: Sky, level_m: Floats) -> None:
-        satellite = sky.satellite
-        self._time_gps_s = sky.signals.epoch.time_gps_s
-        self.seen_gps_s[satellite[sky.has_phase]] = self._time_gps_s
-        self._level_m[satellite] = level_m
-        self._geometry[satellite] = sky.geometry
-        self._delays[satellite] = sky.delays
-        self._range_rate_m_s[satellite] = sky.range_rate_m_s
-        self._has_doppler[satellite] = sky.has_doppler
-        self._halves[satellite] = _halves(sky)
-        self._wavelength_m[satellite] = sky.wavelength_m
+        `left_m` is the change beyond the drift, at the guess.
+        """
+        before, row, rates = self._sky, self._row[sky.satellite[used]], rates[used]
+        span_s = sky.signals.epoch.time_gps_s - before.signals.epoch.time_gps_s
+        rows = Rows.blank(-left_m[used], size, HUBER)
+        rows.current[np.arange(len(rates)), rates] = span_s  # slot 0 is overwritten below
+        rows.previous[:, PLACE] = -before.geometry[row]
+        rows.current[:, PLACE] = sky.geometry[used]
+        rows.current[:, ATMOSPHERE] = sky.delays[used] - before.delays[row]
+        return rows.scaled(sigma_m[used])
 
 
 def _halves(sky: Sky) -> Ints:

@@ -43,6 +43,7 @@ class Ephemerides:
         self._sets: dict[int, list[Ephemeris]] = {}
         self._in_use: dict[int, Ephemeris] = {}
         self._due_gps_s = np.zeros(SATELLITE_IDS)  # when to look at the sets again
+        self._refreshed_gps_s = 0.0
         self._centre_gps_s = np.zeros(SATELLITE_IDS)
         self._terms = np.zeros((SATELLITE_IDS, len(_POWERS), 8))
         self._group_delay_m = np.zeros(SATELLITE_IDS)
@@ -65,6 +66,9 @@ class Ephemerides:
         """Bring these satellites up to date. Returns how far new sets moved their states."""
         moves_m: dict[int, Floats] = {}
         budget = _FITS_PER_EPOCH
+        if time_gps_s < self._refreshed_gps_s:
+            self._due_gps_s[:] = 0.0
+        self._refreshed_gps_s = time_gps_s
         for satellite in satellites[self._due_gps_s[satellites] <= time_gps_s].tolist():
             covered = abs(time_gps_s - self._centre_gps_s[satellite]) < _HALF_SPAN_S
             if self.usable[satellite] and covered and budget <= 0:

@@ -53,11 +53,11 @@ class Sky:
     has_phase: Bools
     has_doppler: Bools
 
-    def phase_left_m(self, state: Floats, values: Floats) -> Floats:
-        """The phase that an epoch's state and the atmosphere leave unexplained."""
+    def explained_m(self, state: Floats, values: Floats) -> Floats:
+        """The part of `phase_m` that is due to an epoch's state and the atmosphere."""
         moved_m = self.geometry[:, :3] @ (state[POSITION] - self.position_ecef_m)
-        left_m: Floats = self.phase_m - (moved_m + state[CLOCK] + self.delays @ values[ATMOSPHERE])
-        return left_m
+        explained_m: Floats = moved_m + state[CLOCK] + self.delays @ values[ATMOSPHERE]
+        return explained_m
 
 
 def sight_lines(satellite_ecef_m: Floats, position_ecef_m: Floats) -> tuple[Floats, Floats]:

@@ -51,8 +51,8 @@ class Track:
             window.add_slow(0.0, sigma if method.slow_errors else 1e-4, walk * method.slow_errors)
         for _ in System:
             window.add_slow(0.0, noise.SYSTEM_BIAS_M, noise.SYSTEM_BIAS_WALK_M_SQRT_S)
-        self.arcs = Arcs()
-        self.anchors = Anchors(window, self.arcs, method)
+        self.arcs = Arcs(sky)
+        self.anchors = Anchors(window, method)
         self.standstill = Standstill(window)
         self._code = CodeFactor(window)
         self._roughness = Roughness()
@@ -156,14 +156,14 @@ class Track:
         self, sky: Sky, changes: PhaseChanges, found: Slips, guess: Floats, span_s: float
     ) -> list[Rows]:
         values, anchors, rows = self.window.values, self.anchors, []
-        level_m = self.arcs.level_m(sky, guess, values)
         if self._method.adjacent:
             sigma_m = changes.sigma_m * np.where(anchors.held[sky.satellite], _HELD_ADJACENT, 1.0)
             sigma_m *= _CONTESTED if found.step.contested else 1.0
             rates = anchors.rate_slot[sky.satellite]
-            rows.append(self.arcs.adjacent_rows(sky, found.linked, level_m, sigma_m, rates, values))
+            left_m = changes.change_m - found.slip_m - sky.geometry @ found.step.mean
+            rows.append(self.arcs.adjacent_rows(sky, found.linked, left_m, sigma_m, rates, len(values)))
         if self._method.anchors:
-            rows.append(anchors.rows(sky, level_m, span_s))
+            rows.append(anchors.rows(sky, self.arcs.level_m(sky, guess, values), span_s))
         return rows
 
     def _settle(self, sky: Sky) -> Floats:
@@ -176,5 +176,5 @@ class Track:
             self.arcs.correction_m[sky.satellite] -= slip_m
             if self._code_gps_s == self.time_gps_s:
                 self.anchors.tidy(sky)
-        self.arcs.remember(sky, level_m - slip_m)
+        self.arcs.remember(sky)
         return slip_m

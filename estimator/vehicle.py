@@ -56,7 +56,7 @@ _FLOOR_M = 0.002
 _DEAD_BAND_M_S = 0.04  # many controllers report no speed at a creep
 _MAST_TILT_RAD_SQRT_M = 0.005
 _ACCELERATION_M_S2 = 1.0
-_UNKNOWN_TURN_RAD_SQRT_M = 0.1
+_UNKNOWN_TURN_RAD_SQRT_M = 0.3
 _MAX_GRADE = 0.5
 
 
