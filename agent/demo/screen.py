@@ -66,7 +66,7 @@ class Map:
         if here:
             cells[here[0]][here[1]] = _styled("●", colour)
         panel = [
-            f"{_styled(name.rjust(12), _DIM)}  {_styled(text, colour if name == 'quality' else _BOLD)}"
+            _styled(f"{name:>12}  ", _DIM) + _styled(text, colour if name == "quality" else _BOLD)
             for name, text in _facts(scored).items()
         ]
         legend = (_QUALITIES[quality] for quality in (Quality.PHASE, Quality.DEAD_RECKONING))

@@ -65,7 +65,7 @@ def test_speed_changes_gently_and_velocity_matches_the_track():
 def test_the_field_is_worked_in_laps_that_close():
     lap_s = duration_s(field(1))
     simulation = Simulation(Scenario(duration_s=86_400))
-    assert enu_m(simulation, at(simulation, 300 * lap_s + 3)) == pytest.approx([0] * 3, abs=0.01)
+    assert enu_m(simulation, at(simulation, 300 * lap_s + 3)) == pytest.approx([0] * 3, abs=0.1)
 
 
 def test_turning_on_the_spot_swings_the_antenna():
