@@ -1,0 +1,132 @@
+"""Outages cut into the moving recordings, and how far the track drifts in them."""
+
+from copy import deepcopy
+from dataclasses import dataclass, fields, replace
+from unittest.mock import patch
+
+import numpy as np
+
+from estimator.core import Estimator
+from estimator.fix import OdometryState, Quality
+from estimator.measurements import Epoch, Motion
+from estimator.methods import METHODS
+from estimator.settings import Settings
+from tests.benchmarks.tables import print_table
+from tests.recordings import MOVING, Truth, feed, messages
+
+DURATIONS_S = (0.5, 1, 1.5, 2, 2.5, 3, 5, 10, 30)
+EVERY_S = 20
+SLOW_M_S = 1.5
+RETURN_AFTER_S = 10
+
+
+@dataclass
+class Trial:
+    duration_s: float
+    drift_m: float  # the worst up to then; inf if there was no position
+    fast: bool
+    spins: bool
+    return_s: float | None = None
+
+
+def only(epoch, kept):
+    arrays = [f.name for f in fields(epoch) if isinstance(getattr(epoch, f.name), np.ndarray)]
+    return replace(epoch, **{name: getattr(epoch, name)[kept] for name in arrays})
+
+
+def return_s(estimator, items, end_gps_s, survivors):
+    """From the sky's return, with new locks and new ambiguities, to phase tracking."""
+    for item in items:
+        if isinstance(item, Epoch):
+            lost = ~np.isin(item.satellite, survivors)
+            lock_s = np.where(
+                lost, np.minimum(item.lock_s, item.time_gps_s - end_gps_s), item.lock_s
+            )
+            item = replace(item, lock_s=lock_s, phase_cyc=item.phase_cyc + lost * item.satellite)
+        if (fix := feed(estimator, item)) and fix.quality is Quality.PHASE:
+            return fix.time_gps_s - end_gps_s
+    return np.inf
+
+
+def outage(estimator, items, last, truth, keep):
+    """Trials of each duration: the estimator is causal, so one long outage holds them all."""
+    start_gps_s, seen = last.time_gps_s, last.satellites
+    survivors = seen.satellite[np.argsort(-seen.elevation_deg)[:keep]]
+    before_m, drift_m, spins, path_m = truth.error_m(last), 0.0, False, 0.0
+    marks = [(start_gps_s, 0.0)]
+    for i, item in enumerate(items):
+        if isinstance(item, Motion):
+            path_m += abs(item.forward_m)
+        if not isinstance(item, Epoch):
+            feed(estimator, item)
+            continue
+        fix = estimator.update(only(item, np.isin(item.satellite, survivors)))
+        elapsed_s = fix.time_gps_s - start_gps_s
+        if elapsed_s > DURATIONS_S[-1] + 0.05 or not truth.covers(start_gps_s, fix.time_gps_s):
+            return
+        moved_m = np.hypot(*(truth.error_m(fix) - before_m)[:2]) if fix.solution else np.inf
+        drift_m = max(drift_m, moved_m)
+        then_s, then_m = next(
+            (m for m in reversed(marks) if fix.time_gps_s - m[0] > 0.95), marks[0]
+        )
+        ground_m = np.hypot(*(truth.at_m(fix.time_gps_s) - truth.at_m(then_s))[:2])
+        spins |= path_m - then_m > 1.12 * ground_m + 0.03
+        marks.append((fix.time_gps_s, path_m))
+        for duration_s in (d for d in DURATIONS_S if abs(d - elapsed_s) < 0.05):
+            trial = Trial(duration_s, drift_m, path_m > SLOW_M_S * elapsed_s, spins)
+            if duration_s == RETURN_AFTER_S:
+                end_gps_s = next((e.time_gps_s for e in items[i + 1 :] if isinstance(e, Epoch)), 0)
+                trial.return_s = return_s(deepcopy(estimator), items[i + 1 :], end_gps_s, survivors)
+            yield trial
+
+
+def trials(names, keeps):
+    found = {keep: [] for keep in keeps}
+    for name in names:
+        items, truth, due_gps_s = messages(name), Truth(name), 0.0
+        estimator = Estimator(Settings(dead_reckoning_limit_m=1e3))
+        for i, item in enumerate(items):
+            fix = feed(estimator, item)
+            if not fix or fix.time_gps_s < due_gps_s or fix.quality is not Quality.PHASE:
+                continue
+            solution, driving = fix.solution, fix.odometry is OdometryState.USED
+            if driving and solution.heading_deg is not None and solution.speed_m_s > 0.2:
+                due_gps_s = fix.time_gps_s + EVERY_S
+                for keep in keeps:
+                    found[keep] += outage(
+                        deepcopy(estimator), items[i + 1 : i + 4000], fix, truth, keep
+                    )
+    return found
+
+
+def row(label, chosen):
+    by_duration = [[t.drift_m for t in chosen if t.duration_s == d] for d in DURATIONS_S]
+    cells = [float(np.quantile(d, 0.95, method="higher")) if d else None for d in by_duration]
+    return label, len(by_duration[3]), len(by_duration[7]), *cells
+
+
+def tables():
+    found = trials(MOVING, (0, 3))
+    with patch.dict(METHODS, full=replace(METHODS["full"], clock_walk=False)):
+        clockless = trials(MOVING, (0, 3))
+    cases = {
+        "No satellites": found[0],
+        "No satellites, no clock factor": clockless[0],
+        "Three satellites": found[3],
+        "Three satellites, no clock factor": clockless[3],
+    }
+    rows = [
+        row(label, [t for t in ts if not t.fast and not t.spins]) for label, ts in cases.items()
+    ]
+    for label in ("No satellites", "Three satellites"):
+        rows.append(
+            row(f"{label}, wheels spin", [t for t in cases[label] if t.spins and not t.fast])
+        )
+        rows.append(row(f"{label}, over 1.5 m/s", [t for t in cases[label] if t.fast]))
+    header = ("Outage, s", "Trials of 2 s", "of 10 s", *map(str, DURATIONS_S))
+    print_table("Worst drift in 95 % of trials, m", header, rows)
+    waits_s = [t.return_s for ts in found.values() for t in ts if t.return_s is not None]
+    figures = [len(waits_s), float(np.median(waits_s)), float(max(waits_s))]
+    print_table(
+        "Phase tracking after the sky's return, s", ("Trials", "Median", "Worst"), [figures]
+    )

@@ -1,0 +1,132 @@
+"""Slips added to real phase, and which detectors find them.
+
+A satellite-epoch counts as free of natural slips if the receiver claims an unbroken lock. That
+owes nothing to our detector, so a natural slip that the receiver missed counts against it.
+"""
+
+from dataclasses import replace
+from functools import cache
+from unittest.mock import patch
+
+import numpy as np
+
+from estimator import slips
+from estimator.measurements import Epoch
+from estimator.satellites import SATELLITE_IDS
+from tests.benchmarks.tables import print_table
+from tests.recordings import messages, solve
+
+FAST = ("colorado-walk", "poor-sky-static")
+SLOW = ("toronto-robot-a", "toronto-robot-e", "umea-walk", "tokyo-car")
+HALF_AND_UP = (0.5, 1, 2, 3, 5, 10)
+WITH_FIFTHS = (0.2, *HALF_AND_UP)
+BANDS_DBHZ = ((28, 30), (30, 35), (35, 40), (40, 45), (45, 99))
+DETECTORS = ("ours", "paper", "doppler", "odometry")
+RECORD = [(name, float) for name in ("added_cyc", "repaired_cyc", "cn0_dbhz", *DETECTORS)]
+
+
+def injected(items, seed, sizes, share, every):
+    """The messages with unflagged slips on a share of the satellites of every so many epochs."""
+    random, total_cyc, added = np.random.default_rng(seed), np.zeros(SATELLITE_IDS), {}
+    altered = []
+    for item in items:
+        if isinstance(item, Epoch):
+            count = len(item.satellite)
+            hit = (random.random(count) < share) & (len(added) % every == every - 1)
+            slip_cyc = hit * random.choice(sizes, count) * random.choice([-1, 1], count)
+            added[item.time_gps_s] = slip_cyc
+            total_cyc[item.satellite] += slip_cyc
+            phase_cyc = item.phase_cyc + total_cyc[item.satellite] * item.has_phase
+            item = replace(item, phase_cyc=phase_cyc)
+        altered.append(item)
+    return altered, added
+
+
+@cache
+def trial(name, seed, sizes, share=0.02, every=1):
+    """A record for each locked satellite-epoch. A detector that lacks its input has NaN."""
+    items, added = injected(messages(name), seed, sizes, share, every)
+    records, clock_m, ours = [], [np.nan], slips.scaled_test
+
+    def watch(sky, changes, expected, odometry):
+        found = ours(sky, changes, expected, odometry)
+        record = np.full(len(sky.satellite), np.nan, RECORD)
+        epoch, index, limit_m = sky.signals.epoch, sky.signals.index, sky.wavelength_m / 4
+        record["added_cyc"] = added[epoch.time_gps_s][index]
+        record["repaired_cyc"] = found.slip_m / sky.wavelength_m
+        record["cn0_dbhz"], record["ours"] = epoch.cn0_dbhz[index], ~found.clean
+        by_doppler = np.abs(changes.change_m - changes.doppler_m) > limit_m
+        record["doppler"] = np.where(changes.has_doppler, by_doppler, np.nan)
+        if odometry is not None:
+            record["paper"] = ~slips.paper_test(sky, changes, expected, odometry, True).clean
+            left_m = changes.change_m - sky.geometry[:, :3] @ odometry.mean - clock_m[0]
+            record["odometry"] = np.abs(left_m) > limit_m
+        clock_m[0] = found.step.mean[3]
+        records.append(record[changes.locked])
+        return found
+
+    with patch.object(slips, "scaled_test", watch):
+        solve(items)
+    return np.concatenate(records)
+
+
+def pooled(names, sizes, share=0.02, every=1):
+    """The short recording is drawn five times."""
+    runs = [(name, seed) for name in names for seed in range(5 if name == "colorado-walk" else 1)]
+    return np.concatenate([trial(name, seed, sizes, share, every) for name, seed in runs])
+
+
+def detection(records, detector="ours"):
+    """Precision, recall and F1 in per cent."""
+    records = records[np.isfinite(records[detector])]
+    alarms, slipped = records[detector] == 1, records["added_cyc"] != 0
+    if not slipped.any():
+        return None, None, None
+    hits = 100.0 * np.sum(alarms & slipped)
+    return (
+        hits / max(alarms.sum(), 1),
+        hits / slipped.sum(),
+        2 * hits / (alarms.sum() + slipped.sum()),
+    )
+
+
+def repairs(records):
+    """Per cent of the whole-cycle slips that were repaired, and the count of wrong integers."""
+    added, repaired = records["added_cyc"], records["repaired_cyc"]
+    whole = (added != 0) & (added % 1 == 0)
+    right = np.abs(repaired - added) < 0.01
+    return 100.0 * np.mean(right[whole]), int(
+        np.sum((added != 0) & (repaired != 0) & (np.abs(repaired - added) > 0.3))
+    )
+
+
+def tables():
+    cases = {
+        "4 and 5 Hz": (FAST, HALF_AND_UP),
+        "- colorado-walk": (FAST[:1], HALF_AND_UP),
+        "- poor-sky-static": (FAST[1:], HALF_AND_UP),
+        "4 and 5 Hz, with 0.2 cycle": (FAST, WITH_FIFTHS),
+        "4 Hz, 25 % of satellites at once": (FAST[:1], HALF_AND_UP, 0.25, 10),
+        "4 Hz, 65 % of satellites at once": (FAST[:1], HALF_AND_UP, 0.65, 10),
+        "1 Hz": (SLOW, HALF_AND_UP),
+        "1 Hz, with 0.2 cycle": (SLOW, WITH_FIFTHS),
+    }
+
+    def rows():
+        for label, case in cases.items():
+            records = pooled(*case)
+            others = [detection(records, detector)[2] for detector in DETECTORS[1:]]
+            count = int(np.count_nonzero(records["added_cyc"]))
+            yield label, count, *detection(records), *repairs(records), *others
+
+    header = ("Case", "Slips", "Precision", "Recall", "F1", "Repaired", "Wrong integers")
+    print_table("Slips, %", (*header, "F1 paper's test", "F1 Doppler", "F1 odometry"), rows())
+
+    def band_rows():
+        for label in ("4 and 5 Hz", "4 and 5 Hz, with 0.2 cycle", "1 Hz"):
+            records = pooled(*cases[label])
+            cn0_dbhz = records["cn0_dbhz"]
+            bands = [records[(low <= cn0_dbhz) & (cn0_dbhz < high)] for low, high in BANDS_DBHZ]
+            yield label, *(detection(band)[2] for band in bands)
+
+    print_table("F1 by C/N0", ("dB-Hz", "28-30", "30-35", "35-40", "40-45", "above"), band_rows())
