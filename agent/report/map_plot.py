@@ -16,7 +16,7 @@ _GAP_S = 5.0
 
 
 def map_plot(track: Track, track_enu_m: Floats, comparison: Comparison | None) -> str:
-    figure = Figure((6.4, 4.6), layout="constrained")
+    figure = Figure((6.4, 4.75), layout="constrained")
     axes = figure.add_subplot()
     if comparison is not None:
         # Moved by the error at the start, so that what shows is the drift.

@@ -34,7 +34,7 @@ _SLIP_KEYS = (
 )
 _ABOUT_ERRORS = (
     "From the start: less the error at the first carrier-phase fix. This is what a steering"
-    " machine feels. On the Earth: with nothing removed. Nothing is rotated, scaled or fitted."
+    " machine feels. On the Earth: with nothing removed. A gap is a gap in either track."
 )
 _ABOUT_BOUNDS = (
     "These are the estimator's own claims. To check them, give a track from an RTK receiver with"
@@ -71,7 +71,7 @@ def make_report(
     map_keys = [key for key in qualities if key[1] != drawing.QUALITY_COLOURS[Quality.NONE]]
     time_keys = [("area", drawing.PALE_BLUE, "claimed 95 % bound")]
     if comparison is not None:
-        map_keys.append(("wide", drawing.GREY, "reference, moved to our start"))
+        map_keys.append(("wide", drawing.GREY, "reference, same start"))
         time_keys.insert(0, ("line", drawing.BLUE, "error"))
     map_keys += [("ring", drawing.INK, "start"), ("square", drawing.INK, "end")]
     time_keys += [("area", colour, words) for _, colour, words in qualities]

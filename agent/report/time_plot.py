@@ -86,10 +86,12 @@ def _draw(axes: Axes, panel: _Panel, bound_times: Floats, error_times: Floats | 
         zigzag_m = np.column_stack([least_m, greatest_m]).ravel()
         axes.plot(times.repeat(2), zigzag_m, color=drawing.BLUE, lw=1.1, solid_capstyle="round")
         # The error is never cut off. A short peak of the bound may be.
-        top_m = max(abs(panel.error_m).max(), np.nanquantile(bound_m, 0.9))
+        usual_m = min(np.nanmax(bound_m), 1.5 * np.nanquantile(bound_m, 0.9))
+        top_m = max(abs(panel.error_m).max(), usual_m)
     top_m = max(1.12 * top_m, 0.01)
     axes.set(title=panel.title, ylabel="m", ylim=(-top_m if panel.signed else 0, top_m))
     axes.tick_params(bottom=False)
+    axes.locator_params("y", nbins=4)
 
 
 def _quality_strip(axes: Axes, track: Track, end: float) -> None:

@@ -20,6 +20,8 @@ from estimator.gpstime import WEEK_S
 
 MAX_FIXES = 5_000_000  # nearly three days at 20 Hz
 _MOST_REASONS = 20
+_MOST_DAMAGED_AT_START = 100  # lines, past which it is some other kind of file
+_DECODER = msgspec.json.Decoder(FixPayload)
 _WILD = 1e7
 _LAST_GPS_S = 10_000 * WEEK_S
 _SCHEMA = re.compile(r'\s*{\s*"schema":\s*([0-9]{1,9})\b')
@@ -69,16 +71,17 @@ class Track:
 
 
 def read_track(path: str) -> Track:
-    decoder, history = msgspec.json.Decoder(FixPayload), SatelliteHistory()
-    values, reasons = array("d"), Counter[str]()
-    last_gps_s, count, damaged = 0.0, 0, 0
+    values, reasons, history = array("d"), Counter[str](), SatelliteHistory()
+    last_gps_s, count, damaged, first_damage = 0.0, 0, 0, ""
     for number, line in enumerate(read_lines(path), 1):
         if not line.strip():
             continue
-        fix = _decoded(decoder, line, path)
-        if fix is None:
+        try:
+            fix = _decoded(line, path)
+        except (ValueError, RecursionError, msgspec.DecodeError) as error:
+            first_damage = first_damage or f" (line {number}: {str(error)[:100]})"
             damaged += 1
-            if damaged > 100 and not count:
+            if damaged > _MOST_DAMAGED_AT_START and not count:
                 break
             continue
         if fix.time_gps_s < WEEK_S or fix.time_gps_s == last_gps_s:  # unknown, or sent twice
@@ -98,7 +101,7 @@ def read_track(path: str) -> Track:
         if fix.satellites:
             history.add(fix.time_gps_s, fix.satellites)
     if not count:
-        raise InputError(f"{path} has no fixes as lines of JSON: {_MAKE_ONE}")
+        raise InputError(f"{path} has no fixes as lines of JSON{first_damage}: {_MAKE_ONE}")
     names = ("time_gps_s", "quality", "frame", *_POSITION_FIELDS)
     columns = dict(zip(names, np.frombuffer(values).reshape(count, -1).T, strict=True))
     track = Track(**columns, reasons=reasons, satellites=history, damaged_lines=damaged)
@@ -108,18 +111,13 @@ def read_track(path: str) -> Track:
     return track
 
 
-def _decoded(
-    decoder: "msgspec.json.Decoder[FixPayload]", line: str, path: str
-) -> FixPayload | None:
-    try:
-        fix = decoder.decode(line)
-    except (msgspec.DecodeError, RecursionError):
-        fix = None
-    if fix is None or fix.schema != SCHEMA_VERSION:
-        if (schema := _SCHEMA.match(line)) and int(schema[1]) > SCHEMA_VERSION:
-            raise InputError(f"{path} is from a newer phasefix (schema {schema[1]}): upgrade")
-        return None
+def _decoded(line: str, path: str) -> FixPayload:
+    if (schema := _SCHEMA.match(line)) and int(schema[1]) > SCHEMA_VERSION:
+        raise InputError(f"{path} is from a newer phasefix (schema {schema[1]}): upgrade this one")
+    fix = _DECODER.decode(line)
     position = _position_of(fix) if fix.quality else ()
-    if None in position or abs(fix.frame) > _WILD or sum(map(abs, position)) > _WILD:
-        return None
-    return fix if fix.time_gps_s < _LAST_GPS_S else None
+    if None in position:
+        raise ValueError("a part of the position is missing")
+    if max(abs(fix.frame), sum(map(abs, position))) > _WILD or fix.time_gps_s > _LAST_GPS_S:
+        raise ValueError("the time or the position is out of range")
+    return fix

@@ -107,7 +107,7 @@ def test_the_page_of_a_long_drive_is_small():
 @pytest.mark.parametrize(
     ("words", "status", "message"),
     [
-        ("truth.csv --reference drive.jsonl", 1, "has no fixes as lines of JSON: make one"),
+        ("truth.csv --reference drive.jsonl", 1, "has no fixes .*line 1.*: make one"),
         ("drive.jsonl --reference drive.jsonl", 1, "drive.jsonl"),
         ("absent.jsonl", 1, "absent.jsonl"),
         ("twice.jsonl", 1, "line 131: time goes back 129.00 s"),
