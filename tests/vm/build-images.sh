@@ -19,6 +19,7 @@ if grep -qs bookworm "$sources"; then set -- "$sources"; fi
 rm -rf "$out/arm64"
 mmdebstrap --variant=extract --architectures=arm64 \
     --include=python3,python3-systemd,libstdc++6,zlib1g bookworm "$out/arm64" "$@"
+rm -r "$out/arm64/dev"
 
 mmdebstrap --variant=minbase --architectures=amd64 \
     --include=systemd,systemd-sysv,udev,dbus,kmod,linux-image-amd64,initramfs-tools \
