@@ -2,7 +2,6 @@
 
 import time
 from collections import deque
-from dataclasses import replace
 
 from estimator.measurements import Motion
 
@@ -27,7 +26,8 @@ class _LeastLag:
 
     def observe(self, stamp_s: float, arrival_s: float) -> float:
         # A stall hardly ages the window, or the late messages after it would be all that is left.
-        self._age_s += min(max(arrival_s - self._arrival_s, 0.0), _LONGEST_TICK_S)
+        if (tick_s := arrival_s - self._arrival_s) > 0:
+            self._age_s += tick_s if tick_s < _LONGEST_TICK_S else _LONGEST_TICK_S
         self._arrival_s = arrival_s
         lags, lag_s = self._lags, arrival_s - stamp_s
         while lags and lags[-1][1] >= lag_s:
@@ -122,4 +122,5 @@ class MotionTimer:
         elif -_LONGEST_DELAY_S <= shift_s < 0:
             return None
         self._end_mono_s, self._end_gps_s = end_mono_s, end_s
-        return replace(motion, start_gps_s=start_s, end_gps_s=end_s)
+        travel = motion.forward_m, motion.left_m, motion.up_m, motion.turn_rad
+        return Motion(start_s, end_s, *travel, motion.signed, motion.source)

@@ -120,6 +120,8 @@ def _shows_turn(findings: Findings) -> bool:
 
 def _distance_lines(findings: Findings, settings: WheelSettings, layout: Layout) -> Iterator[str]:
     scale = settings.distance_scale * findings.fit.values[Unknown.DISTANCE_SCALE]
+    if findings.fit.values[Unknown.DISTANCE_SCALE] < 0:
+        yield "# This swaps forward and reverse. Do not use it if the drive was mostly in reverse."
     if len(layout.travel) == 2:
         sign, scale = (1 if scale > 0 else -1), abs(scale)
         yield f"left_sign = {settings.left_sign * sign * (-1 if findings.left_flipped else 1)}"

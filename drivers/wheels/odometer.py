@@ -15,32 +15,31 @@ _MOST_IDS = 4096
 class _Channel:
     """One signal, from one sender."""
 
-    def __init__(self, signal: Signal) -> None:
+    def __init__(self, signal: Signal, *, asleep: bool = False) -> None:
         self.signal = signal
+        self._asleep = asleep  # costs little until it is other than 0
         self.is_counter = signal.quantity is Quantity.COUNTER
-        if not self.is_counter:
-            self.total = Total()
-        elif signal.field.type == "float":
-            self.total = CounterTotal(signal.scale, signal.modulus, 0.0)
-        else:
-            modulus = signal.modulus or 1 << signal.field.width
-            self.total = CounterTotal(signal.scale, modulus, abs(signal.scale))
+        self.total = Total()
+        if self.is_counter:
+            resolution_m = 0.0 if signal.field.type == "float" else abs(signal.scale)
+            modulus = signal.modulus or signal.field.modulus
+            self.total = CounterTotal(signal.scale, modulus, resolution_m)
         self.raw = 0.0
         self.heard_s = -math.inf
         self._sender: tuple[int, str] | None = None
         self._taken: tuple[float, float] = (math.nan, 0.0)
 
-    def add(self, frame: Frame) -> None:
-        raw = self.signal.read(frame.data)
-        if raw is None:
+    def add(self, stamp_s: float, data: bytes, sender: tuple[int, str]) -> None:
+        raw = self.signal.read(data)
+        if raw is None or (self._asleep and not raw):
             return
+        self._asleep = False
         # Two senders of one signal never quite agree: keep to the first until it falls silent.
-        sender = frame.can_id, frame.bus
-        if sender != self._sender and frame.stamp_s - self.heard_s <= self.total.gap_s:
+        if sender != self._sender and stamp_s - self.heard_s <= self.total.gap_s:
             return
-        self._sender, self.raw, self.heard_s = sender, raw, frame.stamp_s
+        self._sender, self.raw, self.heard_s = sender, raw, stamp_s
         value = raw if self.is_counter else raw * self.signal.scale + self.signal.offset
-        self.total.add(frame.stamp_s, value)
+        self.total.add(stamp_s, value)
 
     def step(self, start_s: float, end_s: float) -> float | None:
         """None if the signal does not cover that time."""
@@ -57,18 +56,20 @@ class Odometer:
     def __init__(self, layout: Layout, settings: WheelSettings) -> None:
         self._layout = layout
         self._settings = settings
+        signs = (settings.left_sign, settings.right_sign) if layout.travel[1:] else (1,)
+        self._scales = [sign * settings.distance_scale for sign in signs]
         self._signed = layout.signed
         self._earlier_jumps = 0
         self._channels: list[_Channel] = []
-        self.restart()
+        self._restart()
 
-    def restart(self) -> None:
+    def _restart(self) -> None:
         """Forget the past: the travel up to the next frames is unknown."""
         self._earlier_jumps = self.jumps
         layout = self._layout
         self._travel = [_Channel(signal) for signal in layout.travel]
         self._turn, self._sideways, self._gear = others = [
-            _Channel(signal) if signal else None
+            _Channel(signal, asleep=signal is layout.sideways) if signal else None
             for signal in (layout.turn, layout.sideways, layout.gear)
         ]
         self._channels = [*self._travel, *filter(None, others)]
@@ -86,14 +87,17 @@ class Odometer:
 
     def feed(self, frame: Frame) -> Motion | None:
         """The motion that the frames before this one have completed, if any."""
-        if not self._listeners(frame.can_id):
+        stamp_s, can_id, data, bus = frame
+        if not (channels := self._listeners(can_id)):
             return None
-        if frame.stamp_s < self._newest_s - LONGEST_GAP_S:
-            self.restart()
-        self._newest_s = max(self._newest_s, frame.stamp_s)
-        motion = self.flush(frame.stamp_s)
-        for channel in self._listeners(frame.can_id):
-            channel.add(frame)
+        if stamp_s > self._newest_s:
+            self._newest_s = stamp_s
+        elif stamp_s < self._newest_s - LONGEST_GAP_S:
+            self._restart()
+            return self.feed(frame)
+        motion = self.flush(stamp_s)
+        for channel in channels:
+            channel.add(stamp_s, data, (can_id, bus))
         return motion
 
     def flush(self, now_s: float) -> Motion | None:
@@ -119,10 +123,13 @@ class Odometer:
                 self._channels_of[can_id] = channels
         return channels
 
-    def _motion(self, start_s: float, end_s: float) -> Motion | None:
+    def _motion(self, start_s: float, end_s: float) -> Motion:
         settings = self._settings
-        steps_m = [channel.step(start_s, end_s) or 0.0 for channel in self._travel]
-        signed = self._scale_and_sign(steps_m, end_s - start_s, end_s)
+        steps_m = [
+            scale * (channel.step(start_s, end_s) or 0.0)
+            for channel, scale in zip(self._travel, self._scales, strict=True)
+        ]
+        signed = self._give_direction(steps_m, end_s - start_s, end_s)
         distance_m = sum(steps_m) / len(steps_m)
         distance_m = distance_m if signed else abs(distance_m)
         if self._turn:
@@ -143,14 +150,10 @@ class Odometer:
         left_m = chord * (distance_m * sin + aside_m * cos)
         return Motion(start_s, end_s, forward_m, left_m, 0.0, turn_rad, signed)
 
-    def _scale_and_sign(self, steps_m: list[float], interval_s: float, end_s: float) -> bool:
-        """Make each step metres forward. False if it can't be told from reverse."""
-        settings = self._settings
-        signs = (settings.left_sign, settings.right_sign) if steps_m[1:] else (1,)
-        for side, sign in enumerate(signs):
-            steps_m[side] *= sign * settings.distance_scale
+    def _give_direction(self, steps_m: list[float], interval_s: float, end_s: float) -> bool:
+        """Sign the steps by the gear. False if forward can't be told from reverse."""
         if self._gear is None:
-            self._signed |= max(steps_m) < -_SURELY_REVERSE_M_S * interval_s
+            self._signed = self._signed or max(steps_m) < -_SURELY_REVERSE_M_S * interval_s
             return self._signed
         known = end_s - self._gear.heard_s <= self._gear.total.gap_s
         sign = -1 if known and self._gear.raw == self._layout.reverse_gear else 1

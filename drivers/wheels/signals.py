@@ -29,15 +29,16 @@ class Field:
     bits: int = 0
 
     @property
-    def width(self) -> int:
-        return self.bits or 8 * self.size
+    def modulus(self) -> int:
+        """Where a counter in this field wraps; 0 if it never does."""
+        return 0 if self.type == "float" else 1 << (self.bits or 8 * self.size)
 
     def read(self, data: bytes) -> float | None:
         """None if the frame is too short, or holds no finite number."""
         end = self.byte + self.size
         if len(data) < end:
             return None
-        width = self.width
+        width = self.bits or 8 * self.size
         raw = int.from_bytes(data[self.byte : end], self.order) >> self.shift & ((1 << width) - 1)
         if self.type == "float":
             (value,) = struct.unpack(">f" if width == 32 else ">d", raw.to_bytes(width // 8))

@@ -6,6 +6,7 @@ from agent.cli import main
 from agent.config.loading import config_from_values, values_from_toml
 from drivers.simulated.folder import write_folder
 from tests.agent.calibration.drives import ANTENNA_M, simulation
+from tests.agent.live.rig import LATENCY_S, Rig
 from tests.needs import recording
 
 
@@ -18,6 +19,17 @@ def test_a_simulated_drive_gives_configuration_that_loads(tmp_path, capsys):
     assert config.wheels.turn_scale == pytest.approx(1 / 1.5, rel=0.05)
     assert config.wheels.time_offset_s == pytest.approx(-0.08, abs=0.03)
     assert config.antenna.offset_m == pytest.approx(ANTENNA_M, abs=0.1)
+
+
+def test_a_flight_recording_s_own_settings_are_allowed_for(tmp_path, capsys):
+    scenario = simulation().scenario
+    with Rig(scenario, tmp_path, {"wheels.distance_scale": 1.25}) as rig:
+        rig.start().run(scenario.duration_s - 2)
+    assert main(["calibrate", str(rig.state)]) == 0
+    wheels = tomllib.loads(capsys.readouterr().out)["wheels"]
+    assert wheels["distance_scale"] == pytest.approx(1 / 1.03, rel=0.007)
+    # Live, time is told by the epochs' arrival, so the wheels seem that much earlier.
+    assert wheels["time_offset_s"] == pytest.approx(LATENCY_S - 0.08, abs=0.03)
 
 
 def test_real_phase_with_wheels_of_known_errors(capsys):
