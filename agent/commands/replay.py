@@ -73,6 +73,8 @@ def run(args: argparse.Namespace) -> int:
     replay, config = _replay(args)
     paths = {kind: path for kind in outputs.WRITERS if (path := getattr(args, kind)) is not None}
     inputs = [args.gnss_file, *args.nav, args.wheels, args.odometry, args.config, config.wheels.dbc]
+    if isinstance(replay, FlightReplay) and Path(args.gnss_file).is_file():
+        inputs.append(Path(args.gnss_file).with_suffix(".ubx"))
     outputs.check_paths(paths, [str(path) for path in inputs if path])
 
     summary = Summary()

@@ -101,7 +101,7 @@ class LogReplay:
         if reason is Reason.NO_EPHEMERIDES or len(self._with_ephemeris) < 4:
             return (
                 f"too few satellites have a current ephemeris ({len(self._with_ephemeris)}); "
-                f"give --nav a navigation file that covers {time_words(summary.earliest.time_gps_s)}"
+                f"give --nav a file that covers {time_words(summary.earliest.time_gps_s)}"
             )
         return reason.value if reason else "no epoch could be solved"
 

@@ -5,6 +5,7 @@ The first half of a short drive is spoilt. By the end of the second the estimato
 
 import dataclasses
 import functools
+import math
 import re
 
 import msgspec
@@ -17,12 +18,12 @@ from drivers.simulated.route import stand, straight
 from drivers.simulated.scenario import Scenario
 from drivers.simulated.simulation import Simulation
 from estimator.core import Estimator
+from estimator.fix import Quality
 from estimator.navigation import LeapSeconds
 from estimator.settings import Settings
 from tests.benchmarks.fuzz_tools import WILD_NUMBERS, check_finite
 
 EPOCHS = 40
-BACK_WITHIN_M = 30.0
 SENTENCE = re.compile(rb"\$[A-Z]{5}(,(-?\d*\.?\d*|[A-Z]))*\*[0-9A-F]{2}\r\n")
 # As far as the readers let each go.
 LIMITS = {
@@ -101,7 +102,9 @@ def drive(rng, spoil):
     check_finite([estimator.saved_frame(), estimator.calibrations(), estimator.navigation()])
     assert fix and fix.solution, f"{method} has no position {EPOCHS // 2} s after the last fault"
     error_m = np.linalg.norm(step.truth.error_enu_m(fix.solution.position))
-    assert error_m < BACK_WITHIN_M, f"{method} ends {error_m:.0f} m off, at quality {fix.quality}"
+    sigma_m = math.hypot(fix.solution.absolute.horizontal_m, fix.solution.absolute.up_m)
+    assert error_m < 10 + 3 * sigma_m, f"{method} ends {error_m:.0f} m off, claiming {sigma_m:.1f}"
+    assert fix.quality is Quality.PHASE or method in ("code", "doppler"), (method, fix.reason)
 
 
 def measurements(rng):
