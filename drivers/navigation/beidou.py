@@ -13,8 +13,8 @@ from estimator.navigation import KeplerEphemeris
 from estimator.satellites import number_of
 
 _LENGTH = 300
-_PREAMBLE = 0x712
-_WEEK_ZERO_GPS_S = 1356 * WEEK_S + GPST_MINUS_BDT_S
+PREAMBLE = 0x712
+WEEK_ZERO_GPS_S = 1356 * WEEK_S + GPST_MINUS_BDT_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +30,7 @@ class _Layout:
     elements: dict[str, Field]
 
 
-_D1 = _Layout(
+D1 = _Layout(
     pages=frozenset({1, 2, 3}),
     page_period_s=6,
     week=unsigned(1, (1, 60, 13)),
@@ -95,7 +95,7 @@ _D2 = _Layout(
 
 
 def _layout(satellite: int) -> _Layout:
-    return _D1 if 6 <= number_of(satellite) <= 58 else _D2
+    return D1 if 6 <= number_of(satellite) <= 58 else _D2
 
 
 def ephemeris_pages(satellite: int) -> frozenset[int]:
@@ -107,7 +107,7 @@ def page(satellite: int, bits: int) -> Page | None:
     number = take(bits, _LENGTH, 15, 3)
     if layout is _D2:
         number = take(bits, _LENGTH, 42, 4) if number == 1 else 0
-    if take(bits, _LENGTH, 0, 11) != _PREAMBLE or number not in layout.pages:
+    if take(bits, _LENGTH, 0, 11) != PREAMBLE or number not in layout.pages:
         return None
     sent_bdt_s = take(bits, _LENGTH, 18, 8) << 12 | take(bits, _LENGTH, 30, 12)
     first_page_bdt_s = sent_bdt_s - layout.page_period_s * (number - 1)
@@ -123,7 +123,7 @@ def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
         return None
     if any(page.frame not in dated_frames for page in pages.values()):
         return None
-    sent_gps_s = _WEEK_ZERO_GPS_S + layout.week.count(pages) * WEEK_S + pages[1].frame
+    sent_gps_s = WEEK_ZERO_GPS_S + layout.week.count(pages) * WEEK_S + pages[1].frame
     toe_gps_s = nearest_time_s(layout.toe_s.value(pages) + GPST_MINUS_BDT_S, WEEK_S, sent_gps_s)
     return KeplerEphemeris(
         satellite=satellite,

@@ -11,11 +11,11 @@ from estimator.satellites import number_of
 
 _HALF_LENGTH = 120
 _LENGTH = 128
-_WEEK_ZERO_GPS_S = 1024 * WEEK_S
+WEEK_ZERO_GPS_S = 1024 * WEEK_S
 _UTC_WORD = 6
 EPHEMERIS_PAGES = frozenset({1, 2, 3, 4, 5})
 
-_ELEMENTS = {
+ELEMENTS = {
     "af0_s": signed(2**-34, (4, 68, 31)),
     "af1_s_s": signed(2**-46, (4, 99, 21)),
     "af2_s_s2": signed(2**-59, (4, 120, 6)),
@@ -36,16 +36,16 @@ _ELEMENTS = {
     "cic_rad": signed(2**-29, (4, 22, 16)),
     "cis_rad": signed(2**-29, (4, 38, 16)),
 }
-_ISSUES = tuple(unsigned(1, (word, 6, 10)) for word in (1, 2, 3, 4))
-_SATELLITE = unsigned(1, (4, 16, 6))
+ISSUES = tuple(unsigned(1, (word, 6, 10)) for word in (1, 2, 3, 4))
+SATELLITE = unsigned(1, (4, 16, 6))
 _WEEK_START_S = unsigned(WEEK_S, (5, 73, 12))
 _SENT_S = unsigned(1, (5, 85, 20))
-_TOC_S = unsigned(60, (4, 54, 14))
-_TOE_S = unsigned(60, (1, 16, 14))
-_SISA = unsigned(1, (3, 120, 8))
+TOC_S = unsigned(60, (4, 54, 14))
+TOE_S = unsigned(60, (1, 16, 14))
+SISA = unsigned(1, (3, 120, 8))
 _E1_FAULTS = unsigned(1, (5, 69, 2), (5, 72, 1))  # health and data validity
 
-_LEAP_S, _NEXT_LEAP_S = signed(1, (6, 62, 8)), signed(1, (6, 97, 8))
+LEAP_S, NEXT_LEAP_S = signed(1, (6, 62, 8)), signed(1, (6, 97, 8))
 _LEAP_WEEK, _LEAP_DAY = unsigned(1, (6, 86, 8)), unsigned(1, (6, 94, 3))
 
 # From each index on: the accuracy there, and its step. Later indices promise nothing.
@@ -86,26 +86,26 @@ def page(satellite: int, even: int, odd: int) -> Page | None:
 
 def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
     satellite = pages[1].satellite
-    issues = {field.count(pages) for field in _ISSUES}
-    if len(issues) > 1 or _SATELLITE.count(pages) != number_of(satellite):
+    issues = {field.count(pages) for field in ISSUES}
+    if len(issues) > 1 or SATELLITE.count(pages) != number_of(satellite):
         return None
-    sent_s = _WEEK_ZERO_GPS_S + _WEEK_START_S.value(pages) + _SENT_S.value(pages)
+    sent_s = WEEK_ZERO_GPS_S + _WEEK_START_S.value(pages) + _SENT_S.value(pages)
     sent_gps_s = nearest_time_s(sent_s, 4096 * WEEK_S, now_gps_s)
-    sisa = _SISA.count(pages)
+    sisa = SISA.count(pages)
     return KeplerEphemeris(
         satellite=satellite,
         issue=issues.pop(),
         healthy=_E1_FAULTS.count(pages) == 0 and sisa <= _LAST_SISA,
-        toe_gps_s=nearest_time_s(_TOE_S.value(pages), WEEK_S, sent_gps_s),
-        toc_gps_s=nearest_time_s(_TOC_S.value(pages), WEEK_S, sent_gps_s),
+        toe_gps_s=nearest_time_s(TOE_S.value(pages), WEEK_S, sent_gps_s),
+        toc_gps_s=nearest_time_s(TOC_S.value(pages), WEEK_S, sent_gps_s),
         accuracy_m=_sisa_m(sisa),
-        **values(_ELEMENTS, pages),
+        **values(ELEMENTS, pages),
     )
 
 
 def parameters(page: Page, now_gps_s: float) -> list[Navigation]:
     leap_s, next_leap_s, week, day = (
-        field.count({page.number: page}) for field in (_LEAP_S, _NEXT_LEAP_S, _LEAP_WEEK, _LEAP_DAY)
+        field.count({page.number: page}) for field in (LEAP_S, NEXT_LEAP_S, _LEAP_WEEK, _LEAP_DAY)
     )
     leap = leap_seconds(leap_s, next_leap_s, week, day, now_gps_s)
     return [leap] if leap else []

@@ -9,22 +9,22 @@ from estimator.navigation import GlonassEphemeris, Triple
 from estimator.satellites import number_of
 
 _LENGTH = 85
-_MOSCOW_MINUS_UTC_S = 3 * 3600
+MOSCOW_MINUS_UTC_S = 3 * 3600
 EPHEMERIS_PAGES = frozenset({1, 2, 3, 4})
 
-_POSITION_M = [sign_magnitude(2**-11 * 1e3, (string, 50, 27)) for string in (1, 2, 3)]
-_VELOCITY_M_S = [sign_magnitude(2**-20 * 1e3, (string, 21, 24)) for string in (1, 2, 3)]
-_ACCELERATION_M_S2 = [sign_magnitude(2**-30 * 1e3, (string, 45, 5)) for string in (1, 2, 3)]
+POSITION_M = [sign_magnitude(2**-11 * 1e3, (string, 50, 27)) for string in (1, 2, 3)]
+VELOCITY_M_S = [sign_magnitude(2**-20 * 1e3, (string, 21, 24)) for string in (1, 2, 3)]
+ACCELERATION_M_S2 = [sign_magnitude(2**-30 * 1e3, (string, 45, 5)) for string in (1, 2, 3)]
 _FAULTS = unsigned(1, (2, 5, 1), (3, 20, 1))  # Bn's top bit, and ln
-_TOE_MOSCOW_S = unsigned(900, (2, 9, 7))
-_GAMMA_S_S = sign_magnitude(2**-40, (3, 6, 11))
-_TAU_S = sign_magnitude(2**-30, (4, 5, 22))
-_SLOT = unsigned(1, (4, 70, 5))
+TOE_MOSCOW_S = unsigned(900, (2, 9, 7))
+GAMMA_S_S = sign_magnitude(2**-40, (3, 6, 11))
+TAU_S = sign_magnitude(2**-30, (4, 5, 22))
+SLOT = unsigned(1, (4, 70, 5))
 
 # A Hamming code. From the string's end: seven check bits, overall parity, then the data, which
 # takes the code's positions that are no power of two.
 _DATA_POSITIONS = [position for position in range(1, _LENGTH) if position.bit_count() > 1]
-_PARITY_MASKS = (
+PARITY_MASKS = (
     *(
         1 << check
         | sum(1 << bit for bit, at in enumerate(_DATA_POSITIONS, start=8) if at >> check & 1)
@@ -36,7 +36,7 @@ _PARITY_MASKS = (
 
 def page(satellite: int, bits: int, channel: int, frame: int) -> Page | None:
     number = take(bits, _LENGTH, 1, 4)
-    if number not in EPHEMERIS_PAGES or any((bits & m).bit_count() % 2 for m in _PARITY_MASKS):
+    if number not in EPHEMERIS_PAGES or any((bits & m).bit_count() % 2 for m in PARITY_MASKS):
         return None
     return Page(satellite, number, bits, _LENGTH, frame, channel)
 
@@ -45,19 +45,19 @@ def ephemeris(pages: Pages, now_gps_s: float, leap_s: int) -> GlonassEphemeris |
     satellite = pages[1].satellite
     if len({(page.frame, page.channel) for page in pages.values()}) > 1:
         return None
-    if _SLOT.count(pages) != number_of(satellite):
+    if SLOT.count(pages) != number_of(satellite):
         return None
-    toe_s = _TOE_MOSCOW_S.value(pages) - _MOSCOW_MINUS_UTC_S + leap_s
+    toe_s = TOE_MOSCOW_S.value(pages) - MOSCOW_MINUS_UTC_S + leap_s
     return GlonassEphemeris(
         satellite=satellite,
         channel=pages[1].channel,
         healthy=_FAULTS.count(pages) == 0,
         toe_gps_s=nearest_time_s(toe_s, DAY_S, now_gps_s),
-        tau_s=_TAU_S.value(pages),
-        gamma_s_s=_GAMMA_S_S.value(pages),
-        position_ecef_m=_vector(_POSITION_M, pages),
-        velocity_ecef_m_s=_vector(_VELOCITY_M_S, pages),
-        acceleration_ecef_m_s2=_vector(_ACCELERATION_M_S2, pages),
+        tau_s=TAU_S.value(pages),
+        gamma_s_s=GAMMA_S_S.value(pages),
+        position_ecef_m=_vector(POSITION_M, pages),
+        velocity_ecef_m_s=_vector(VELOCITY_M_S, pages),
+        acceleration_ecef_m_s2=_vector(ACCELERATION_M_S2, pages),
     )
 
 

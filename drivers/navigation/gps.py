@@ -11,11 +11,11 @@ from estimator.satellites import System, system_of
 
 _LENGTH = 240
 _PREAMBLE = 0x8B
-_IONOSPHERE_PAGE_ID = 56  # page 18 of subframe 4
+IONOSPHERE_PAGE_ID = 56  # page 18 of subframe 4
 _NO_GROUP_DELAY = -128
 EPHEMERIS_PAGES = frozenset({1, 2, 3})
 
-_ELEMENTS = {
+ELEMENTS = {
     "af0_s": signed(2**-31, (1, 216, 22)),
     "af1_s_s": signed(2**-43, (1, 200, 16)),
     "af2_s_s2": signed(2**-55, (1, 192, 8)),
@@ -35,20 +35,20 @@ _ELEMENTS = {
     "cic_rad": signed(2**-29, (3, 48, 16)),
     "cis_rad": signed(2**-29, (3, 96, 16)),
 }
-_ISSUES = (unsigned(1, (1, 168, 8)), unsigned(1, (2, 48, 8)), unsigned(1, (3, 216, 8)))
-_WEEK_START_S = unsigned(WEEK_S, (1, 48, 10))
+ISSUES = (unsigned(1, (1, 168, 8)), unsigned(1, (2, 48, 8)), unsigned(1, (3, 216, 8)))
+WEEK_START_S = unsigned(WEEK_S, (1, 48, 10))
 _SENT_S = unsigned(6, (1, 24, 17))
-_TOC_S = unsigned(16, (1, 176, 16))
-_TOE_S = unsigned(16, (2, 216, 16))
+TOC_S = unsigned(16, (1, 176, 16))
+TOE_S = unsigned(16, (2, 216, 16))
 _URA = unsigned(1, (1, 60, 4))
 _HEALTH = unsigned(1, (1, 64, 6))
-_GROUP_DELAY_S = signed(2**-31, (1, 160, 8))
+GROUP_DELAY_S = signed(2**-31, (1, 160, 8))
 
-_KLOBUCHAR = tuple(
+KLOBUCHAR = tuple(
     signed(2**power, (4, 56 + 8 * term, 8))
     for term, power in enumerate((-30, -27, -24, -24, 11, 14, 16, 16))
 )
-_LEAP_S, _NEXT_LEAP_S = signed(1, (4, 192, 8)), signed(1, (4, 216, 8))
+LEAP_S, NEXT_LEAP_S = signed(1, (4, 192, 8)), signed(1, (4, 216, 8))
 _LEAP_WEEK, _LEAP_DAY = unsigned(1, (4, 200, 8)), unsigned(1, (4, 208, 8))
 
 
@@ -59,40 +59,40 @@ def page(satellite: int, bits: int) -> Page | None:
     # QZSS sends an ionosphere model too, but fitted to its own region.
     has_parameters = (
         found.number == 4
-        and found.take(50, 6) == _IONOSPHERE_PAGE_ID
+        and found.take(50, 6) == IONOSPHERE_PAGE_ID
         and system_of(satellite) is System.GPS
     )
     return found if found.number in EPHEMERIS_PAGES or has_parameters else None
 
 
 def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
-    issues = {field.count(pages) for field in _ISSUES}
+    issues = {field.count(pages) for field in ISSUES}
     if len(issues) > 1:
         return None
     satellite = pages[1].satellite
-    sent_s = _WEEK_START_S.value(pages) + _SENT_S.value(pages)
+    sent_s = WEEK_START_S.value(pages) + _SENT_S.value(pages)
     sent_gps_s = nearest_time_s(sent_s, 1024 * WEEK_S, now_gps_s)
     health = _HEALTH.count(pages)
     if system_of(satellite) is System.QZSS:
         health &= ~1  # the last bit is about another signal
-    has_delay = _GROUP_DELAY_S.count(pages) != _NO_GROUP_DELAY
+    has_delay = GROUP_DELAY_S.count(pages) != _NO_GROUP_DELAY
     return KeplerEphemeris(
         satellite=satellite,
         issue=issues.pop(),
         healthy=health == 0,
-        toe_gps_s=nearest_time_s(_TOE_S.value(pages), WEEK_S, sent_gps_s),
-        toc_gps_s=nearest_time_s(_TOC_S.value(pages), WEEK_S, sent_gps_s),
-        group_delay_s=_GROUP_DELAY_S.value(pages) if has_delay else 0.0,
+        toe_gps_s=nearest_time_s(TOE_S.value(pages), WEEK_S, sent_gps_s),
+        toc_gps_s=nearest_time_s(TOC_S.value(pages), WEEK_S, sent_gps_s),
+        group_delay_s=GROUP_DELAY_S.value(pages) if has_delay else 0.0,
         accuracy_m=ura_m(_URA.count(pages)),
-        **values(_ELEMENTS, pages),
+        **values(ELEMENTS, pages),
     )
 
 
 def parameters(page: Page, now_gps_s: float) -> list[Navigation]:
     pages = {page.number: page}
-    a0, a1, a2, a3, b0, b1, b2, b3 = (field.value(pages) for field in _KLOBUCHAR)
+    a0, a1, a2, a3, b0, b1, b2, b3 = (field.value(pages) for field in KLOBUCHAR)
     leap_s, next_leap_s, week, day = (
-        field.count(pages) for field in (_LEAP_S, _NEXT_LEAP_S, _LEAP_WEEK, _LEAP_DAY)
+        field.count(pages) for field in (LEAP_S, NEXT_LEAP_S, _LEAP_WEEK, _LEAP_DAY)
     )
     leap = leap_seconds(leap_s, next_leap_s, week, day, now_gps_s)
     return [Klobuchar((a0, a1, a2, a3), (b0, b1, b2, b3)), *([leap] if leap else [])]

@@ -58,37 +58,37 @@ def _lnav(ephemeris: Ephemeris, start_gps_s: int) -> list[Words]:
         pages.put(number, 0, 8, 0x8B)
         pages.put(number, 24, 17, (start_gps_s + 6 * number) % WEEK_S // 6)
         pages.put(number, 43, 3, number)
-    pages.write_all(gps._ELEMENTS, ephemeris)
-    for issue in gps._ISSUES:
+    pages.write_all(gps.ELEMENTS, ephemeris)
+    for issue in gps.ISSUES:
         pages.write(issue, ephemeris.issue)
-    pages.write(gps._WEEK_START_S, start_gps_s - start_gps_s % WEEK_S)
-    pages.write(gps._TOC_S, ephemeris.toc_gps_s % WEEK_S)
-    pages.write(gps._TOE_S, ephemeris.toe_gps_s % WEEK_S)
-    pages.write(gps._GROUP_DELAY_S, ephemeris.group_delay_s)
+    pages.write(gps.WEEK_START_S, start_gps_s - start_gps_s % WEEK_S)
+    pages.write(gps.TOC_S, ephemeris.toc_gps_s % WEEK_S)
+    pages.write(gps.TOE_S, ephemeris.toe_gps_s % WEEK_S)
+    pages.write(gps.GROUP_DELAY_S, ephemeris.group_delay_s)
     if start_gps_s % WEEK_S % GPS_ALMANAC_S == GPS_PARAMETERS_AT_S:
-        pages.put(4, 48, 8, 0b01 << 6 | gps._IONOSPHERE_PAGE_ID)
-        for field, term in zip(gps._KLOBUCHAR, KLOBUCHAR.alpha + KLOBUCHAR.beta, strict=True):
+        pages.put(4, 48, 8, 0b01 << 6 | gps.IONOSPHERE_PAGE_ID)
+        for field, term in zip(gps.KLOBUCHAR, KLOBUCHAR.alpha + KLOBUCHAR.beta, strict=True):
             pages.write(field, term)
-        pages.write(gps._LEAP_S, LEAP_S)
-        pages.write(gps._NEXT_LEAP_S, LEAP_S)
+        pages.write(gps.LEAP_S, LEAP_S)
+        pages.write(gps.NEXT_LEAP_S, LEAP_S)
     return [[word << 6 for word in _split(pages.bits[number], 10, 24)] for number in range(1, 6)]
 
 
 def _inav(ephemeris: Ephemeris, start_gps_s: int) -> list[Words]:
     assert isinstance(ephemeris, KeplerEphemeris)
     pages = _Pages(128)
-    pages.write_all(galileo._ELEMENTS, ephemeris)
-    for issue in galileo._ISSUES:
+    pages.write_all(galileo.ELEMENTS, ephemeris)
+    for issue in galileo.ISSUES:
         pages.write(issue, ephemeris.issue)
-    pages.write(galileo._SATELLITE, number_of(ephemeris.satellite))
-    pages.write(galileo._TOC_S, ephemeris.toc_gps_s % WEEK_S)
-    pages.write(galileo._TOE_S, ephemeris.toe_gps_s % WEEK_S)
-    pages.write(galileo._SISA, _SISA_OF_3_12_M)
-    pages.write(galileo._LEAP_S, LEAP_S)
-    pages.write(galileo._NEXT_LEAP_S, LEAP_S)
+    pages.write(galileo.SATELLITE, number_of(ephemeris.satellite))
+    pages.write(galileo.TOC_S, ephemeris.toc_gps_s % WEEK_S)
+    pages.write(galileo.TOE_S, ephemeris.toe_gps_s % WEEK_S)
+    pages.write(galileo.SISA, _SISA_OF_3_12_M)
+    pages.write(galileo.LEAP_S, LEAP_S)
+    pages.write(galileo.NEXT_LEAP_S, LEAP_S)
     sent = []
     for slot, number in enumerate(_GALILEO_WORDS):
-        week, week_s = divmod(start_gps_s + 2 * slot - galileo._WEEK_ZERO_GPS_S, WEEK_S)
+        week, week_s = divmod(start_gps_s + 2 * slot - galileo.WEEK_ZERO_GPS_S, WEEK_S)
         now = week % 4096 << 20 | week_s
         timed = {0: 0b10 << 120 | now, 5: now << 23, 6: week_s << 3}.get(number, 0)
         bits = number << 122 | pages.bits[number] | timed
@@ -100,11 +100,11 @@ def _inav(ephemeris: Ephemeris, start_gps_s: int) -> list[Words]:
 
 def _d1(ephemeris: Ephemeris, start_gps_s: int) -> list[Words]:
     assert isinstance(ephemeris, KeplerEphemeris)
-    pages, layout = _Pages(300), beidou._D1
-    week, week_s = divmod(start_gps_s - beidou._WEEK_ZERO_GPS_S, WEEK_S)
+    pages, layout = _Pages(300), beidou.D1
+    week, week_s = divmod(start_gps_s - beidou.WEEK_ZERO_GPS_S, WEEK_S)
     for number in range(1, 6):
         sent_s = week_s + 6 * (number - 1)
-        pages.put(number, 0, 11, beidou._PREAMBLE)
+        pages.put(number, 0, 11, beidou.PREAMBLE)
         pages.put(number, 15, 3, number)
         pages.put(number, 18, 8, sent_s >> 12)
         pages.put(number, 30, 12, sent_s)
@@ -119,25 +119,25 @@ def _d1(ephemeris: Ephemeris, start_gps_s: int) -> list[Words]:
 def _strings(ephemeris: Ephemeris, start_gps_s: int) -> list[Words]:
     assert isinstance(ephemeris, GlonassEphemeris)
     pages = _Pages(85)
-    to_moscow_s = glonass._MOSCOW_MINUS_UTC_S - LEAP_S
+    to_moscow_s = glonass.MOSCOW_MINUS_UTC_S - LEAP_S
     day_s = (start_gps_s + to_moscow_s) % DAY_S
     pages.put(1, 9, 12, day_s // 3600 << 7 | day_s % 3600 // FRAME_S)
     for fields, vector in (
-        (glonass._POSITION_M, ephemeris.position_ecef_m),
-        (glonass._VELOCITY_M_S, ephemeris.velocity_ecef_m_s),
-        (glonass._ACCELERATION_M_S2, ephemeris.acceleration_ecef_m_s2),
+        (glonass.POSITION_M, ephemeris.position_ecef_m),
+        (glonass.VELOCITY_M_S, ephemeris.velocity_ecef_m_s),
+        (glonass.ACCELERATION_M_S2, ephemeris.acceleration_ecef_m_s2),
     ):
         for field, value in zip(fields, vector, strict=True):
             pages.write(field, value)
-    pages.write(glonass._TOE_MOSCOW_S, (ephemeris.toe_gps_s + to_moscow_s) % DAY_S)
-    pages.write(glonass._GAMMA_S_S, ephemeris.gamma_s_s)
-    pages.write(glonass._TAU_S, ephemeris.tau_s)
-    pages.write(glonass._SLOT, number_of(ephemeris.satellite))
+    pages.write(glonass.TOE_MOSCOW_S, (ephemeris.toe_gps_s + to_moscow_s) % DAY_S)
+    pages.write(glonass.GAMMA_S_S, ephemeris.gamma_s_s)
+    pages.write(glonass.TAU_S, ephemeris.tau_s)
+    pages.write(glonass.SLOT, number_of(ephemeris.satellite))
     superframe, frame = divmod(day_s // FRAME_S, 5)
     sent = []
     for number in range(1, 16):
         bits = number << 80 | pages.bits[number]
-        for check, mask in enumerate(glonass._PARITY_MASKS):
+        for check, mask in enumerate(glonass.PARITY_MASKS):
             bits |= (bits & mask).bit_count() % 2 << check
         sent.append([*_split(bits << 11, 3, 32), (superframe + 1) << 16 | frame + 1])
     return sent
