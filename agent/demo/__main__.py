@@ -90,7 +90,8 @@ def _demonstrate(scenario: Scenario, folder: Path) -> list[tuple[str, str]]:
         messages = stack.enter_context(subscription(port, topic(_ROBOT, "#")))
         robot = stack.enter_context(contextlib.closing(LiveRobot(scenario, folder, warm=True)))
         print("A simulated F9P and CAN bus feed `phasefix run`. These are its fixes, over MQTT.")
-        print(f"The robot works a field, and has no sky for 3 s from {_SHED.start_s:.0f} s.\n")
+        print(f"The robot works a field, and has no sky for 3 s from {_SHED.start_s:.0f} s.")
+        print("Errors count from the start, whose place on the Earth is a metre or two off.\n")
         print(
             f"  fleet page  {page.url}\n  broker      {url}, {topic(_ROBOT, 'fix')}\n", flush=True
         )
@@ -113,6 +114,8 @@ def _demonstrate(scenario: Scenario, folder: Path) -> list[tuple[str, str]]:
             raise DemoError(f"the agent ended with status {agent.returncode}. It said:\n{said}")
         if not score.phase_fixes:
             raise DemoError(f"none of {score.fixes} fixes used the phase. The agent said:\n{said}")
+        if score.lost:
+            print(f"\nSome fixes had no position. The agent said:\n{said}")
         return score.summary()
 
 

@@ -27,7 +27,7 @@ class Score:
         self._start_ecef_m = ecef_from_geodetic(simulation.scenario.place)
         self._axes = enu_from_ecef(simulation.scenario.place)
         self.offset_m: complex | None = None  # of the first phase fix from the truth
-        self.fixes = self.scored = self.phase_fixes = self._inside = 0
+        self.fixes = self.scored = self.lost = self.phase_fixes = self._inside = 0
         self._squares_m2 = self._worst_m = self._first_s = self._driven_m = 0.0
         self._last_true_m = 0j
 
@@ -38,6 +38,7 @@ class Score:
         self.fixes += 1
         elapsed_s = fix.time_gps_s - self._simulation.scenario.start_gps_s
         if fix.lat_deg is None or fix.lon_deg is None or fix.height_m is None:
+            self.lost += self.offset_m is not None
             return Scored(fix, elapsed_s)
         place_m = self.place_m(Geodetic(fix.lat_deg, fix.lon_deg, fix.height_m))
         true_m = self.place_m(self._simulation.truth(fix.time_gps_s).position)
@@ -60,11 +61,12 @@ class Score:
         """Empty until there has been a phase fix."""
         if self.offset_m is None:
             return []
+        others = f"{self.scored - self.phase_fixes} without it, {self.lost} with no position"
         rms_m = math.sqrt(self._squares_m2 / self.scored)
         return [
             ("driven", f"{self._driven_m:.0f} m"),
             ("first phase fix", f"after {self._first_s:.1f} s"),
-            ("fixes from then on", f"{self.scored}, of which {self.phase_fixes} by carrier phase"),
+            ("fixes from then on", f"{self.phase_fixes} by carrier phase, {others}"),
             (
                 "error from the start",
                 f"{100 * rms_m:.1f} cm RMS, {100 * self._worst_m:.1f} cm worst",

@@ -1,10 +1,12 @@
 """A simulation played in real time, through devices that the agent can open."""
 
 import heapq
+import itertools
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -21,6 +23,10 @@ from estimator.measurements import Epoch
 
 _LATENCY_S = 0.03  # from an epoch to its RAWX
 _LONGEST_NAP_S = 0.005
+_LONGEST_BURST_S = 0.5
+_EVENTS_AHEAD = 300
+
+_Event = tuple[float, Callable[[], None]]  # when, in GPS time, and what to do
 
 
 class LiveRobot:
@@ -71,20 +77,20 @@ class LiveRobot:
     def play(self) -> None:
         """Until the scenario ends or `stop` is called."""
         cables = [self.receiver, *([self.wheels] if isinstance(self.bus, SlcanAdapter) else [])]
-        start_mono_s = time.monotonic()
-        for time_gps_s, act in self._schedule():
-            elapsed_s = time_gps_s - self.simulation.scenario.start_gps_s
-            due_mono_s = start_mono_s + elapsed_s / self._time_scale
-            while not self._stop.is_set():
-                for cable in cables:
-                    cable.serve()
-                wait_s = due_mono_s - time.monotonic()
-                if wait_s <= 0:
-                    act()
-                    break
-                time.sleep(min(wait_s, _LONGEST_NAP_S))
-            else:
-                return
+        schedule = _worked_out_ahead(self._schedule())
+        event = next(schedule, None)
+        start_gps_s, start_mono_s = self.simulation.scenario.start_gps_s, time.monotonic()
+        while event and not self._stop.is_set():
+            for cable in cables:
+                cable.serve()
+            # All that is due goes at once, or on a busy machine the robot would never catch up.
+            now_gps_s = start_gps_s + (time.monotonic() - start_mono_s) * self._time_scale
+            until_gps_s = min(now_gps_s, event[0] + _LONGEST_BURST_S)
+            while event and event[0] <= until_gps_s:
+                event[1]()
+                event = next(schedule, None)
+            if event and event[0] > now_gps_s:
+                time.sleep(min((event[0] - now_gps_s) / self._time_scale, _LONGEST_NAP_S))
 
     def stop(self) -> None:
         self._stop.set()
@@ -104,7 +110,7 @@ class LiveRobot:
         self._thread.join()
         self.close()
 
-    def _schedule(self) -> Iterator[tuple[float, Callable[[], None]]]:
+    def _schedule(self) -> Iterator[_Event]:
         epochs = (
             (truth.time_gps_s + _LATENCY_S, partial(self._send_epoch, epoch, truth))
             for epoch, truth in zip(self.simulation.epochs(), self.simulation.truths(), strict=True)
@@ -121,3 +127,13 @@ class LiveRobot:
             self.receiver.send(self.f9p.output(epoch, truth))
         self.time_gps_s = truth.time_gps_s
         self.sent.append((truth.time_gps_s, time.monotonic()))
+
+
+def _worked_out_ahead(events: Iterator[_Event]) -> Iterator[_Event]:
+    """In another thread, or the devices would pause each time that a block is computed."""
+    with ThreadPoolExecutor(1) as worker:
+        batch = list(itertools.islice(events, _EVENTS_AHEAD))
+        while batch:
+            coming = worker.submit(lambda: list(itertools.islice(events, _EVENTS_AHEAD)))
+            yield from batch
+            batch = coming.result()

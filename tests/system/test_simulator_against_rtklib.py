@@ -69,8 +69,8 @@ def test_each_system_alone_solves_to_the_truth(system, tmp_path):
     position_m, velocity_m_s, _ = solve(simulation, tmp_path, files, [system])
     assert len(position_m) == 90
     # RTKLIB maps the troposphere by 1 / sin, which is 13 cm more at 15°.
-    assert np.abs(position_m[:, :2]).max() < 0.1
-    assert np.abs(position_m[:, 2]).max() < 0.3
+    assert np.abs(position_m[:, :2]).max() < 0.02
+    assert np.abs(position_m[:, 2]).max() < 0.1
     assert np.abs(velocity_m_s).max() < 0.02
 
 
@@ -114,4 +114,4 @@ def test_rtk_against_a_simulated_base_follows_the_phase(system, tmp_path):
         **at,
     )
     assert list(quality) == [2] * 90
-    assert np.abs(position_m - position_m[0]).max() < 0.01
+    assert np.abs(position_m - position_m[0]).max() < 0.005

@@ -1,5 +1,6 @@
 import re
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -39,7 +40,9 @@ def test_the_error_counts_from_the_first_phase_fix():
     assert score.summary() == []
     score.add(fix(TRUTHS[1], 2.0))
     assert score.add(fix(TRUTHS[2], 2.3, quality=6)).error_m == pytest.approx(0.3, abs=1e-4)
+    score.add(msgspec.structs.replace(fix(TRUTHS[3], 0.0, quality=0), lat_deg=None))
     summary = dict(score.summary())
+    assert summary["fixes from then on"] == "1 by carrier phase, 1 without it, 1 with no position"
     assert summary["error from the start"] == "21.2 cm RMS, 30.0 cm worst"
     assert summary["in the 95 % circle"] == "50 %"
     assert summary["start on the Earth"].startswith("2.00 m")
