@@ -23,7 +23,6 @@ from estimator.window import Window
 CLEAN_EPOCHS = 3
 _MAX_GAP_S = 30.0
 _NEW_ANCHOR_M = 30.0  # so wide that only the phase decides
-_TRUST_LOCK = True
 
 
 class Anchors:
@@ -36,7 +35,7 @@ class Anchors:
         self._slot = np.zeros(SATELLITE_IDS, np.intp)
         self._clean_epochs = np.zeros(SATELLITE_IDS, np.intp)
         self._held_gps_s = np.full(SATELLITE_IDS, -math.inf)
-        self._broken = np.zeros(SATELLITE_IDS, bool)  # slipped since it was last in Hold
+        self._broken = np.zeros(SATELLITE_IDS, bool)  # may have slipped since it was last in Hold
 
     def rates_m_s(self, sky: Sky) -> Floats:
         slots = self.rate_slot[sky.satellite]
@@ -50,7 +49,11 @@ class Anchors:
         clean_epochs = (self._clean_epochs[satellite] + 1) * steady
         self.held[:] = False
         self.held[satellite], self._clean_epochs[satellite] = held, clean_epochs
-        self._broken[satellite[paired & ~slips.linked]] = True
+        if not held.all():
+            epoch, index = sky.signals.epoch, sky.signals.index
+            relocked = epoch.lock_s[index] < epoch.time_gps_s - self._held_gps_s[satellite]
+            doubtful = relocked | ~epoch.half_cycle_known[index] | (paired & ~slips.linked)
+            self._broken[satellite[doubtful & ~held]] = True
 
     def rows(self, sky: Sky, level_m: Floats, span_s: float) -> Rows:
         used = self.held[sky.satellite]
@@ -123,9 +126,7 @@ class Anchors:
         error_m = level_m[index] - values[self._slot[satellite]]
 
         epoch, in_epoch = sky.signals.epoch, sky.signals.index[index]
-        away_s = epoch.time_gps_s - self._held_gps_s[satellite]
-        kept_lock = np.isfinite(epoch.lock_s[in_epoch]) & (epoch.lock_s[in_epoch] > away_s)
-        kept_lock &= ~self._broken[satellite] & _TRUST_LOCK
+        kept_lock = ~self._broken[satellite]
         unit_m = sky.wavelength_m[index] / (2 - epoch.half_cycle_known[in_epoch])
         left = np.ones(len(index), bool)
         while left.any():

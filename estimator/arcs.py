@@ -13,6 +13,7 @@ from estimator.states import ATMOSPHERE, PLACE, Rows
 
 HUBER = 2.0
 _MAX_SPAN_S = 120.0  # over a longer gap, the slow errors could hide a slip
+_MAX_LOCK_S = 64.5  # u-blox receivers count no further
 _LOCK_SLACK_S = 0.01
 
 
@@ -43,16 +44,18 @@ class Arcs:
         paired = sky.has_phase & (row >= 0) & (before.wavelength_m[row] == sky.wavelength_m)
         paired &= span_s <= _MAX_SPAN_S
         halves, halves_before = _halves(sky), self._halves[row]
-        locked = paired & (halves == halves_before)
+        locked = paired & (halves == halves_before) & (span_s < _MAX_LOCK_S)
         locked &= epoch.lock_s[sky.signals.index] > max(span_s - _LOCK_SLACK_S, 0.0)
         level_before_m = (self._phase_m - before.explained_m(values, values))[row]
         change_m = self.level_m(sky, values, values) - level_before_m - rate_m_s * span_s
-        sigma_m = noise.phase_change_sigma_m(sky.sin_elevation, sky.weakness, span_s)
+        sigma_m = noise.phase_change_sigma_m(
+            sky.satellite, sky.sin_elevation, sky.weakness, span_s, roughness
+        )
         return PhaseChanges(
             paired=paired,
             locked=locked,
             change_m=change_m * paired,
-            sigma_m=sigma_m * roughness,
+            sigma_m=sigma_m,
             slip_unit_m=sky.wavelength_m / (2 - (halves & halves_before & 1)),
             doppler_m=(sky.range_rate_m_s + before.range_rate_m_s[row]) * (span_s / 2),
             has_doppler=sky.has_doppler & before.has_doppler[row],

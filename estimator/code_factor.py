@@ -12,7 +12,6 @@ from estimator.states import ATMOSPHERE, CODE_CLOCK, POSITION, SYSTEM_BIAS, Rows
 from estimator.window import Window
 
 _HUBER = 1.0
-_REDESCENDS = True
 _FORGET_S = 60.0
 _CODE_SIGNS = np.array([-1.0, -1.0, -1.0, 1.0])  # the ionosphere delays code and advances phase
 
@@ -30,17 +29,22 @@ class CodeFactor:
         satellite = sky.satellite[used]
         self._keep_biases(sky)
         values, slots = self._window.values, self._slot[satellite]
-        systems = SYSTEM_BIAS + satellite // IDS_PER_SYSTEM
-        geometry, delays = sky.geometry[used, :3], sky.delays[used] * _CODE_SIGNS
-        model_m = geometry @ (state[POSITION] - sky.position_ecef_m) + state[CODE_CLOCK]
-        model_m += delays @ values[ATMOSPHERE] + values[systems] + values[slots]
-        rows = Rows.blank(model_m - sky.code_m[used], len(values))
-        each = np.arange(len(satellite))
-        rows.current[:, POSITION] = geometry
-        rows.current[:, ATMOSPHERE] = delays
+        residual_m = self.residual_m(sky, state) + values[slots]
+        rows = Rows.blank(residual_m, len(values), _HUBER, redescends=True)
+        each, systems = np.arange(len(satellite)), SYSTEM_BIAS + satellite // IDS_PER_SYSTEM
+        rows.current[:, POSITION] = sky.geometry[used, :3]
+        rows.current[:, ATMOSPHERE] = sky.delays[used] * _CODE_SIGNS
         rows.current[:, CODE_CLOCK] = rows.current[each, systems] = rows.current[each, slots] = 1.0
-        rows.scaled(noise.code_sigma_m(sky.sin_elevation[used], sky.weakness[used]))
-        return Rows(rows.jacobian, rows.residual, _HUBER, _REDESCENDS)
+        return rows.scaled(noise.code_sigma_m(sky.sin_elevation[used], sky.weakness[used]))
+
+    def residual_m(self, sky: Sky, state: Floats) -> Floats:
+        """Model minus code, with each satellite's own bias left in."""
+        values = self._window.values
+        model_m = sky.geometry[:, :3] @ (state[POSITION] - sky.position_ecef_m) + state[CODE_CLOCK]
+        model_m += sky.delays @ (values[ATMOSPHERE] * _CODE_SIGNS)
+        model_m += values[SYSTEM_BIAS + sky.satellite // IDS_PER_SYSTEM]
+        residual_m: Floats = (model_m - sky.code_m)[sky.has_code]
+        return residual_m
 
     def _keep_biases(self, sky: Sky) -> None:
         seen, time_gps_s = sky.satellite[sky.has_code], sky.signals.epoch.time_gps_s

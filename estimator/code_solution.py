@@ -6,7 +6,8 @@ from estimator.arrays import Floats
 from estimator.frames import geodetic_from_ecef
 from estimator.sky import Signals, sight_lines
 
-MIN_SATELLITES = 4
+MIN_SATELLITES = 5  # any four agree, whatever their errors
+_UNKNOWNS = 4
 _MAX_RESIDUAL_M = 150.0  # covers the atmosphere, the systems' biases and most reflections
 _HEIGHTS_M = (-1_500.0, 12_000.0)
 _MAX_DILUTION = 30.0
@@ -17,10 +18,10 @@ def code_solution(signals: Signals) -> Floats | None:
     state_m = signals.transmitters.state_m
     range_m = signals.epoch.code_m[signals.index] + state_m[:, 3]
     kept = np.arange(len(range_m))
-    needed = MIN_SATELLITES
+    needed = max(MIN_SATELLITES, len(range_m) // 2)
     while len(kept) >= needed:
         place_m, geometry, residual_m = _gauss_newton(state_m[kept, :3], range_m[kept])
-        if np.linalg.matrix_rank(geometry) < MIN_SATELLITES:
+        if np.linalg.matrix_rank(geometry) < _UNKNOWNS:
             return None
         covariance = np.linalg.inv(geometry.T @ geometry)
         if np.abs(residual_m).max() < _MAX_RESIDUAL_M:
@@ -28,8 +29,6 @@ def code_solution(signals: Signals) -> Floats | None:
             return place_m[:3] if on_earth and covariance.trace() < _MAX_DILUTION**2 else None
         redundancy = 1 - ((geometry @ covariance) * geometry).sum(axis=1)
         kept = np.delete(kept, np.argmax(residual_m**2 / np.maximum(redundancy, 1e-6)))
-        # Any four satellites agree: after an exclusion, the rest must outvote it.
-        needed = max(MIN_SATELLITES + 1, len(range_m) // 2)
     return None
 
 

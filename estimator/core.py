@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator.arrays import Bools
 from estimator.broadcast import Broadcast, wild_codes
 from estimator.code_solution import MIN_SATELLITES, code_solution
 from estimator.fix import Fix, OdometryState, Quality, Reason, Solution
@@ -31,6 +32,8 @@ __all__ = ["Estimator", "PointRefusedError"]
 _MAX_GAP_S = 600.0  # with no position for longer, the frame is lost
 _MAX_PREDICTION_S = 3.0  # after a longer gap, the code says where to look from
 _BACKWARD_EPOCHS = 10  # then it was the later time that was wrong
+_MIN_FOLLOWED = 4  # satellites that carry a track on, though they could not start one
+_USELESS_M = 15.0  # a code fix that is less sure of its place in the frame is no fix
 _ASTRAY_M = 60.0
 _ASTRAY_S = 10.0
 _COAST_SIGMA_DEG = 2.0
@@ -97,7 +100,7 @@ class Estimator:
         """
         if not (self._track and self._last) or self._stamp_gps_s - self._sighted_gps_s > 1.5:
             raise PointRefusedError("there is no satellite fix to check the point against")
-        self._keeper.stand_at(self._track.window, self._last[0], point, sigma_m)
+        self._keeper.stand_at(self._track, self._last[0], point, sigma_m)
         sky = self._last[0]
         self._last = sky, self._solution(self._track, sky, sky.has_code, 0.0)
 
@@ -173,10 +176,10 @@ class Estimator:
         """Whether the code has long been at odds with the track, beyond any reflection."""
         time_gps_s, code_m = sky.signals.epoch.time_gps_s, sky.code_m[sky.has_code]
         usable = np.count_nonzero(self._broadcast.ephemerides.usable[sky.signals.epoch.satellite])
-        if usable <= MIN_SATELLITES or not self._method.code or self._coasting:
+        if usable < MIN_SATELLITES or not self._method.code or self._coasting:
             self._agreed_gps_s = time_gps_s
         elif 2 * len(sky.code_m) > usable and (
-            len(code_m) <= MIN_SATELLITES or median(np.abs(code_m - median(code_m))) < _ASTRAY_M
+            len(code_m) < MIN_SATELLITES or median(np.abs(code_m - median(code_m))) < _ASTRAY_M
         ):
             self._agreed_gps_s = time_gps_s
         return time_gps_s - self._agreed_gps_s > _ASTRAY_S
@@ -197,12 +200,12 @@ class Estimator:
             signals = self._broadcast.signals(saved_epoch(place))
             then = look(signals, np.array(place.position_ecef_m))
             track = Track(then, self._method, self._motions, place.position_sigma_m)
-            self._keeper.resume(track.window, place, then.enu_from_ecef)
+            self._keeper.resume(track, place, then.enu_from_ecef)
             outcome = track.update(self._restricted(sky))
         else:
             track = Track(self._restricted(sky), self._method, self._motions, None)
         self._track = track
-        self._keeper.begin(track.window, sky, bool(outcome and outcome.tracking), driven_m)
+        self._keeper.begin(track, sky, bool(outcome and outcome.tracking), driven_m)
         return track, outcome
 
     def _end_track(self, believed: bool) -> None:
@@ -218,12 +221,12 @@ class Estimator:
 
     def _fix(self, track: Track, sky: Sky, outcome: Outcome | None) -> Fix:
         keeper, stamp_gps_s = self._keeper, round(track.time_gps_s, 2)
-        has_code = np.count_nonzero(sky.has_code) >= MIN_SATELLITES and not self._coasting
+        has_code = np.count_nonzero(sky.has_code) >= _MIN_FOLLOWED and not self._coasting
         reckoning = self._motions.state is OdometryState.USED
         tracking = bool(outcome and outcome.tracking)
         quality, reason = self._gate.grade(stamp_gps_s, tracking, bool(has_code), reckoning)
         if quality is Quality.PHASE and keeper.frame is None:
-            keeper.fix_here(track.window, sky)
+            keeper.fix_here(track, sky)
         if quality is Quality.PHASE and keeper.wants_point and not keeper.known:
             quality, reason = Quality.CODE, Reason.FRAME_LOST
         if self._coasting or (has_code and not self._method.adjacent):
@@ -236,6 +239,8 @@ class Estimator:
         if has_code or self._coasting:
             self._sighted_gps_s, self._sighted_m2 = stamp_gps_s, error_m2
         elif error_m2 - self._sighted_m2 > self._settings.dead_reckoning_limit_m**2:
+            quality = Quality.NONE
+        if quality is Quality.CODE and not tracking and keeper.frame and error_m2 > _USELESS_M**2:
             quality = Quality.NONE
         if self._method.coasts and (solution.heading_sigma_deg or math.inf) < _COAST_SIGMA_DEG:
             self._coasting = True
@@ -257,11 +262,9 @@ class Estimator:
             satellites=satellites,
         )
 
-    def _solution(self, track: Track, sky: Sky, used: "np.ndarray", ahead_s: float) -> Solution:
-        heading_rad, standing = self._motions.heading_rad(), track.standstill.holding
-        return self._reporter.solution(
-            track.window, self._keeper.frame, sky, used, ahead_s, heading_rad, standing
-        )
+    def _solution(self, track: Track, sky: Sky, used: Bools, ahead_s: float) -> Solution:
+        heading_rad = self._motions.heading_rad()
+        return self._reporter.solution(track, self._keeper.frame, sky, used, ahead_s, heading_rad)
 
     def _no_fix(self, signals: Signals) -> Fix:
         epoch, keeper = signals.epoch, self._keeper

@@ -15,6 +15,7 @@ from estimator.saved import SavedFrame, SavedPlace, SavedSignal
 from estimator.settings import Settings
 from estimator.sky import Sky
 from estimator.states import POSITION
+from estimator.track import Track
 from estimator.window import Window
 
 _FAR_M = (10.0, 20.0)  # from the code solution: across, and in height
@@ -42,13 +43,13 @@ class FrameKeeper:
     def known(self) -> bool:
         return self.frame is not None and self.frame.point_sigma_m is not None
 
-    def resume(self, window: Window, place: SavedPlace, enu: Floats) -> None:
+    def resume(self, track: Track, place: SavedPlace, enu: Floats) -> None:
         """The window's one epoch is the saved one."""
         origin_m = np.add(place.position_ecef_m, place.shift_ecef_m)
         sigma_m = np.array(place.relative_sigma_enu_m)
-        self.frame = OutputFrame(window, origin_m, enu, place.point_sigma_m, sigma_m)
+        self.frame = OutputFrame(track, origin_m, enu, place.point_sigma_m, sigma_m)
 
-    def begin(self, window: Window, sky: Sky, linked: bool, driven_m: float) -> None:
+    def begin(self, track: Track, sky: Sky, linked: bool, driven_m: float) -> None:
         """A track has its first epoch, `linked` by phase to the saved one or not."""
         start, place, fresh = self._settings.start, self.place, self._fresh
         self.lost |= place is not None and self.frame is None
@@ -62,26 +63,24 @@ class FrameKeeper:
         try:
             if driven_m > _MAX_DRIVE_BEFORE_START_M:
                 raise PointRefusedError(f"the robot drove {driven_m:.1f} m before the first fix")
-            self.stand_at(window, sky, start, self._settings.start_sigma_m, driven_m)
+            self.stand_at(track, sky, start, self._settings.start_sigma_m, driven_m)
         except PointRefusedError as refusal:
             self.start_refusal = str(refusal)
 
-    def fix_here(self, window: Window, sky: Sky) -> None:
+    def fix_here(self, track: Track, sky: Sky) -> None:
         """The first carrier-phase fix sets the frame."""
-        self.frame = OutputFrame(window, window.values[POSITION].copy(), sky.enu_from_ecef)
+        self.frame = OutputFrame(track, track.window.values[POSITION].copy(), sky.enu_from_ecef)
         self.counter += 1
 
     def stand_at(
-        self, window: Window, sky: Sky, point: Geodetic, sigma_m: float, miss_m: float = 0.0
+        self, track: Track, sky: Sky, point: Geodetic, sigma_m: float, miss_m: float = 0.0
     ) -> None:
         """`sigma_m` is the point's error on the Earth, `miss_m` the robot's from the point."""
-        _check(window, sky, point)
+        _check(track, sky, point)
         if self.frame:
             self.frame.close()
         miss = np.full(3, max(miss_m, 1e-3))
-        self.frame = OutputFrame(
-            window, ecef_from_geodetic(point), sky.enu_from_ecef, sigma_m, miss
-        )
+        self.frame = OutputFrame(track, ecef_from_geodetic(point), sky.enu_from_ecef, sigma_m, miss)
         self.frame.believe_origin(sigma_m)
         self.counter += 1
         self.wants_point, self.lost, self.start_refusal = True, False, None
@@ -157,16 +156,17 @@ def _stands_at(place: SavedPlace, start: Geodetic) -> bool:
     return math.hypot(east, north) < _AT_START_M + 2 * sigma_m
 
 
-def _check(window: Window, sky: Sky, point: Geodetic) -> None:
+def _check(track: Track, sky: Sky, point: Geodetic) -> None:
     def miss_m(point: Geodetic) -> tuple[float, float]:
         level = replace(point, height_m=here.height_m)
         across_m = np.linalg.norm(ecef_from_geodetic(level) - window.values[POSITION])
         return float(across_m), abs(point.height_m - here.height_m)
 
+    window = track.window
     here = geodetic_from_ecef(window.values[POSITION])
     wanted = np.zeros((3, len(window.values)))
     wanted[:, POSITION] = sky.enu_from_ecef
-    east_m2, north_m2, up_m2 = window.covariance(wanted).diagonal()
+    east_m2, north_m2, up_m2 = window.covariance(wanted).diagonal() + track.canyon.code_m2
     across_limit_m = max(_FAR_M[0], _FAR_SIGMAS * math.sqrt(east_m2 + north_m2))
     height_limit_m = max(_FAR_M[1], _FAR_SIGMAS * math.sqrt(up_m2))
     across_m, height_m = miss_m(point)

@@ -12,37 +12,34 @@ from estimator.linear import inverse, median
 from estimator.sky import Sky
 from estimator.states import CLOCK, CODE_CLOCK, EPOCH_SIZE, PLACE, RATES, Rows
 
-_CONTESTED = 10.0  # reflections have Dopplers of their own
+_CONTESTED = 3.0  # reflections have Dopplers of their own
+_DOPPLER_HUBER = 2.0
 FREE_CLOCK_M = 100.0  # about a clock that has jumped, once the jump's size is roughly known
 
 
 class Kinematics:
     """One interval. The clock is a fourth axis beside east, north and up."""
 
-    def __init__(self, enu_from_ecef: Floats, span_s: float) -> None:
-        self.span_s = span_s
+    def __init__(self, sky: Sky, span_s: float, roughness: float) -> None:
+        self._sky, self.span_s = sky, span_s
+        self._doppler_sigma_m_s = noise.doppler_sigma_m_s(sky.weakness) * roughness
         self._axes = np.eye(4)
-        self._axes[:3, :3] = enu_from_ecef
+        self._axes[:3, :3] = sky.enu_from_ecef
         self._walk = noise.VELOCITY_WALK_M_S_SQRT_S
         self.clock_sigma_m = noise.CLOCK_WALK_M_SQRT_S * math.sqrt(span_s)
         self.code_clock_sigma_m = noise.CODE_CLOCK_WALK_M_SQRT_S * math.sqrt(span_s)
         self.clock_jump_m = 0.0
         self.code_jump_m = 0.0
 
-    def predict(self, rates: Gaussian, sky: Sky) -> tuple[Gaussian, Fit]:
+    def predict(self, rates: Gaussian) -> tuple[Gaussian, Fit]:
         """The change of position and clock, and their rates at its end with the Dopplers' help."""
         span_s = self.span_s
         wander = (self._axes.T * self._walk**2) @ self._axes * span_s
         spread = rates.covariance + wander
-        sigma_m_s = noise.doppler_sigma_m_s(sky.weakness)
-        problem = Problem(sky.geometry, sky.range_rate_m_s, sigma_m_s, Gaussian(rates.mean, spread))
-        end = problem.consensus(sky.has_doppler)
+        end = self._fit_dopplers(Gaussian(rates.mean, spread))
         if end.contested:
-            sigma_m_s = sigma_m_s * _CONTESTED
-            wide = Problem(
-                sky.geometry, sky.range_rate_m_s, sigma_m_s, Gaussian(rates.mean, spread)
-            )
-            end = replace(wide.consensus(sky.has_doppler), dissent=end.dissent)
+            self._doppler_sigma_m_s *= _CONTESTED
+            end = replace(self._fit_dopplers(Gaussian(rates.mean, spread)), dissent=end.dissent)
         gain = (rates.covariance + wander / 2) @ inverse(spread) * span_s
         mean_m = rates.mean * span_s + gain @ (end.mean - rates.mean)
         covariance = (rates.covariance + wander / 3) * span_s**2
@@ -89,12 +86,14 @@ class Kinematics:
         sigma[8] = self.code_clock_sigma_m
         return rows.scaled(sigma)
 
+    def doppler_rows(self, fit: Fit, state: Floats) -> Rows:
+        geometry = self._sky.geometry[fit.inliers]
+        residual = geometry @ state[RATES] - self._sky.range_rate_m_s[fit.inliers]
+        rows = Rows.blank(residual, EPOCH_SIZE, _DOPPLER_HUBER)
+        rows.current[:, RATES] = geometry
+        return rows.scaled(self._doppler_sigma_m_s[fit.inliers])
 
-def doppler_rows(sky: Sky, fit: Fit, state: Floats) -> Rows:
-    geometry = sky.geometry[fit.inliers]
-    residual = geometry @ state[RATES] - sky.range_rate_m_s[fit.inliers]
-    rows = Rows.blank(residual, EPOCH_SIZE, huber=2.0)
-    rows.current[:, RATES] = geometry
-    return rows.scaled(
-        noise.doppler_sigma_m_s(sky.weakness[fit.inliers]) * (_CONTESTED if fit.contested else 1)
-    )
+    def _fit_dopplers(self, prior: Gaussian) -> Fit:
+        sky = self._sky
+        problem = Problem(sky.geometry, sky.range_rate_m_s, self._doppler_sigma_m_s, prior)
+        return problem.consensus(sky.has_doppler)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from estimator.arrays import Floats
+from estimator.arrays import Floats, Ints
+from estimator.satellites import IDS_PER_SYSTEM
 
 MIN_ELEVATION_DEG = 10.0
 MIN_PHASE_CN0_DBHZ = 28.0
@@ -10,7 +11,7 @@ UNKNOWN_CN0_DBHZ = 42.0  # assumed where a file gives no signal strength
 
 # By system: GPS, Galileo, BeiDou, QZSS, GLONASS.
 ANCHOR_WALK_M_SQRT_S = np.array([3e-3, 1e-3, 2e-3, 1.4e-3, 6e-3])
-ANCHOR_RATE_M_S = np.array([1e-4, 1e-4, 1e-4, 1e-4, 7e-4])  # at the zenith
+ANCHOR_RATE_M_S = np.array([2e-4, 1.5e-4, 1.5e-4, 1.5e-4, 7e-4])  # at the zenith
 ANCHOR_RATE_LIFE_S = 1_500.0
 CODE_BIAS_M = np.array([1.0, 1.0, 1.0, 1.0, 3.0])
 CODE_BIAS_LIFE_S = 1_000.0
@@ -28,9 +29,8 @@ CODE_CLOCK_WALK_M_SQRT_S = 0.3  # against the phase's clock
 PHASE_M = 0.008
 MULTIPATH_LIFE_S = 1.0
 PHASE_CHANGE_M = 0.0022
-PHASE_CHANGE_WALK_M_SQRT_S = 0.0015
 CODE_M = 6.0
-CODE_CN0_DBHZ = 30.0
+CODE_CN0_DBHZ = 42.0
 DOPPLER_M_S = 0.03
 
 
@@ -44,10 +44,13 @@ def phase_sigma_m(sin_elevation: Floats, weak: Floats) -> Floats:
     return PHASE_M * np.sqrt(sin_elevation**-2 + weak)
 
 
-def phase_change_sigma_m(sin_elevation: Floats, weak: Floats, span_s: float) -> Floats:
-    """Of an antenna at rest: tracking noise at both ends, and the slow errors' change."""
-    drift = PHASE_CHANGE_WALK_M_SQRT_S**2 * span_s / sin_elevation
-    return np.sqrt(PHASE_CHANGE_M**2 * (0.5 + weak) + drift)
+def phase_change_sigma_m(
+    satellite: Ints, sin_elevation: Floats, weak: Floats, span_s: float, roughness: float
+) -> Floats:
+    """Tracking noise and multipath at both ends, which motion roughens, and the anchor's walk."""
+    at_rest_m2 = PHASE_CHANGE_M**2 * (weak + 0.5 / sin_elevation)
+    walk_m2 = ANCHOR_WALK_M_SQRT_S[satellite // IDS_PER_SYSTEM] ** 2 * span_s
+    return np.sqrt(at_rest_m2 * roughness**2 + walk_m2)
 
 
 def code_sigma_m(sin_elevation: Floats, weak: Floats) -> Floats:

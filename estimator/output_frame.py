@@ -12,7 +12,7 @@ import numpy as np
 from estimator.arrays import Floats
 from estimator.fix import Sigma
 from estimator.states import POSITION, Rows
-from estimator.window import Window
+from estimator.track import Track
 
 _PIN_M = np.full(3, 1e-3)
 _FREE_M = 1e3
@@ -22,14 +22,16 @@ _MIN_POINT_SIGMA_M = 0.5  # a slightly wrong point must not bend the track
 class OutputFrame:
     def __init__(
         self,
-        window: Window,
+        track: Track,
         origin_ecef_m: Floats,
         enu_from_ecef: Floats,
         point_sigma_m: float | None = None,
         relative_sigma_enu_m: Floats = _PIN_M,
     ) -> None:
         """The newest position is to be published as the origin."""
+        window = track.window
         self._window, self._origin_ecef_m = window, origin_ecef_m
+        self.earlier_drift_m2 = track.canyon.drift_m2
         self.point_sigma_m = point_sigma_m
         position_m = window.values[POSITION].tolist()
         self._slots = [window.add_slow(value, _FREE_M) for value in position_m]

@@ -12,6 +12,7 @@ from estimator.states import CLOCK
 
 MIN_SATELLITES = 5  # with four, a slip could not be seen
 _QUORUM = 7
+_MIN_SLIP_CYC = 0.15
 _MAX_REPAIR_SIGMA_CYC = 0.15
 _MAX_REPAIR_FRACTION_CYC = 0.2
 _PAPER_LIMIT_CYC = 0.25
@@ -74,12 +75,14 @@ def scaled_test(
         )
         step = replace(alone.fit(fit.inliers), dissent=fit.dissent)
 
-    suspects = changes.paired & ~fit.inliers
-    if not suspects.any():
-        return Slips(fit.inliers, suspects, np.zeros(len(suspects)), step)
+    if not (changes.paired & ~fit.inliers).any():
+        return Slips(fit.inliers, np.zeros_like(fit.inliers), np.zeros(len(fit.inliers)), step)
+    # Reflections give the noise long tails, but no slip is this small.
+    small = np.abs(fit.residual) < _MIN_SLIP_CYC * sky.wavelength_m
+    clean = fit.inliers | (changes.locked & small)
     slip_m, sure = whole_cycles(fit.residual, fit.sigma, changes.slip_unit_m)
-    repaired = suspects & sure
-    return Slips(fit.inliers, repaired, slip_m * repaired, step)
+    repaired = changes.paired & ~clean & sure
+    return Slips(clean, repaired, slip_m * repaired, step)
 
 
 def paper_test(

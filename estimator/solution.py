@@ -11,13 +11,13 @@ from estimator.linear import inverse
 from estimator.output_frame import OutputFrame, sigma_of
 from estimator.sky import Sky
 from estimator.states import POSITION, VELOCITY, YAW
-from estimator.window import Window
+from estimator.track import Track
 
 _MAX_DOP = 99.9
 _MAX_HEADING_SIGMA_RAD = math.radians(10)
 _REST_M_S = 0.05
 _FLOOR_M2 = np.diag([0.008, 0.008, 0.015]) ** 2  # the multipath of this epoch and of the first
-_RELATIVE_GAIN = 1.0
+_EYE = np.eye(3)
 
 
 class Reporter:
@@ -26,15 +26,15 @@ class Reporter:
 
     def solution(
         self,
-        window: Window,
+        track: Track,
         frame: OutputFrame | None,
         sky: Sky,
         used: Bools,
         ahead_s: float,
         heading_rad: float | None,
-        standing: bool,
     ) -> Solution:
         """For the instant `ahead_s` after the newest epoch."""
+        window, canyon = track.window, track.canyon
         values, rotation = window.values, sky.enu_from_ecef
         wanted = np.zeros((10, len(values)))
         wanted[:3, POSITION] = wanted[3:6, VELOCITY] = rotation
@@ -43,21 +43,22 @@ class Reporter:
             wanted[7:] = frame.since_start(rotation)
         covariance = window.covariance(wanted)
         position_ecef_m = values[POSITION] + values[VELOCITY] * ahead_s
-        relative_m2 = absolute_m2 = covariance[:3, :3]
+        relative_m2 = absolute_m2 = covariance[:3, :3] + _EYE * canyon.code_m2
         if frame:
             shift_m = frame.shift_ecef_m
             position_ecef_m += shift_m
-            relative_m2 = covariance[7:, 7:] * _RELATIVE_GAIN + _FLOOR_M2
+            relative_m2 = covariance[7:, 7:] + _FLOOR_M2
+            relative_m2 += _EYE * (canyon.drift_m2 - frame.earlier_drift_m2)
             if frame.point_sigma_m is None:
                 shift_m = rotation @ shift_m
                 absolute_m2 = absolute_m2 + shift_m * shift_m[:, None]
             else:
-                absolute_m2 = relative_m2 + np.eye(3) * (frame.point_sigma_m**2 / 2)
+                absolute_m2 = relative_m2 + _EYE * (frame.point_sigma_m**2 / 2)
 
         east, north, up = (rotation @ values[VELOCITY]).tolist()
         speed_m_s = math.hypot(east, north)
         speed_sigma_m_s = math.sqrt((covariance[3, 3] + covariance[4, 4]) / 2)
-        if standing or speed_m_s < min(2.5 * speed_sigma_m_s, _REST_M_S):
+        if track.standstill.holding or speed_m_s < min(2.5 * speed_sigma_m_s, _REST_M_S):
             east = north = up = speed_m_s = 0.0
         else:
             self._course_deg = math.degrees(math.atan2(east, north)) % 360

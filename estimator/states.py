@@ -43,9 +43,11 @@ class Rows:
         return self.jacobian[:, EPOCH_SIZE:]
 
     @staticmethod
-    def blank(residual: Floats, size: int, huber: float = math.inf) -> "Rows":
+    def blank(
+        residual: Floats, size: int, huber: float = math.inf, redescends: bool = False
+    ) -> "Rows":
         """Rows whose derivatives are yet to be filled in, for `size` values."""
-        return Rows(np.zeros((len(residual), EPOCH_SIZE + size)), residual, huber)
+        return Rows(np.zeros((len(residual), EPOCH_SIZE + size)), residual, huber, redescends)
 
     def scaled(self, sigma: Floats | float) -> "Rows":
         """Divides each row by its standard deviation, in place."""

@@ -10,9 +10,10 @@ from estimator import noise, slips
 from estimator.anchors import Anchors
 from estimator.arcs import Arcs
 from estimator.arrays import Bools, Floats
+from estimator.canyon import Canyon
 from estimator.code_factor import CodeFactor
 from estimator.consensus import Fit, Gaussian
-from estimator.kinematics import Kinematics, doppler_rows
+from estimator.kinematics import Kinematics
 from estimator.linear import median
 from estimator.methods import Method
 from estimator.motion import Motions
@@ -56,6 +57,7 @@ class Track:
         self.standstill = Standstill(window)
         self._code = CodeFactor(window)
         self._roughness = Roughness()
+        self.canyon = Canyon()
         motions.attach(window)
 
         guess = np.zeros(EPOCH_SIZE)
@@ -84,11 +86,11 @@ class Track:
         method, window, epoch = self._method, self.window, sky.signals.epoch
         code_clock_m = self._code_clock_m(sky)
         time_gps_s = max(epoch.time_gps_s - code_clock_m / LIGHT_M_S, self.time_gps_s + 1e-3)
-        kinematics = Kinematics(sky.enu_from_ecef, time_gps_s - self.time_gps_s)
+        kinematics = Kinematics(sky, time_gps_s - self.time_gps_s, self._roughness.factor)
         window.slide(time_gps_s)
 
         rates_m2 = window.covariance(np.eye(EPOCH_SIZE, len(window.values))[RATES])
-        expected, rates = kinematics.predict(Gaussian(window.values[RATES], rates_m2), sky)
+        expected, rates = kinematics.predict(Gaussian(window.values[RATES], rates_m2))
         odometry = self._motions.expect(self.time_gps_s, time_gps_s, sky.enu_from_ecef)
         changes = self.arcs.changes(
             sky, window.values, self.anchors.rates_m_s(sky), self._roughness.factor
@@ -105,6 +107,10 @@ class Track:
         tracking = np.count_nonzero(found.linked) >= slips.MIN_SATELLITES
         tracking &= step_sigma_m < _MAX_STEP_SIGMA_M * max(kinematics.span_s, 1.0)
         self._motions.judge(step, tracking and not step.contested, sky.enu_from_ecef)
+        distance_m = math.hypot(*step.mean[:3])
+        self.canyon.drive(
+            step.contested or (rates.contested and not tracking), distance_m, kinematics.span_s
+        )
         if method.standstill:
             step_enu_m = sky.enu_from_ecef @ step.mean[:3] if tracking else None
             self.standstill.observe(time_gps_s, step_enu_m, step_sigma_m / 2, self._motions.turning)
@@ -115,7 +121,7 @@ class Track:
         if self.standstill.holding:
             rows.append(self.standstill.rows(guess, kinematics.span_s))
         if method.doppler:
-            rows.append(doppler_rows(sky, rates, guess))
+            rows.append(kinematics.doppler_rows(rates, guess))
         rows += self._phase_rows(sky, changes, found, guess, kinematics.span_s)
         if time_gps_s - self._code_gps_s >= _CODE_INTERVAL_S:
             self._code_gps_s = time_gps_s
@@ -161,7 +167,9 @@ class Track:
             sigma_m *= _CONTESTED if found.step.contested else 1.0
             rates = anchors.rate_slot[sky.satellite]
             left_m = changes.change_m - found.slip_m - sky.geometry @ found.step.mean
-            rows.append(self.arcs.adjacent_rows(sky, found.linked, left_m, sigma_m, rates, len(values)))
+            rows.append(
+                self.arcs.adjacent_rows(sky, found.linked, left_m, sigma_m, rates, len(values))
+            )
         if self._method.anchors:
             rows.append(anchors.rows(sky, self.arcs.level_m(sky, guess, values), span_s))
         return rows
@@ -174,7 +182,8 @@ class Track:
         if self._method.anchors:
             slip_m = self.anchors.take_up(sky, level_m)
             self.arcs.correction_m[sky.satellite] -= slip_m
-            if self._code_gps_s == self.time_gps_s:
-                self.anchors.tidy(sky)
+        if self._code_gps_s == self.time_gps_s:
+            self.anchors.tidy(sky)
+            self.canyon.see_code(self._code.residual_m(sky, values))
         self.arcs.remember(sky)
         return slip_m
