@@ -3,6 +3,7 @@
 import difflib
 import functools
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, get_type_hints
@@ -11,6 +12,8 @@ import msgspec
 from msgspec import inspect
 
 from agent.config.schema import Config
+
+_BARE_VALUE = re.compile(r"-?[0-9.]+|true|false")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,11 +44,17 @@ class Key:
         try:
             return msgspec.convert(value, self.annotation)
         except (msgspec.ValidationError, OverflowError):
-            typed = value if isinstance(value, list) else [value]
-            wrong = [word for word in typed if isinstance(word, str) and word not in self.choices]
-            near = difflib.get_close_matches(wrong[0].casefold(), self.choices, 1) if wrong else []
-            hint = f' (did you mean "{near[0]}"?)' if near else ""
-            raise ValueError(f"must be {self.takes}{hint}") from None
+            raise ValueError(f"must be {self.takes}{self._hint(value)}") from None
+
+    def _hint(self, value: object) -> str:
+        for word in value if isinstance(value, list) else [value]:
+            if not isinstance(word, str) or word in self.choices:
+                continue
+            if near := difflib.get_close_matches(word.casefold(), self.choices, 1):
+                return f' (did you mean "{near[0]}"?)'
+            if _BARE_VALUE.fullmatch(word):
+                return ", without quotes"
+        return ""
 
 
 @functools.cache

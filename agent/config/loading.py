@@ -54,9 +54,8 @@ def values_from_table(table: Mapping[str, object], source: str) -> Values:
     table = dict(table)
     version = table.pop("version", FORMAT_VERSION)
     if version != FORMAT_VERSION or version is True:
-        raise UsageError(
-            f"{source}: version must be {FORMAT_VERSION}; a higher one needs a newer phasefix"
-        )
+        mend = "a higher one needs a newer phasefix"
+        raise UsageError(f"{source}: version must be the number {FORMAT_VERSION}; {mend}")
     values: Values = {}
     faults = []
     for name, value in _flatten(table):

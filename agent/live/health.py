@@ -41,9 +41,8 @@ class Monitor:
     def problems(self, others: Iterable[str | None], now_mono_s: float) -> list[Problem]:
         """The worst first, and a cause before its effects. An error means no position."""
         receiver, fix = self._parts.receiver.status(now_mono_s), self._positioner.fix
-        causes = [receiver.problem, self._lag(now_mono_s), self._fault(now_mono_s)]
-        if fix is not None and fix.reason not in (None, Reason.NO_EPOCHS):
-            causes.append(fix.reason and fix.reason.value)
+        reason = fix.reason.value if fix and fix.reason and fix.reason != Reason.NO_EPOCHS else None
+        causes = (receiver.problem, reason, self._fault(now_mono_s), self._lag(now_mono_s))
         texts = list(filter(None, causes))
         errors = []
         if fix is None or fix.quality == Quality.NONE:

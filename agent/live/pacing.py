@@ -8,6 +8,7 @@ from estimator.measurements import Epoch
 
 _FRESH_S = 0.5  # a later fix is not sent
 _LATE_S = 0.05
+_EARLY_S = 0.02
 _BACKLOG_S = 0.1  # of solving, above which late epochs are shed
 _SILENT_PAUSE_S = 0.2
 _LONGEST_INTERVAL_S = 5.0
@@ -25,13 +26,15 @@ class Pacer:
         self.dropped_mono_s = -math.inf
         self.lag_s = 0.0  # the worst of the latest spell of drops
 
-    def admit(self, epoch: Epoch, waiting: int, now_mono_s: float) -> bool:
+    def admit(self, epoch: Epoch, waiting: int, arrival_mono_s: float, now_mono_s: float) -> bool:
         """Whether to solve an epoch that has this many newer ones waiting behind it."""
         time_gps_s = epoch.time_gps_s
         if 0 < time_gps_s - self._epoch_gps_s <= _LONGEST_INTERVAL_S:
             self._intervals_s.append(time_gps_s - self._epoch_gps_s)
         self._epoch_gps_s = time_gps_s
-        self._clock.observe(time_gps_s, now_mono_s)
+        # An epoch ahead of the clock is from a log played fast, or came in during the read.
+        early = self._age_s(time_gps_s, arrival_mono_s) < -_EARLY_S
+        self._clock.observe(time_gps_s, now_mono_s if early else arrival_mono_s)
         age_s = self._age_s(time_gps_s, now_mono_s)
         if age_s > _LATE_S and waiting * self.solve_s > _BACKLOG_S and not epoch.clock_reset:
             self._drop(age_s, now_mono_s)
@@ -67,7 +70,7 @@ class Pacer:
         return time_gps_s
 
     def _age_s(self, time_gps_s: float, now_mono_s: float) -> float:
-        return (self._clock.gps_s(now_mono_s) or time_gps_s) - time_gps_s
+        return (self._clock.gps_s(now_mono_s) or -math.inf) - time_gps_s
 
     def _drop(self, age_s: float, now_mono_s: float) -> None:
         same_spell = now_mono_s - self.dropped_mono_s < _LONGEST_INTERVAL_S

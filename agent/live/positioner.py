@@ -62,7 +62,7 @@ class Positioner:
 
     def _solve(self, epoch: Epoch, waiting: int, arrival_mono_s: float) -> None:
         start_mono_s = self._clock()
-        if not self.pacer.admit(epoch, waiting, start_mono_s):
+        if not self.pacer.admit(epoch, waiting, arrival_mono_s, start_mono_s):
             return
         fix = self._tracker.feed(epoch)
         now_mono_s = self._clock()

@@ -42,7 +42,8 @@ class Store:
         self._disk = disk
         self._learned_with = {source: _settings_text(config, source) for source in _SECTIONS}
         self.unreadable: list[str] = []
-        self._failed: dict[str, tuple[StateFile, str]] = {}  # replaced whole, never changed
+        self._wanted: dict[str, StateFile] = {}  # each file's newest content, by name
+        self._failed: dict[str, str] = {}  # two threads use it, so it is replaced, never changed
 
         points = self._read(PointsFile)
         self.points = dict(points.points) if points else {}
@@ -56,7 +57,7 @@ class Store:
 
     @property
     def problem(self) -> str | None:
-        return next((problem for _, problem in self._failed.values()), None)
+        return next(iter(self._failed.values()), None)
 
     def save(self, checkpoint: Checkpoint, now_mono_s: float, *, urgent: bool = False) -> None:
         """Writes what has changed enough to be worth the card's wear; if urgent, all."""
@@ -87,7 +88,7 @@ class Store:
 
         def finish(problem: str | None) -> None:
             others = {name: failed for name, failed in self._failed.items() if name != file.name}
-            self._failed = others | ({file.name: (file, problem)} if problem else {})
+            self._failed = others | ({file.name: problem} if problem else {})
             if then:
                 then(problem)
 
@@ -100,12 +101,13 @@ class Store:
                 finish(None)
 
         path = self._directory / file.name
+        self._wanted[file.name] = file
         if not self._disk.submit(job):
             finish(f"can't write {path}: the disk does not keep up")
 
     def retry(self) -> None:
-        for file, _ in self._failed.values():
-            self.write(file)
+        for name in self._failed:
+            self.write(self._wanted[name])
 
     def _read_checkpoint(self, runs: RunsFile) -> Checkpoint:
         ephemerides, learned = self._read(EphemeridesFile), self._read(CalibrationFile)

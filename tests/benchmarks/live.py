@@ -253,6 +253,8 @@ def main():
     # /tmp may be in memory, where no writes are counted.
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name:
         folder = Path(name)
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+        os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
         broker = Mosquitto(folder).start()
         try:
             measure_start(folder, broker)

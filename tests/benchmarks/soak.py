@@ -32,8 +32,9 @@ class Soak:
         self.rig, self.chance = rig, chance
         self.faults = Counter()
         self.broken = []
-        self.fixes = self.tracked = self.inside = 0
-        self.worst_age_s = self.worst_return_s = self.worst_kill_step_m = 0.0
+        self.fixes = self.checks = self.inside = 0
+        self.worst_age_s = self.worst_return_s = 0.0
+        self.worst_step_m = dict.fromkeys(FAULTS, 0.0)
         self.frames = set()
         self.newest_gps_s = 0.0
         self.first = self.last = None  # tracked fixes
@@ -65,8 +66,7 @@ class Soak:
         self.worst_return_s = max(self.worst_return_s, waited_s)
         if waited_s > RETURN_S:
             self.fail(f"phase came {waited_s:.1f} s after {length_s:.1f} s of {fault}")
-        if fault == "kill":
-            self.worst_kill_step_m = max(self.worst_kill_step_m, rig.step_m(before, self.last))
+        self.worst_step_m[fault] = max(self.worst_step_m[fault], rig.step_m(before, self.last))
         for problem in rig.status().problems:
             if ".json" in problem.text or "estimator failed" in problem.text:
                 self.fail(problem.text)
@@ -85,7 +85,7 @@ class Soak:
             if fix.quality == Quality.PHASE:
                 self.first, self.last = self.first or fix, fix
                 self.frames.add(fix.frame)
-        self.tracked += 1
+        self.checks += 1
         error_m = self.rig.step_m(self.first, self.last)
         self.inside += error_m <= 1.73 * self.last.solution.relative.horizontal_m
         self.rig.sent.clear()
@@ -120,12 +120,12 @@ def main():
     logging.disable(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
         run = soak(Path(folder), args.hours * 3600, args.seed)
-    print(f"faults: {', '.join(f'{count} {name}' for name, count in run.faults.items())}")
+    for fault in FAULTS:
+        print(f"{fault:8}{run.faults[fault]:3} times, largest step {run.worst_step_m[fault]:.3f} m")
     print(f"fixes: {run.fixes}, in {len(run.frames)} frame(s)")
     print(f"oldest fix sent: {run.worst_age_s:.2f} s (limit {STALE_S})")
     print(f"slowest return to phase tracking: {run.worst_return_s:.1f} s (limit {RETURN_S})")
-    print(f"largest step over a kill: {run.worst_kill_step_m:.3f} m")
-    print(f"drift inside its 95 % bound: {run.inside} of {run.tracked} checks")
+    print(f"drift inside its 95 % bound: {run.inside} of {run.checks} checks")
     print(f"drift at the end: {run.rig.step_m(run.first, run.last):.2f} m")
     print(*run.broken or ["no promise was broken"], sep="\n")
     return 1 if run.broken else 0

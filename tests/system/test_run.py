@@ -7,6 +7,8 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -18,14 +20,15 @@ from estimator.gpstime import DAY_S
 from tests.agent.live.rig import replayed
 from tests.needs import ROOT
 from tests.system.agent_process import AgentProcess, settings_for
-from tests.system.broker import free_port
+from tests.system.broker import Mosquitto, Subscriber, free_port, wait_for
 
 SCENARIO = Scenario(duration_s=1200, rate_hz=5, satellites=20, wheel_rate_hz=20)
 
 
 @pytest.fixture
-def robot(tmp_path):
-    with LiveRobot(SCENARIO, tmp_path / "robot", warm=True) as robot:
+def robot(tmp_path, request):
+    scenario = replace(SCENARIO, route=getattr(request, "param", None))
+    with LiveRobot(scenario, tmp_path / "robot", warm=True) as robot:
         yield robot
 
 
@@ -48,6 +51,7 @@ def error_m(robot, fix):
     return robot.simulation.truth(fix.time_gps_s).error_enu_m(place)[:2]
 
 
+@pytest.mark.parametrize("robot", [[]], ids=["parked"], indirect=True)
 def test_status_mark_at_and_a_clean_stop(agent, robot):
     def succeeds(*words):
         return agent.wait_for(lambda: (done := agent.command(*words)).returncode == 0 and done)
@@ -56,11 +60,19 @@ def test_status_mark_at_and_a_clean_stop(agent, robot):
     succeeds("mark", "dock")
     status = json.loads(succeeds("status", "--json").stdout)
     assert (status["receiver"]["model"], list(status["points"])) == ("ZED-F9P", ["dock"])
+    succeeds("at", "dock")
+    agent.wait_for(lambda: tracked_fix(agent).frame == status["fix"]["frame"] + 1)
+    watch = [sys.executable, "-m", "agent", "status", "--watch", "--json", *agent.options]
+    with subprocess.Popen(watch, cwd=ROOT, stdout=subprocess.PIPE) as watcher:
+        first, later = (json.loads(watcher.stdout.readline()) for _ in range(2))
+        watcher.kill()
+    assert first["fix"]["frame_known"]
+    assert later["health"]["uptime_s"] > first["health"]["uptime_s"]
     far = agent.command("at", "-33.8,151.2,40")
     assert (far.returncode, far.stdout) == (1, "")
     second = agent.command("run")
     assert (second.returncode, "another agent" in second.stderr) == (1, True)
-    agent.wait_for(lambda: agent.status().health.odometry == "used")
+    agent.wait_for(lambda: agent.status().health.wheels_rate_hz)
     assert agent.heard("WATCHDOG=1")
     assert agent.stop() == 0
     assert agent.heard("STOPPING=1")
@@ -80,7 +92,6 @@ def test_a_kill_in_mid_field_keeps_the_frame(agent, robot, tmp_path, power_cut):
     agent.wait_for((agent.state / "ephemerides.json").exists)
     before = tracked_fix(agent)
     agent.kill()
-    robot.f9p._warm = False  # only the cache can give ephemerides in time
     if power_cut:
         robot.receiver.plug(power_cut=True)
     with AgentProcess(tmp_path, settings_for(robot)) as again:
@@ -125,18 +136,39 @@ def test_f08_after_a_stall_no_old_fix_is_sent(agent, robot):
     assert oldest_s > (resumed_gps_s - 18) % DAY_S - 1.0
 
 
-def test_f49_devices_that_come_late_are_waited_for(robot, tmp_path):
+def test_f49_devices_and_a_broker_that_come_late_are_waited_for(robot, tmp_path):
     robot.receiver.unplug()
     robot.wheels.unplug()
-    with AgentProcess(tmp_path, settings_for(robot)) as agent:
+    broker, poses = Mosquitto(tmp_path), ("127.0.0.1", free_port())
+    others = {"mqtt.url": broker.url, "mqtt.health_rate_hz": 1, "odometry.port": poses[1]}
+    with AgentProcess(tmp_path, settings_for(robot) | others) as agent, ExitStack() as stack:
         assert agent.ready().next_gga(0).day_s is None
         assert agent.complains("/can").health.level == "error"
+        agent.complains("poses")
         report = agent.command("status")
         assert (report.returncode, "no position" in report.stdout) == (1, True)
+
+        stack.callback(broker.kill)
+        subscriber = stack.enter_context(closing(Subscriber(broker.start().port)))
+        assert "gnss" in agent.wait_for(lambda: subscriber.got("health"))[0]["reason"]
+        assert subscriber.got("fix") == []
         robot.receiver.plug()
         robot.wheels.plug()
-        agent.next_gga(5)
+        agent.wait_for(lambda: any(fix["quality"] == 5 for fix in subscriber.got("fix")))
         agent.wait_for(lambda: agent.status().health.wheels_problem is None)
+
+        sender = stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+        pose = dict.fromkeys(["x_m", "y_m", "z_m", "qx", "qy", "qz"], 0.0) | {"qw": 1.0}
+
+        def poses_are_heard():
+            sender.sendto(json.dumps(pose).encode(), poses)
+            return not any("poses" in problem.text for problem in agent.status().problems)
+
+        agent.wait_for(poses_are_heard)
+        assert agent.stop() == 0
+        agent_said = wait_for(lambda: subscriber.got("status")[-1]["reason"])
+        assert agent_said == "stopped"
+        subscriber.check_schemas()
 
 
 HOST_DATE = """

@@ -102,6 +102,7 @@ def test_the_start_as_a_list_or_as_typed(start):
         ("wheels = 'odrive'", "wheels is a section"),
         ("wheels.profile = 'odrve'", 'did you mean "odrive"'),
         ("wheels.track_m = -1", "wheels.track_m must be a number from 0.01 up to 100"),
+        ("wheels.track_m = '0.6'", "without quotes"),
         ("wheels.track_m = nan", "wheels.track_m must be a finite number"),
         ("antenna.offset_m = [1, 2]", "antenna.offset_m must be a list of 3"),
         ("origin.start = [95, 200, 0]", "origin.start"),

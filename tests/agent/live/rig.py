@@ -20,6 +20,7 @@ from drivers.nmea.outputs import Outputs
 from drivers.simulated.cable import Cable
 from drivers.simulated.f9p import F9P
 from drivers.simulated.simulation import Simulation
+from drivers.simulated.stream import Broadcast
 from drivers.simulated.wheels import AGILEX_MOTION_ID
 from drivers.wheels.link import WheelDecoder, WheelStatus
 from drivers.wheels.signals import Frame
@@ -89,7 +90,8 @@ class Rig:
     def __init__(self, scenario, folder, values=None):
         self.scenario = scenario
         self.simulation = Simulation(scenario)
-        self.f9p = F9P(self.simulation, warm=True)
+        self.f9p = F9P(self.simulation, warm=False)
+        self._has_ephemerides = False
         self.cable = Cable(folder / "gnss", self.f9p.answer, self.f9p.power_cycle)
         self.state = folder / "state"
         self.state.mkdir(exist_ok=True)
@@ -147,7 +149,7 @@ class Rig:
             epoch, truth = next(self._epochs)
             self.elapsed_s = truth.time_gps_s - self.scenario.start_gps_s + LATENCY_S
             self._send_wheels()
-            self.cable.send(self.f9p.output(epoch, truth))
+            self.cable.send(self.f9p.output(epoch, truth) + self._head_start(epoch))
             if self.agent and self.clock_s <= self.elapsed_s:
                 self.clock_s = self.elapsed_s
                 self._turn()
@@ -187,6 +189,13 @@ class Rig:
 
     def step_m(self, before, after):
         return math.hypot(*(self.error_m(after) - self.error_m(before)))
+
+    def _head_start(self, epoch):
+        """Saves the first half minute's wait. After a restart only the cache can do that."""
+        if self._has_ephemerides or not (self.agent and self.f9p.writes):
+            return b""
+        self._has_ephemerides = True
+        return Broadcast(self.simulation.sky).head_start(epoch)
 
     def _send_wheels(self):
         while self._sample:

@@ -16,9 +16,11 @@ from tests.agent.live.rig import Rig, payloads, replayed
 
 
 @pytest.fixture
-def rig(tmp_path):
-    """Tracking, and on the move."""
-    with Rig(Scenario(duration_s=300, rate_hz=5, satellites=20), tmp_path) as rig:
+def rig(tmp_path, request):
+    """Tracking, and on the move. Long faults are tried at a lower rate."""
+    rate_hz = getattr(request, "param", 5)
+    scenario = Scenario(duration_s=300, rate_hz=rate_hz, satellites=20, wheel_rate_hz=10)
+    with Rig(scenario, tmp_path) as rig:
         rig.start().run_until(Quality.PHASE, 15)
         rig.run(6)
         yield rig
@@ -88,6 +90,7 @@ def test_short_of_processor_it_sheds_epochs_stays_current_and_says_so(rig, monke
     assert replayed(rig.state) == payloads(one.fix for one in rig.sent)
 
 
+@pytest.mark.parametrize("rig", [1], indirect=True)
 def test_f06_a_receiver_that_stops_its_ephemerides_is_set_up_again(rig):
     rig.f9p.settings[USB_MESSAGES[Kind.RXM_SFRBX]] = 0
     rig.f9p.refused_keys = {USB_MESSAGES[Kind.RXM_SFRBX]}
@@ -130,6 +133,7 @@ def test_a_frame_that_cannot_be_read_counts_as_lost(rig):
     assert "frame is lost" in rig.healths[-1].reason
 
 
+@pytest.mark.parametrize("rig", [1], indirect=True)
 def test_f50_a_full_disk_stops_no_fix_and_is_outlived(rig, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

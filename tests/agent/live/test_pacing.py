@@ -6,15 +6,22 @@ from drivers.clocks import GnssClock
 START_GPS_S = 1.4e9
 
 
-def sends(pacer, at_s, now_s, waiting=0, clock_reset=False):
+def sends(pacer, at_s, now_s, waiting=0, clock_reset=False, arrival_s=None):
     epoch = SimpleNamespace(time_gps_s=START_GPS_S + at_s, clock_reset=clock_reset)
-    return pacer.admit(epoch, waiting, now_s) and pacer.may_send(epoch.time_gps_s, now_s)
+    admitted = pacer.admit(epoch, waiting, now_s if arrival_s is None else arrival_s, now_s)
+    return admitted and pacer.may_send(epoch.time_gps_s, now_s)
 
 
 def test_a_log_that_comes_faster_than_real_time_loses_nothing():
     pacer = Pacer(GnssClock(), 0.0)
     pacer.solve_s = 0.1
-    assert all(sends(pacer, n / 10, n / 1000, waiting=500 - n) for n in range(500))
+    assert all(sends(pacer, n / 10, n / 100, 500 - n, arrival_s=0.0) for n in range(500))
+
+
+def test_being_slow_for_long_does_not_make_old_fixes_look_current():
+    pacer = Pacer(GnssClock(), 0.0)
+    sends(pacer, 0, 0)
+    assert not any(sends(pacer, n, n + 0.7, arrival_s=n) for n in range(1, 100))
 
 
 def test_a_receiver_at_1_hz_is_not_taken_for_silent():

@@ -1,4 +1,5 @@
 import shutil
+import threading
 from dataclasses import replace
 
 import pytest
@@ -7,6 +8,7 @@ from agent.config.loading import config_from_values
 from agent.state import store as store_module
 from agent.state.directory import claimed
 from agent.state.files import write_atomically
+from agent.state.formats import PointsFile
 from agent.state.store import Store
 from agent.tracker import Checkpoint
 from agent.worker import Worker
@@ -95,6 +97,20 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path):
     with pytest.raises(OSError, match="No space"):
         write_atomically(tmp_path / "frame.json", b"new")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_a_retry_never_puts_older_content_back(state, disk):
+    store, held = opened(state, disk), threading.Event()
+    (state / "points.json.new").symlink_to("/dev/full")
+    store.write(PointsFile({}))
+    assert disk.wait(60)
+    assert "No space" in store.problem
+    disk.submit(held.wait)
+    store.write(PointsFile({"gate": store.points["dock"]}))
+    store.retry()
+    held.set()
+    assert list(opened(state, disk).points) == ["gate"]
+    assert store.problem is None
 
 
 def test_one_agent_to_a_directory(tmp_path):
