@@ -109,7 +109,8 @@ def sky_plot(history: SatelliteHistory, names: list[str]) -> str:
     ]
     if seen:
         _, angles_rad, zenith_deg, colours = zip(*seen, strict=True)
-        axes.scatter(angles_rad, zenith_deg, s=26, c=np.array(colours), lw=0, rasterized=True)
+        area = 26 if len(names) <= _MOST_ROOMY else 6
+        axes.scatter(angles_rad, zenith_deg, s=area, c=np.array(colours), lw=0, rasterized=True)
     _name_satellites(axes, {name: (angle_rad, zenith) for name, angle_rad, zenith, _ in seen})
     return drawing.svg(figure)
 

@@ -76,7 +76,8 @@ def _panels(track: Track, comparison: Comparison | None) -> list[_Panel]:
 def _draw(axes: Axes, panel: _Panel, bound_times: Floats, error_times: Floats | None) -> None:
     end = float(bound_times[-1])
     times, _, bound_m = extremes(bound_times, panel.bound_m, end)
-    floor_m = -bound_m if panel.signed else 0
+    signed = panel.signed and panel.error_m is not None
+    floor_m = -bound_m if signed else 0
     axes.fill_between(times, floor_m, bound_m, color=drawing.PALE_BLUE, lw=0, alpha=0.75)
     if panel.error_m is None or error_times is None:
         axes.plot(times, bound_m, color=drawing.BLUE, lw=1)
@@ -89,7 +90,7 @@ def _draw(axes: Axes, panel: _Panel, bound_times: Floats, error_times: Floats | 
         usual_m = min(np.nanmax(bound_m), 1.5 * np.nanquantile(bound_m, 0.9))
         top_m = max(abs(panel.error_m).max(), usual_m)
     top_m = max(1.12 * top_m, 0.01)
-    axes.set(title=panel.title, ylabel="m", ylim=(-top_m if panel.signed else 0, top_m))
+    axes.set(title=panel.title, ylabel="m", ylim=(-top_m if signed else 0, top_m))
     axes.tick_params(bottom=False)
     axes.locator_params("y", nbins=4)
 

@@ -19,7 +19,7 @@ class Channel:
         self._waiting: deque[tuple[float, Sequence[bytes]]] = deque()
         self._begun = b""
         self.written_bytes = 0
-        self.stalled = False  # it has lost a fix, and not caught up since
+        self.stalled = False  # it has lost a fix, and taken nothing since
 
     def send(self, sentences: Sequence[bytes], now_mono_s: float) -> None:
         self._waiting.append((now_mono_s, sentences))

@@ -183,11 +183,15 @@ def test_clients_are_capped_but_dead_ones_lock_nobody_out(start, stack):
     robot.drive(2)
     assert clients[-1].recv(1) == b""
     assert robot.status().readers == MOST_CLIENTS
-    until(lambda: robot.drive(10) and robot.status().dropped)
-    robot.drive(20)
-    newcomer = connect(stack, port)
-    sent = robot.drive()
-    assert read_exactly(newcomer.fileno(), len(sent)) == sent
+
+    def newcomer_is_served():
+        robot.drive(20)  # the kernel takes its own time to fill the others' buffers
+        with connect(stack, port) as newcomer:
+            sent = robot.drive()
+            return newcomer.recv(len(sent), socket.MSG_WAITALL) == sent
+
+    until(newcomer_is_served)
+    assert robot.status().readers == MOST_CLIENTS
 
 
 def test_a_client_may_shut_its_sending_side_or_leave(start, stack):
