@@ -58,7 +58,7 @@ class Problem:
 
     def consensus(self, candidates: Bools) -> Fit:
         fit, count = self._prune(candidates), np.count_nonzero(candidates)
-        if count - np.count_nonzero(fit.inliers) > _FEW_OUTLIERS:
+        if count - np.count_nonzero(fit.inliers) > max(_FEW_OUTLIERS, count // 6):
             # Many outliers can drag the fit so far that the honest look worst.
             grown = self.fit(self._best_draw(candidates))
             grown = self._prune(candidates & (np.abs(grown.residual) <= LIMIT * grown.sigma))

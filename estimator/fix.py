@@ -19,7 +19,7 @@ class Quality(IntEnum):
 class Reason(Enum):
     """Why a fix is not phase-tracked."""
 
-    NO_EPOCHS = "the receiver sends no raw measurements"
+    NO_EPOCHS = "no raw measurements arrive in time"
     NO_SIGNALS = "too few satellites are received"
     NO_EPHEMERIDES = "waiting for the satellites' ephemerides"
     CODE_DISAGREES = "the code measurements do not agree on a position"

@@ -1,5 +1,7 @@
 """Small symmetric systems. LAPACK is called directly: the wrappers cost more than the work."""
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -24,8 +26,16 @@ def whiten(factor: Floats, right: Floats) -> Floats:
     return lapack.dtrtrs(factor, right, lower=1)[0]
 
 
+@cache
+def identity(size: int) -> Floats:
+    """Shared, so read-only."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
 def inverse(matrix: Floats) -> Floats:
-    return solve(cholesky(matrix), np.eye(len(matrix)))
+    return solve(cholesky(matrix), identity(len(matrix)))
 
 
 def median(values: Floats) -> float:

@@ -202,7 +202,7 @@ class Odometry:
         chi2 = self._disagreement_m @ inverse(self._disagreement_m2) @ self._disagreement_m
         if tracking and plan.travel.path_m:
             seen = np.maximum(error_m**2 - other_m2.diagonal(), 0.0) / model_m2
-            seen[:2] = seen[:2].mean()
+            seen[:2] = (seen[0] + seen[1]) / 2
             seen = np.minimum(seen, 6 * self._roughness)
             self._roughness += (seen - self._roughness) * min(span_s / _LEARNING_S, 0.1)
             self._roughness = np.minimum(

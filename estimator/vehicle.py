@@ -33,11 +33,11 @@ class Errors:
 ERRORS = {
     MotionSource.WHEELS: Errors(
         slow_sigma=(0.05, 0.3, 0.1, 0.01, 0.001),
-        slow_walk=(5e-4, 2e-3, 2e-4, 5e-5, 1e-5),
+        slow_walk=(3e-4, 1e-3, 2e-4, 1e-5, 1e-6),
         travel_m_sqrt_m=0.015,
         skid_m_rad=0.05,
         turn_rad_sqrt_m=0.005,
-        turn_rad_sqrt_rad=0.03,
+        turn_rad_sqrt_rad=0.05,
         grade_sqrt_m=0.015,
     ),
     MotionSource.POSES: Errors(

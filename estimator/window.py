@@ -21,7 +21,7 @@ _E = EPOCH_SIZE
 _SPAN_S = 2.5  # the slow states count as constant within the window
 _AGEING_S = 0.99
 _ITERATIONS = 4
-_WEIGHT_CHANGE = 0.2  # a smaller change of a robust weight is not worth a new normal matrix
+_WEIGHT_CHANGE = 0.5  # a smaller change of a robust weight is not worth a new normal matrix
 
 
 class _Stage:
@@ -98,6 +98,8 @@ class Window:
         self._retired: list[int] = []
         self._aged_s = time_s
         self._factor = np.eye(_E)
+        # The oldest stage as the last solution eliminated it, while that still holds.
+        self._marginal: tuple[Floats, Floats] | None = None
 
     def add_slow(
         self,
@@ -108,7 +110,7 @@ class Window:
         driver: int = 0,
     ) -> int:
         """A new slow state: see `Prior.add`. Returns its place in `values`."""
-        slot = self.prior.add(sigma, walk, life_s, driver)
+        slot, self._marginal = self.prior.add(sigma, walk, life_s, driver), None
         size = len(self.prior.gradient)
         if size > len(self.values):
             self.values = np.append(self.values, np.zeros(size - len(self.values)))
@@ -124,21 +126,22 @@ class Window:
             self._retired.append(slot)
         else:
             self.prior.remove(slot)
+            self._marginal = None
 
     def slide(self, time_s: float) -> None:
         """Marginalise old epochs, to make room for one at this time."""
         stages, prior = self._stages, self.prior
         while stages and (len(stages) >= self._epochs or time_s - stages[0].time_s > _SPAN_S):
-            prior.information, prior.gradient, _ = stages.popleft().eliminate(
-                prior.information, prior.gradient
-            )
+            oldest = stages.popleft()
+            marginal = self._marginal or oldest.eliminate(prior.information, prior.gradient)
+            prior.information, prior.gradient, self._marginal = *marginal[:2], None
         retired, self._retired = self._retired, []
         for slot in retired:
             self.retire(slot)
         oldest_s = stages[0].time_s if stages else time_s
         if oldest_s - self._aged_s >= _AGEING_S:
             prior.age(self.values, oldest_s - self._aged_s)
-            self._aged_s = oldest_s
+            self._aged_s, self._marginal = oldest_s, None
 
     def push(self, time_s: float, guess: Floats, rows: Sequence[Rows]) -> None:
         """Add an epoch, whose rows were evaluated with its states at `guess`, and solve."""
@@ -159,21 +162,24 @@ class Window:
     def _solve(self) -> None:
         for _ in range(_ITERATIONS):
             self._step()
-            # Older epochs' new weights can wait for the next epoch's solution.
-            *_, newest_changed = [stage.reweigh() for stage in self._stages]
-            if not newest_changed:
+            changed = [stage.reweigh() for stage in self._stages]
+            if changed[0]:
+                self._marginal = None
+            if not changed[-1]:  # older epochs' new weights can wait for the next solution
                 break
 
     def _step(self) -> None:
         information, gradient = self.prior.information, self.prior.gradient
-        gains = []
+        eliminated = []
         for stage in self._stages:
             information, gradient, gain = stage.eliminate(information, gradient)
-            gains.append(gain)
+            eliminated.append((stage, information, gradient, gain))
         self._factor = cholesky(information)
         step = solve(self._factor, -gradient)
         self.values += step
-        for stage, gain in zip(reversed(self._stages), reversed(gains), strict=True):
+        for stage, information, gradient, gain in reversed(eliminated):
+            if stage is self._stages[0]:
+                self._marginal = information, gradient + information @ step
             before = -gain[:, -1] - gain[:, :-1] @ step
             stage.residual += stage.jacobian @ np.concatenate([before, step])
             step[:_E] = before

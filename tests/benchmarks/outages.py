@@ -70,7 +70,7 @@ def outage(estimator, items, last, truth, keep):
             (m for m in reversed(marks) if fix.time_gps_s - m[0] > 0.95), marks[0]
         )
         ground_m = np.hypot(*(truth.at_m(fix.time_gps_s) - truth.at_m(then_s))[:2])
-        spins |= path_m - then_m > 1.12 * ground_m + 0.03
+        spins |= path_m - then_m > 1.15 * ground_m + 0.1
         marks.append((fix.time_gps_s, path_m))
         for duration_s in (d for d in DURATIONS_S if abs(d - elapsed_s) < 0.05):
             trial = Trial(duration_s, drift_m, path_m > SLOW_M_S * elapsed_s, spins)
