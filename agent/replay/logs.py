@@ -10,6 +10,7 @@ from agent.replay.summary import Summary
 from agent.replay.words import duration_words, time_words
 from agent.tracker import Tracker
 from drivers.gnss_log import GnssLog
+from estimator.code_solution import MIN_SATELLITES
 from estimator.fix import Fix, Reason
 from estimator.measurements import Epoch
 from estimator.navigation import Ephemeris, Navigation
@@ -87,10 +88,10 @@ class LogReplay:
             if counts and not (counts.frames or counts.nmea_sentences):
                 return "it is neither UBX with RXM-RAWX nor a RINEX observation file"
             return (counts and counts.lack()) or "it holds no epochs"
-        if self._most_satellites < 4:
+        if self._most_satellites < MIN_SATELLITES:
             return (
-                f"too few satellites: at most {self._most_satellites} in an epoch, and 4 are "
-                "needed; check the antenna and its view of the sky"
+                f"too few satellites: at most {self._most_satellites} in an epoch, and "
+                f"{MIN_SATELLITES} are needed; check the antenna and its view of the sky"
             )
         if not self._log.nav_files and not self._with_ephemeris:
             hint = "it holds no ephemerides; give the RINEX navigation file with --nav"
@@ -98,7 +99,7 @@ class LogReplay:
         if wrong_day := self._wrong_day(summary.earliest, summary.latest):
             return wrong_day
         reason = summary.commonest_reason
-        if reason is Reason.NO_EPHEMERIDES or len(self._with_ephemeris) < 4:
+        if reason is Reason.NO_EPHEMERIDES or len(self._with_ephemeris) < MIN_SATELLITES:
             return (
                 f"too few satellites have a current ephemeris ({len(self._with_ephemeris)}); "
                 f"give --nav a file that covers {time_words(summary.earliest.time_gps_s)}"
@@ -111,7 +112,7 @@ class LogReplay:
         middle_gps_s = self._log.schedule.middle_gps_s
         if middle_gps_s is None:
             return "the navigation data hold no ephemerides of the systems that are used"
-        if self._log.schedule.served_satellites >= min(4, self._most_satellites):
+        if self._log.schedule.served_satellites >= min(MIN_SATELLITES, self._most_satellites):
             return None
         if first.time_gps_s - _OTHER_DAY_S < middle_gps_s < last.time_gps_s + _OTHER_DAY_S:
             return None

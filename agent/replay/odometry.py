@@ -1,5 +1,6 @@
 """An odometry file on its way to the estimator, and whether its clock is the receiver's."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 
@@ -10,6 +11,8 @@ from estimator.measurements import Motion
 
 _GNSS_SPAN_S = 3600
 _ODOMETRY_SPAN_S = 36 * 3600  # a working day, and any time zone
+_STEP_BACK_S = 1.0
+_LOOK_AHEAD = 1000
 _MOVING_M_S = 0.2
 _MAX_SPEED_M_S = 100.0
 _ZONE_STEP_S, _MAX_ZONE_S = 900, 14 * 3600
@@ -25,6 +28,7 @@ class OdometryLog:
         self._own_speeds = SpeedSeries(_ODOMETRY_SPAN_S)
         self._gnss_speeds = SpeedSeries(_GNSS_SPAN_S)
         self._has_moved = False
+        self._step_back: str | None = None
         self._span_gps_s: tuple[float, float] | None = None
 
     def __iter__(self) -> Iterator[Motion]:
@@ -32,8 +36,10 @@ class OdometryLog:
 
     def __next__(self) -> Motion:
         motion = next(self._motions)
-        first_gps_s = self._span_gps_s[0] if self._span_gps_s else motion.start_gps_s
+        first_gps_s, last_gps_s = self._span_gps_s or (motion.start_gps_s, motion.end_gps_s)
         self._span_gps_s = first_gps_s, motion.end_gps_s
+        if motion.end_gps_s < last_gps_s - _STEP_BACK_S and self._step_back is None:
+            self._step_back = f"from {time_words(last_gps_s)} to {time_words(motion.end_gps_s)}"
         if (duration_s := motion.end_gps_s - motion.start_gps_s) > 0:
             speed_m_s = min(
                 math.hypot(motion.forward_m, motion.left_m) / duration_s, _MAX_SPEED_M_S
@@ -58,6 +64,13 @@ class OdometryLog:
             while not self._own_speeds.is_full and next(self, None):
                 pass
             lag_s = find_lag_s(self._gnss_speeds, self._own_speeds, usual)
+        for _ in itertools.islice(self, _LOOK_AHEAD):  # a wild stamp holds up all that follows it
+            pass
+        if self._step_back:
+            return (
+                f"{self._name} goes back in time {self._step_back}, so part of it was not used: "
+                "join logs in time order, or cut the file there"
+            )
         if self._span_gps_s is None:
             return f"{self._name} holds no motion, so the track is from the satellites alone"
         start_gps_s, end_gps_s = self._span_gps_s

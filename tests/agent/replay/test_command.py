@@ -145,6 +145,12 @@ def test_two_tracks_cannot_share_a_file(replay, drive, tmp_path):
     assert done.status == 2 and not (tmp_path / "a").exists()
 
 
+def test_too_few_satellites_are_named(replay, drive, tmp_path):
+    done = replay(joined(tmp_path, later(drive, 0, satellites=3)))
+    assert done.status == 1 and "too few satellites: at most 3" in done.err
+    assert done.out.count(b"GGA,") == 30
+
+
 def test_an_earlier_track_outlives_a_bad_input(replay, tmp_path):
     (tmp_path / "track").write_text("earlier")
     done = replay(tmp_path / "missing.ubx", "--jsonl", tmp_path / "track")
@@ -192,8 +198,8 @@ def test_logs_joined_with_a_gap_give_both_tracks(replay, drive, tmp_path, gap_s)
 
 
 def test_logs_joined_in_the_wrong_order_give_both_tracks_and_a_warning(replay, drive, tmp_path):
-    parts = later(drive, 3600), later(drive, 0)
+    parts = later(drive, 86_400), later(drive, 0)
     done = replay(joined(tmp_path, *parts), "--jsonl", "-")
-    assert done.status == 0 and "goes back in time by 1:00:29" in done.err
+    assert done.status == 0 and "goes back in time by 1 day, 0:00:29" in done.err
     error_m = errors_m(lines_of(done.out), parts)
     assert len(error_m) > 40 and error_m.max() < 10

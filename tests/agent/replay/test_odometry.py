@@ -76,3 +76,10 @@ def test_without_a_match_the_starts_are_compared():
     words = complaint(86_400, speed=lambda _: 0.0)
     assert "does not overlap" in words and "2025-06-15 12:00:00 UTC" in words
     assert words.endswith("if both began together, add --set wheels.time_offset_s=-86400")
+
+
+def test_odometry_that_goes_back_in_time_is_named():
+    ends_gps_s = [NOON_GPS_S + second for second in (0, 1, 400_000, 2, 3)]
+    log = OdometryLog("can.log", [Motion(end - 1, end, 1.0) for end in ends_gps_s], "wheels", 0.0)
+    words = log.complaint(make_fix(0), make_fix(3))
+    assert "goes back in time from 2025-06-19 03:06:40 UTC to 2025-06-14 12:00:02 UTC" in words
