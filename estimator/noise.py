@@ -10,7 +10,7 @@ MIN_PHASE_CN0_DBHZ = 28.0
 UNKNOWN_CN0_DBHZ = 42.0  # assumed where a file gives no signal strength
 
 # By system: GPS, Galileo, BeiDou, QZSS, GLONASS.
-ANCHOR_WALK_M_SQRT_S = np.array([3e-3, 1e-3, 2e-3, 1.4e-3, 6e-3])
+ANCHOR_WALK_M_SQRT_S = np.array([3.5e-3, 1.3e-3, 2.2e-3, 1.7e-3, 8e-3])
 ANCHOR_RATE_M_S = np.array([2e-4, 1.5e-4, 1.5e-4, 1.5e-4, 7e-4])  # at the zenith
 ANCHOR_RATE_LIFE_S = 1_500.0
 CODE_BIAS_M = np.array([1.0, 1.0, 1.0, 1.0, 3.0])

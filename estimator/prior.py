@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.linear import cholesky, whiten
+from estimator.linear import cholesky, identity, whiten
 from estimator.states import EPOCH_SIZE
 
 _GROWTH = 4
@@ -50,20 +50,20 @@ class Prior:
         drivers = self.driver[driven]
 
         # Information moves with the inverse transition G, which takes new values to old ones.
-        def times_g_transposed(matrix: Floats) -> Floats:
-            moved = matrix * growth[:, None]
-            moved[drivers] -= span_s * matrix[driven]
-            return moved
-
         back = values * (growth - 1)
         back[driven] -= span_s * values[drivers]
-        gradient = times_g_transposed((self.gradient + self.information @ back)[:, None])[:, 0]
-        information = times_g_transposed(times_g_transposed(self.information).T)
+        information, pull = self.information, self.gradient + self.information @ back
+        gradient = pull * growth
+        gradient[drivers] -= span_s * pull[driven]
+        for _ in range(2):  # Gᵀ from the left, then the same for the transpose
+            moved = information * growth[:, None]
+            moved[drivers] -= span_s * information[driven]
+            information = moved.T
 
         # Add the process noise Q = D², by Woodbury: Λ - Λ D (I + D Λ D)⁻¹ D Λ.
         spread = self.walk * math.sqrt(span_s)
         scaled = information * spread[:, None]
-        factor = cholesky(scaled * spread + np.eye(len(spread)))
+        factor = cholesky(scaled * spread + identity(len(spread)))
         lost = whiten(factor, scaled)
         information -= lost.T @ lost
         self.information = (information + information.T) / 2

@@ -29,7 +29,6 @@ _CONTESTED = 3.0  # satellites that were picked for agreeing with the prediction
 _MAX_STEP_SIGMA_M = 0.15
 _CODE_INTERVAL_S = 0.95
 _CODE_JUMP_M = 150.0
-_HELD_ADJACENT = 2.0  # in Hold, the anchor has most of what the difference would add
 _FIRST_SIGMA = np.array([1e2] * 3 + [1.0] + [30.0] * 3 + [1e3, 1e2, math.pi, 0.05])
 
 
@@ -163,8 +162,7 @@ class Track:
     ) -> list[Rows]:
         values, anchors, rows = self.window.values, self.anchors, []
         if self._method.adjacent:
-            sigma_m = changes.sigma_m * np.where(anchors.held[sky.satellite], _HELD_ADJACENT, 1.0)
-            sigma_m *= _CONTESTED if found.step.contested else 1.0
+            sigma_m = changes.sigma_m * (_CONTESTED if found.step.contested else 1.0)
             rates = anchors.rate_slot[sky.satellite]
             left_m = changes.change_m - found.slip_m - sky.geometry @ found.step.mean
             rows.append(

@@ -19,7 +19,7 @@ from estimator.states import EPOCH_SIZE, Rows
 
 _E = EPOCH_SIZE
 _SPAN_S = 2.5  # the slow states count as constant within the window
-_AGEING_S = 0.99
+_AGEING_S = 1.99  # ageing the slow states more often costs time, and buys nothing
 _ITERATIONS = 4
 _WEIGHT_CHANGE = 0.5  # a smaller change of a robust weight is not worth a new normal matrix
 
