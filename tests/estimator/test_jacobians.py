@@ -15,7 +15,7 @@ from estimator.broadcast import Broadcast
 from estimator.code_factor import CodeFactor
 from estimator.consensus import Gaussian
 from estimator.fix import OdometryState
-from estimator.kinematics import Kinematics, doppler_rows
+from estimator.kinematics import Kinematics
 from estimator.measurements import Motion, MotionSource
 from estimator.methods import METHODS
 from estimator.odometer import Odometer
@@ -124,13 +124,13 @@ def test_code_rows(skies, window):
 
 
 def test_doppler_rows(skies, window):
-    sky = skies[1]
-    _, rates = Kinematics(sky.enu_from_ecef, 1.0).predict(Gaussian(np.zeros(4), np.eye(4)), sky)
-    assert_rows_match(window, lambda guess: doppler_rows(sky, rates, guess))
+    kinematics = Kinematics(skies[1], 1.0, 1.0)
+    _, rates = kinematics.predict(Gaussian(np.zeros(4), np.eye(4)))
+    assert_rows_match(window, lambda guess: kinematics.doppler_rows(rates, guess))
 
 
 def test_motion_and_clock_rows(skies, window):
-    kinematics = Kinematics(skies[1].enu_from_ecef, 0.2)
+    kinematics = Kinematics(skies[1], 0.2, 1.0)
     assert_rows_match(window, lambda guess: kinematics.rows(window.values, guess))
 
 

@@ -1,0 +1,49 @@
+"""The methods that a user can compare."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from drivers.simulated.scenario import GnssErrors
+from estimator.core import Estimator
+from estimator.fix import Quality, Reason
+from estimator.methods import METHODS
+from estimator.settings import Settings
+from tests.drive import Drive
+from tests.estimator.scenes import flat_m, scene
+
+
+@cache
+def driven(method):
+    return Drive(scene(150, rate_hz=1, errors=GnssErrors()), method=method)
+
+
+def rms_m(method):
+    return np.sqrt(np.nanmean(flat_m(driven(method).relative_m) ** 2))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_gives_a_position_for_each_epoch(method):
+    fixes = driven(method).all_fixes
+    assert len(fixes) == 150
+    assert all(fix.solution for fix in fixes)
+
+
+@pytest.mark.parametrize("method", ["code", "doppler", "odometry"])
+def test_a_method_without_phase_does_not_claim_it(method):
+    late = driven(method).all_fixes[20:]
+    assert {fix.reason for fix in late} == {Reason.METHOD}
+    assert Quality.PHASE not in {fix.quality for fix in late}
+
+
+def test_the_methods_rank_as_the_paper_has_them():
+    by_phase_m = [rms_m(method) for method in ("paper", "td", "otd")]
+    assert rms_m("full") < min(by_phase_m)
+    assert max(by_phase_m) < min(0.35, rms_m("doppler"))
+    assert rms_m("doppler") < min(rms_m("code"), rms_m("odometry"))
+
+
+def test_an_unknown_method_is_refused_with_the_choices():
+    with pytest.raises(ValueError, match=r"'rtk'.*full, paper"):
+        Estimator(Settings(method="rtk"))
