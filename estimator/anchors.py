@@ -6,6 +6,7 @@ anchor. A slip or a gap puts it in Drop, until its phase has proved steady again
 """
 
 import math
+from collections.abc import Set
 
 import numpy as np
 
@@ -92,11 +93,17 @@ class Anchors:
                 self._window.retire(int(slots[satellite]))
                 slots[satellite] = 0
         drifting = self.rate_slot[sky.satellite] > 0
-        satellite = sky.satellite[drifting]
-        sigma_m_s = noise.ANCHOR_RATE_M_S[satellite // IDS_PER_SYSTEM]
-        self._window.prior.walk[self.rate_slot[satellite]] = sigma_m_s * np.sqrt(
+        seen = sky.satellite[drifting]
+        sigma_m_s = noise.ANCHOR_RATE_M_S[seen // IDS_PER_SYSTEM]
+        self._window.prior.walk[self.rate_slot[seen]] = sigma_m_s * np.sqrt(
             2 / noise.ANCHOR_RATE_LIFE_S / sky.sin_elevation[drifting]
         )
+
+    def keep_only(self, satellites: Set[int]) -> None:
+        """Give up the anchors of all others."""
+        for satellite in set(self._slot.nonzero()[0].tolist()) - satellites:
+            self._window.retire(int(self._slot[satellite]))
+            self._slot[satellite], self.held[satellite] = 0, False
 
     def _anchor(self, satellite: int, level_m: float, sin_elevation: float) -> None:
         window, system, walk = self._window, satellite // IDS_PER_SYSTEM, 0.0

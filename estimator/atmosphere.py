@@ -55,7 +55,7 @@ def vertical_ionosphere_m(
 def zenith_troposphere_m(at: Geodetic) -> float:
     """Saastamoinen's delay in a standard atmosphere."""
     height_m = min(max(at.height_m, -1_000.0), 11_000.0)
-    pressure_hpa = 1013.25 * (1 - 2.2557e-5 * height_m) ** 5.2568
+    pressure_hpa = 1013.25 * math.pow(1 - 2.2557e-5 * height_m, 5.2568)
     temperature_k = 288.15 - 6.5e-3 * height_m
     vapour_hpa = (
         6.108 * _HUMIDITY * math.exp((17.15 * temperature_k - 4684) / (temperature_k - 38.45))

@@ -1,8 +1,6 @@
 """All that the satellites have broadcast, applied to an epoch."""
 
-from dataclasses import replace
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from estimator.arrays import Bools, Floats, Ints
 from estimator.ephemerides import Ephemerides
@@ -13,9 +11,16 @@ from estimator.sky import Signals, Sky, look, sight_lines
 
 _MAX_SATELLITES = 64
 _CODE_RANGE_M = (1e6, 1e8)  # wide, for a receiver's clock that is far off
-_WILD_CODE_M = 1_000.0
 _MAX_PHASE_CYC = 1e11
 _MAX_DOPPLER_HZ = 1e5
+
+
+@dataclass(frozen=True, slots=True)
+class ModelSteps:
+    """How much new messages have made the models of the phases grow."""
+
+    by_satellite_m: dict[int, float]
+    everywhere: bool  # also for the satellites that are not in the sky
 
 
 class Broadcast:
@@ -58,13 +63,13 @@ class Broadcast:
         )
         return self._signals(epoch, usable.nonzero()[0][:_MAX_SATELLITES])
 
-    def without(self, signals: Signals, wild: Bools) -> Signals:
-        return self._signals(signals.epoch, signals.index[~wild])
+    def only(self, signals: Signals, kept: Bools) -> Signals:
+        return self._signals(signals.epoch, signals.index[kept])
 
-    def model_steps_m(self, sky: Sky) -> dict[int, float]:
-        """How much new messages have made each satellite's model of the phase grow."""
+    def model_steps(self, sky: Sky) -> ModelSteps:
+        """Since the last call."""
         steps_m: dict[int, float] = {}
-        if self._klobuchar != self._klobuchar_in_use:
+        if everywhere := self._klobuchar != self._klobuchar_in_use:
             old = look(replace(sky.signals, klobuchar=self._klobuchar_in_use), sky.position_ecef_m)
             grown_m = old.ionosphere_m - sky.ionosphere_m
             steps_m = dict(zip(sky.satellite.tolist(), grown_m.tolist(), strict=True))
@@ -74,15 +79,10 @@ class Broadcast:
             for unit in sight_lines(seen_m, sky.position_ecef_m)[0]:
                 steps_m[satellite] = steps_m.get(satellite, 0.0) + unit @ move_m[:3] - move_m[3]
         self._moves_m = {}
-        return steps_m
+        return ModelSteps(steps_m, everywhere)
 
     def _signals(self, epoch: Epoch, index: Ints) -> Signals:
         sent = self.ephemerides.transmitters(
             epoch.satellite[index], epoch.time_gps_s, epoch.code_m[index]
         )
         return Signals(epoch, index, sent, self._klobuchar)
-
-
-def wild_codes(sky: Sky, centre_m: float) -> Bools:
-    """No reflection is this long: the measurement or its ephemeris is nonsense."""
-    return np.abs(sky.code_m - centre_m) > _WILD_CODE_M

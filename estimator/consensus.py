@@ -57,7 +57,7 @@ class Problem:
         return Fit(self._mean + shift, covariance, used, residual, sigma)
 
     def consensus(self, candidates: Bools) -> Fit:
-        fit, count = self._prune(candidates), np.count_nonzero(candidates)
+        fit, count = self._prune(candidates), int(np.count_nonzero(candidates))
         if count - np.count_nonzero(fit.inliers) > max(_FEW_OUTLIERS, count // 6):
             # Many outliers can drag the fit so far that the honest look worst.
             grown = self.fit(self._best_draw(candidates))

@@ -1,43 +1,35 @@
 """The estimator: measurements in, one fix for each epoch out."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from estimator.arrays import Bools
-from estimator.broadcast import Broadcast, wild_codes
-from estimator.code_solution import MIN_SATELLITES, code_solution
-from estimator.fix import Fix, OdometryState, Quality, Reason, Solution
+from estimator.broadcast import Broadcast
+from estimator.code_solution import MIN_SATELLITES
+from estimator.fix import Fix, OdometryState, Quality, Reason, Satellites, Solution
 from estimator.frames import Geodetic
-from estimator.keeper import FrameKeeper, PointRefusedError, saved_epoch, saved_place
-from estimator.linear import median
+from estimator.keeper import FrameKeeper, PointRefusedError
+from estimator.lookout import MIN_FOLLOWED, Lookout
 from estimator.measurements import Epoch, Motion
-from estimator.methods import METHODS, Method
+from estimator.methods import METHODS
 from estimator.motion import Motions
 from estimator.navigation import Navigation
 from estimator.quality import QualityGate
+from estimator.resume import saved_epoch, saved_place
 from estimator.satellite_use import describe
-from estimator.satellites import SATELLITE_IDS
 from estimator.saved import Calibration, SavedFrame, SavedPlace
 from estimator.settings import Settings
 from estimator.sky import Signals, Sky, look
 from estimator.solution import Reporter
-from estimator.states import POSITION
+from estimator.timeline import Timeline
 from estimator.track import Outcome, Track
 
 __all__ = ["Estimator", "PointRefusedError"]
 
-_MAX_GAP_S = 600.0  # with no position for longer, the frame is lost
-_MAX_PREDICTION_S = 3.0  # after a longer gap, the code says where to look from
-_BACKWARD_EPOCHS = 10  # then it was the later time that was wrong
-_MIN_FOLLOWED = 4  # satellites that carry a track on, though they could not start one
-_USELESS_M = 15.0  # a code fix that is less sure of its place in the frame is no fix
-_ASTRAY_M = 60.0
-_ASTRAY_S = 10.0
+_GAPS_S = (-0.05, 600.0)  # from the last position; outside these, the frame is lost
+_RECENT_S = 1.5
 _COAST_SIGMA_DEG = 2.0
-_NOT_HELD = np.zeros(SATELLITE_IDS, bool)
 
 
 class Estimator:
@@ -47,25 +39,17 @@ class Estimator:
         frame: SavedFrame | None = None,
         calibrations: Iterable[Calibration] = (),
     ) -> None:
-        self._settings = settings = settings or Settings()
+        settings = settings or Settings()
         if settings.method not in METHODS:
-            raise ValueError(
-                f"unknown method {settings.method!r}: choose from {', '.join(METHODS)}"
-            )
-        self._method: Method = METHODS[settings.method]
+            raise ValueError(f"no method {settings.method!r}: choose from {', '.join(METHODS)}")
+        self._method = method = METHODS[settings.method]
         self._broadcast = Broadcast()
-        self._motions = Motions(
-            settings.antenna_offset_m, calibrations, self._method.learns_odometry
-        )
+        self._motions = Motions(settings.antenna_offset_m, calibrations, method.learns_odometry)
         self._keeper = FrameKeeper(settings, frame)
-        self._gate, self._reporter = QualityGate(), Reporter()
+        self._timeline, self._lookout = Timeline(), Lookout(self._broadcast)
+        self._gate, self._reporter = QualityGate(settings.dead_reckoning_limit_m), Reporter()
         self._track: Track | None = None
         self._last: tuple[Sky, Solution] | None = None  # of the track's newest epoch
-        self._stamp_gps_s = self._epoch_gps_s = -math.inf
-        self._backward = 0
-        self._sighted_gps_s = -math.inf  # when the satellites last gave a position
-        self._sighted_m2 = 0.0
-        self._agreed_gps_s = -math.inf  # when the code last agreed with the track
         self._coasting = False
 
     def add_navigation(self, message: Navigation) -> None:
@@ -79,7 +63,7 @@ class Estimator:
 
     def update(self, epoch: Epoch) -> Fix | None:
         """The fix for this epoch; None if its time is not after the last one's."""
-        if not self._is_next(epoch.time_gps_s):
+        if not self._timeline.admits(epoch.time_gps_s):
             return None
         signals = self._broadcast.signals(epoch)
         try:
@@ -88,21 +72,19 @@ class Estimator:
         except (np.linalg.LinAlgError, ArithmeticError):  # wild input must not end the service
             self._end_track(believed=False)
             fix = self._no_fix(signals)
-        if fix.time_gps_s <= self._stamp_gps_s:
-            return None
-        self._stamp_gps_s = fix.time_gps_s
-        return fix
+        return fix if self._timeline.advances(fix.time_gps_s) else None
 
     def stand_at(self, point: Geodetic, sigma_m: float = 0.02) -> None:
         """The antenna is on this point now, which is known on the Earth to `sigma_m`.
 
         Raises `PointRefusedError`.
         """
-        if not (self._track and self._last) or self._stamp_gps_s - self._sighted_gps_s > 1.5:
+        unseen_s = self._timeline.stamp_gps_s - self._lookout.sighted_gps_s
+        if not (self._track and self._last) or unseen_s > _RECENT_S:
             raise PointRefusedError("there is no satellite fix to check the point against")
-        self._keeper.stand_at(self._track, self._last[0], point, sigma_m)
-        sky = self._last[0]
-        self._last = sky, self._solution(self._track, sky, sky.has_code, 0.0)
+        track, sky = self._track, self._last[0]
+        self._keeper.stand_at(track, sky, point, sigma_m)
+        self._last = sky, self._reporter.solution(track, self._keeper.frame, sky, sky.has_code)
 
     @property
     def start_refusal(self) -> str | None:
@@ -120,69 +102,20 @@ class Estimator:
         """The newest of each kind, to cache and give to `add_navigation` after a restart."""
         return self._broadcast.newest()
 
-    def _is_next(self, time_gps_s: float) -> bool:
-        rising, self._epoch_gps_s = time_gps_s > self._epoch_gps_s, time_gps_s
-        if rising and time_gps_s > self._stamp_gps_s - 0.025:
-            self._backward = 0
-            return True
-        self._backward = (self._backward + 1) * rising
-        if self._backward >= _BACKWARD_EPOCHS:
-            self._stamp_gps_s, self._backward = -math.inf, 0
-            return True
-        return False
-
     def _solve(self, signals: Signals) -> Fix:
-        sky = self._look(signals)
-        if sky is None:
+        time_gps_s = signals.epoch.time_gps_s
+        trusted = self._coasting or not self._method.code
+        seen = self._lookout.sight(signals, self._track, self._motions.covers(time_gps_s), trusted)
+        if seen is None:
             return self._no_fix(signals)
-        steps_m = self._broadcast.model_steps_m(sky)
-        if self._track is None:
-            track, outcome = self._begin(sky)
-        else:
-            track = self._track
-            track.hand_over(steps_m)
-            outcome = track.update(self._restricted(sky))
-        return self._fix(track, sky, outcome)
-
-    def _look(self, signals: Signals) -> Sky | None:
-        """The sky from the best position at hand, or None if this epoch can give nothing."""
-        track, time_gps_s = self._track, signals.epoch.time_gps_s
-        if track and self._motions.covers(time_gps_s) and 0 < time_gps_s - track.time_gps_s + 0.05:
-            following = time_gps_s - track.time_gps_s < _MAX_PREDICTION_S
-        else:
-            following = 0 < time_gps_s - self._sighted_gps_s + 0.05 < _MAX_PREDICTION_S
-            following &= len(signals.index) > 0
-        if track and following:
-            position_m = track.expected_position(time_gps_s)
-            sky = self._cleaned(look(signals, position_m))
-            if not self._astray(sky):
-                return sky
-        found_m = code_solution(signals)
-        if found_m is None:
-            return None
-        if track and not 0 < time_gps_s - track.time_gps_s + 0.05 < _MAX_GAP_S:
-            self._end_track(believed=True)
-        elif track and following:
-            self._end_track(believed=False)
-        self._agreed_gps_s = time_gps_s
-        return self._cleaned(look(signals, found_m))
-
-    def _cleaned(self, sky: Sky) -> Sky:
-        if len(sky.code_m) and (wild := wild_codes(sky, median(sky.code_m))).any():
-            return look(self._broadcast.without(sky.signals, wild), sky.position_ecef_m)
-        return sky
-
-    def _astray(self, sky: Sky) -> bool:
-        """Whether the code has long been at odds with the track, beyond any reflection."""
-        time_gps_s, code_m = sky.signals.epoch.time_gps_s, sky.code_m[sky.has_code]
-        usable = np.count_nonzero(self._broadcast.ephemerides.usable[sky.signals.epoch.satellite])
-        if usable < MIN_SATELLITES or not self._method.code or self._coasting:
-            self._agreed_gps_s = time_gps_s
-        elif 2 * len(sky.code_m) > usable and (
-            len(code_m) < MIN_SATELLITES or median(np.abs(code_m - median(code_m))) < _ASTRAY_M
-        ):
-            self._agreed_gps_s = time_gps_s
-        return time_gps_s - self._agreed_gps_s > _ASTRAY_S
+        if self._track and (seen.astray or not _follows(self._track.time_gps_s, time_gps_s)):
+            self._end_track(believed=not seen.astray)
+        steps, sky = self._broadcast.model_steps(seen.sky), self._restricted(seen.sky)
+        if track := self._track:
+            track.hand_over(steps)
+            return self._graded(track, sky, track.update(sky))
+        track, outcome = self._begin(sky)
+        return self._graded(track, sky, outcome)
 
     def _restricted(self, sky: Sky) -> Sky:
         """Hide what the method does not use."""
@@ -196,14 +129,14 @@ class Estimator:
     def _begin(self, sky: Sky) -> tuple[Track, Outcome | None]:
         place, time_gps_s = self._keeper.place, sky.signals.epoch.time_gps_s
         driven_m, outcome = self._motions.distance_m(time_gps_s), None
-        if place and 0 < time_gps_s - place.time_gps_s < _MAX_GAP_S:
+        if place and _follows(place.time_gps_s, time_gps_s):
             signals = self._broadcast.signals(saved_epoch(place))
             then = look(signals, np.array(place.position_ecef_m))
             track = Track(then, self._method, self._motions, place.position_sigma_m)
             self._keeper.resume(track, place, then.enu_from_ecef)
-            outcome = track.update(self._restricted(sky))
+            outcome = track.update(sky)
         else:
-            track = Track(self._restricted(sky), self._method, self._motions, None)
+            track = Track(sky, self._method, self._motions, None)
         self._track = track
         self._keeper.begin(track, sky, bool(outcome and outcome.tracking), driven_m)
         return track, outcome
@@ -219,56 +152,35 @@ class Estimator:
             return saved_place(self._track.window, self._keeper.frame, *self._last)
         return None
 
-    def _fix(self, track: Track, sky: Sky, outcome: Outcome | None) -> Fix:
-        keeper, stamp_gps_s = self._keeper, round(track.time_gps_s, 2)
-        has_code = np.count_nonzero(sky.has_code) >= _MIN_FOLLOWED and not self._coasting
-        reckoning = self._motions.state is OdometryState.USED
-        tracking = bool(outcome and outcome.tracking)
-        quality, reason = self._gate.grade(stamp_gps_s, tracking, bool(has_code), reckoning)
-        if quality is Quality.PHASE and keeper.frame is None:
-            keeper.fix_here(track, sky)
-        if quality is Quality.PHASE and keeper.wants_point and not keeper.known:
-            quality, reason = Quality.CODE, Reason.FRAME_LOST
-        if self._coasting or (has_code and not self._method.adjacent):
-            reason = Reason.METHOD
+    def _graded(self, track: Track, sky: Sky, outcome: Outcome | None) -> Fix:
+        keeper, epoch = self._keeper, sky.signals.epoch
+        has_code = bool(np.count_nonzero(sky.has_code) >= MIN_FOLLOWED)
+        odometry, tracking = self._motions.state, bool(outcome and outcome.tracking)
+        reckoning = odometry is OdometryState.USED
+        quality, reason = self._gate.grade(track.stamp_gps_s, tracking, has_code, reckoning)
+        if quality is Quality.PHASE:
+            keeper.keep(track, sky)
+            if keeper.wants_point and not keeper.known:
+                quality, reason = Quality.CODE, Reason.FRAME_LOST
 
         used = outcome.linked if outcome and tracking else sky.has_code
-        solution = self._solution(track, sky, used, stamp_gps_s - track.time_gps_s)
+        solution = self._reporter.solution(track, keeper.frame, sky, used)
         self._last = sky, solution
-        error_m2 = solution.relative.horizontal_m**2
-        if has_code or self._coasting:
-            self._sighted_gps_s, self._sighted_m2 = stamp_gps_s, error_m2
-        elif error_m2 - self._sighted_m2 > self._settings.dead_reckoning_limit_m**2:
+        if self._coasting or (has_code and not self._method.adjacent):
+            reason = Reason.METHOD
+        elif self._gate.too_unsure(quality, solution.relative.horizontal_m, bool(keeper.frame)):
             quality = Quality.NONE
-        if quality is Quality.CODE and not tracking and keeper.frame and error_m2 > _USELESS_M**2:
-            quality = Quality.NONE
-        if self._method.coasts and (solution.heading_sigma_deg or math.inf) < _COAST_SIGMA_DEG:
-            self._coasting = True
+        if self._method.coasts and solution.heading_sigma_deg is not None:
+            self._coasting |= solution.heading_sigma_deg < _COAST_SIGMA_DEG
+        if track.standstill.holding and self._motions.turning is False:
+            odometry = OdometryState.STANDING
 
-        satellites = describe(
-            sky.signals.epoch, self._broadcast.ephemerides, sky, outcome, track.anchors.held
-        )
-        standing = track.standstill.holding and self._motions.turning is False
-        return Fix(
-            stamp_gps_s,
-            *self._broadcast.leap_s(sky.signals.epoch),
-            quality=quality,
-            reason=reason,
-            solution=None if quality is Quality.NONE else solution,
-            frame=keeper.counter,
-            frame_known=keeper.known,
-            frame_lost=keeper.lost,
-            odometry=OdometryState.STANDING if standing else self._motions.state,
-            satellites=satellites,
-        )
-
-    def _solution(self, track: Track, sky: Sky, used: Bools, ahead_s: float) -> Solution:
-        heading_rad = self._motions.heading_rad()
-        return self._reporter.solution(track, self._keeper.frame, sky, used, ahead_s, heading_rad)
+        satellites = describe(epoch, self._broadcast.ephemerides, sky, outcome, track.anchors.held)
+        shown = None if quality is Quality.NONE else solution
+        return self._fix(epoch, track.stamp_gps_s, quality, reason, shown, odometry, satellites)
 
     def _no_fix(self, signals: Signals) -> Fix:
-        epoch, keeper = signals.epoch, self._keeper
-        stamp_gps_s = round(epoch.time_gps_s, 2)
+        epoch, stamp_gps_s = signals.epoch, round(signals.epoch.time_gps_s, 2)
         self._gate.grade(stamp_gps_s, tracking=False, has_code=False, reckoning=False)
         if len(epoch.satellite) < MIN_SATELLITES:
             reason = Reason.NO_SIGNALS
@@ -276,15 +188,26 @@ class Estimator:
             reason = Reason.NO_EPHEMERIDES
         else:
             reason = Reason.CODE_DISAGREES
-        return Fix(
-            stamp_gps_s,
-            *self._broadcast.leap_s(epoch),
-            quality=Quality.NONE,
-            reason=reason,
-            solution=None,
-            frame=keeper.counter,
-            frame_known=keeper.known,
-            frame_lost=keeper.lost,
-            odometry=OdometryState.ABSENT,
-            satellites=describe(epoch, self._broadcast.ephemerides, None, None, _NOT_HELD),
-        )
+        heard = self._motions.heard(epoch.time_gps_s)
+        odometry = OdometryState.ALIGNING if heard else OdometryState.ABSENT
+        satellites = describe(epoch, self._broadcast.ephemerides)
+        return self._fix(epoch, stamp_gps_s, Quality.NONE, reason, None, odometry, satellites)
+
+    def _fix(
+        self,
+        epoch: Epoch,
+        stamp_gps_s: float,
+        quality: Quality,
+        reason: Reason | None,
+        solution: Solution | None,
+        odometry: OdometryState,
+        satellites: Satellites,
+    ) -> Fix:
+        keeper = self._keeper
+        time = stamp_gps_s, *self._broadcast.leap_s(epoch)
+        frame = keeper.counter, keeper.known, keeper.lost
+        return Fix(*time, quality, reason, solution, *frame, odometry, satellites)
+
+
+def _follows(earlier_gps_s: float, time_gps_s: float) -> bool:
+    return _GAPS_S[0] < time_gps_s - earlier_gps_s < _GAPS_S[1]

@@ -123,6 +123,6 @@ class Fix:
     solution: Solution | None  # None exactly when the quality is NONE
     frame: int  # goes up whenever the track shifts to a new frame; 0 before the first
     frame_known: bool  # the frame is tied to a known point
-    frame_lost: bool  # an earlier frame could not be kept, and no known point has come since
+    frame_lost: bool  # until a known point comes, or for five minutes if the user has none
     odometry: OdometryState
     satellites: Satellites

@@ -6,20 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.fix import Solution
 from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
-from estimator.measurements import Epoch
-from estimator.navigation import Triple
 from estimator.output_frame import OutputFrame
-from estimator.saved import SavedFrame, SavedPlace, SavedSignal
+from estimator.saved import SavedFrame, SavedPlace
 from estimator.settings import Settings
 from estimator.sky import Sky
 from estimator.states import POSITION
 from estimator.track import Track
-from estimator.window import Window
 
 _FAR_M = (10.0, 20.0)  # from the code solution: across, and in height
 _FAR_SIGMAS = 5.0
+_LOSS_TOLD_S = 300.0  # to a user who has no known point, and so nothing to mend
 _AT_START_M = 0.5
 _MAX_DRIVE_BEFORE_START_M = 1.0
 
@@ -38,6 +35,7 @@ class FrameKeeper:
         self.place = saved.place if saved else None  # waits to be taken up
         self.start_refusal: str | None = None
         self._fresh = saved is None
+        self._lost_gps_s = -math.inf
 
     @property
     def known(self) -> bool:
@@ -51,26 +49,20 @@ class FrameKeeper:
 
     def begin(self, track: Track, sky: Sky, linked: bool, driven_m: float) -> None:
         """A track has its first epoch, `linked` by phase to the saved one or not."""
-        start, place, fresh = self._settings.start, self.place, self._fresh
-        self.lost |= place is not None and self.frame is None
+        if (start := self._settings.start) and not (linked and self.known):
+            self._take_start(track, sky, start, linked, driven_m)
+        if self.frame is None and self.counter:  # even the code fixes are in a new frame
+            self.counter += 1
+            self.lost, self._lost_gps_s = True, track.time_gps_s
         self.place, self._fresh = None, False
-        if start is None or (linked and self.known):
-            return
-        if not fresh and not (place and _stands_at(place, start)):
-            if not self.known:
-                self.start_refusal = "the saved frame does not put the robot on the start"
-            return
-        try:
-            if driven_m > _MAX_DRIVE_BEFORE_START_M:
-                raise PointRefusedError(f"the robot drove {driven_m:.1f} m before the first fix")
-            self.stand_at(track, sky, start, self._settings.start_sigma_m, driven_m)
-        except PointRefusedError as refusal:
-            self.start_refusal = str(refusal)
 
-    def fix_here(self, track: Track, sky: Sky) -> None:
-        """The first carrier-phase fix sets the frame."""
-        self.frame = OutputFrame(track, track.window.values[POSITION].copy(), sky.enu_from_ecef)
-        self.counter += 1
+    def keep(self, track: Track, sky: Sky) -> None:
+        """At each carrier-phase fix. The first one sets the frame."""
+        if self.frame is None:
+            self.frame = OutputFrame(track, track.window.values[POSITION].copy(), sky.enu_from_ecef)
+            self.counter = max(self.counter, 1)
+        if not self.wants_point and abs(track.time_gps_s - self._lost_gps_s) > _LOSS_TOLD_S:
+            self.lost = False
 
     def stand_at(
         self, track: Track, sky: Sky, point: Geodetic, sigma_m: float, miss_m: float = 0.0
@@ -85,6 +77,23 @@ class FrameKeeper:
         self.counter += 1
         self.wants_point, self.lost, self.start_refusal = True, False, None
 
+    def _take_start(
+        self, track: Track, sky: Sky, start: Geodetic, linked: bool, driven_m: float
+    ) -> None:
+        place = self.place
+        if not self._fresh and not (place and _stands_at(place, start)):
+            if not self.known:
+                self.start_refusal = "the saved frame does not put the robot on the start"
+            return
+        if linked and place:
+            driven_m = math.dist(track.window.values[POSITION], place.position_ecef_m)
+        try:
+            if driven_m > _MAX_DRIVE_BEFORE_START_M:
+                raise PointRefusedError(f"the robot drove {driven_m:.1f} m before the first fix")
+            self.stand_at(track, sky, start, self._settings.start_sigma_m, driven_m)
+        except PointRefusedError as refusal:
+            self.start_refusal = str(refusal)
+
     def suspend(self, place: SavedPlace | None) -> None:
         """The track has ended, at this place if that can be believed."""
         self.lost |= self.frame is not None and place is None
@@ -94,57 +103,6 @@ class FrameKeeper:
         if not self.counter:
             return None
         return SavedFrame(self.counter, self.wants_point, self.lost, place or self.place)
-
-
-def saved_place(window: Window, frame: OutputFrame, sky: Sky, solution: Solution) -> SavedPlace:
-    epoch, relative = sky.signals.epoch, solution.relative
-    covariance_m2 = window.covariance(np.eye(3, len(window.values)))
-    return SavedPlace(
-        time_gps_s=epoch.time_gps_s,
-        position_ecef_m=_triple(window.values[POSITION]),
-        shift_ecef_m=_triple(frame.shift_ecef_m),
-        position_sigma_m=math.sqrt(covariance_m2.trace() / 3),
-        relative_sigma_enu_m=(relative.east_m, relative.north_m, relative.up_m),
-        point_sigma_m=frame.point_sigma_m,
-        signals=tuple(
-            SavedSignal(
-                int(epoch.satellite[i]),
-                float(epoch.frequency_hz[i]),
-                round(float(epoch.code_m[i]), 2),
-                round(float(epoch.phase_cyc[i]), 4),
-                float(epoch.cn0_dbhz[i]),
-                bool(epoch.half_cycle_known[i]),
-                bool(epoch.half_cycle_subtracted[i]),
-            )
-            for i in sky.signals.index[sky.has_phase]
-        ),
-    )
-
-
-def saved_epoch(place: SavedPlace) -> Epoch:
-    def column(name: str, kind: type) -> Floats:
-        return np.array([getattr(signal, name) for signal in place.signals], kind)
-
-    count = len(place.signals)
-    return Epoch(
-        time_gps_s=place.time_gps_s,
-        satellite=np.array([signal.satellite for signal in place.signals], np.intp),
-        frequency_hz=np.array([signal.frequency_hz for signal in place.signals]),
-        code_m=np.array([signal.code_m for signal in place.signals]),
-        phase_cyc=np.array([signal.phase_cyc for signal in place.signals]),
-        has_phase=np.ones(count, bool),
-        doppler_hz=np.zeros(count),
-        has_doppler=np.zeros(count, bool),
-        cn0_dbhz=np.array([signal.cn0_dbhz for signal in place.signals]),
-        lock_s=np.full(count, np.inf),
-        half_cycle_known=np.array([signal.half_cycle_known for signal in place.signals], bool),
-        half_cycle_subtracted=np.array([s.half_cycle_subtracted for s in place.signals], bool),
-    )
-
-
-def _triple(vector: Floats) -> Triple:
-    x, y, z = vector.tolist()
-    return x, y, z
 
 
 def _stands_at(place: SavedPlace, start: Geodetic) -> bool:
@@ -179,6 +137,7 @@ def _check(track: Track, sky: Sky, point: Geodetic) -> None:
         )
     if not height_m <= height_limit_m:
         raise PointRefusedError(
-            f"the point's height is {height_m:,.0f} m from the code solution's {here.height_m:.0f} m "
-            f"(limit {height_limit_m:.0f} m): give it above the ellipsoid, not above sea level"
+            f"the point's height is {height_m:,.0f} m from the code solution's "
+            f"{here.height_m:.0f} m (limit {height_limit_m:.0f} m): "
+            "give it above the ellipsoid, not above sea level"
         )

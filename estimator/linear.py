@@ -10,6 +10,7 @@ from estimator.arrays import Floats
 
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor. Raises `LinAlgError` rather than hide a lost rank."""
+    factor: Floats
     factor, failed = lapack.dpotrf(matrix.T, lower=1)
     if failed:
         raise np.linalg.LinAlgError("matrix is not positive definite")
@@ -18,12 +19,14 @@ def cholesky(matrix: Floats) -> Floats:
 
 def solve(factor: Floats, right: Floats) -> Floats:
     """A⁻¹ b, for the matrix A whose factor is given."""
-    return lapack.dpotrs(factor, right, lower=1)[0]
+    solution: Floats = lapack.dpotrs(factor, right, lower=1)[0]
+    return solution
 
 
 def whiten(factor: Floats, right: Floats) -> Floats:
     """L⁻¹ b."""
-    return lapack.dtrtrs(factor, right, lower=1)[0]
+    whitened: Floats = lapack.dtrtrs(factor, right, lower=1)[0]
+    return whitened
 
 
 @cache

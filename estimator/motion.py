@@ -62,17 +62,20 @@ class Motions:
         if self._active and self._plan:
             self._active.judge(self._plan, step, tracking, enu_from_ecef)
 
-    def rows(self, guess: Floats, span_s: float, enu_from_ecef: Floats) -> Rows:
+    def rows(self, guess: Floats, span_s: float, enu_from_ecef: Floats) -> list[Rows]:
         if self._active and self._plan:
             return self._active.rows(self._plan, guess, enu_from_ecef)
         if self._active and self._active.aligned:
-            return unseen_turn_rows(span_s)
-        return unknown_yaw_rows(guess)
+            return [unseen_turn_rows(span_s)]
+        return [unknown_yaw_rows(guess)]
 
     def covers(self, time_gps_s: float) -> bool:
         """Whether the robot could be followed up to this time without satellites."""
         active = self._active
         return bool(active and active.aligned and self._odometers[active.source].covers(time_gps_s))
+
+    def heard(self, time_gps_s: float) -> bool:
+        return any(odometer.covers(time_gps_s) for odometer in self._odometers.values())
 
     def distance_m(self, until_gps_s: float) -> float:
         """How far the robot has driven while there was no track."""
@@ -81,7 +84,9 @@ class Motions:
     @property
     def turning(self) -> bool | None:
         """Whether the odometry claims any motion; None if it says nothing."""
-        if not self._plan or (self._active and self._active.faulty):
+        if not (self._plan and self._active) or self._active.faulty:
+            return None
+        if self._active.source is MotionSource.POSES:  # they jitter at rest
             return None
         travel = self._plan.travel
         moves = travel.path_m > _STILL_M_S * travel.span_s

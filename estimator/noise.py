@@ -30,13 +30,13 @@ PHASE_M = 0.008
 MULTIPATH_LIFE_S = 1.0
 PHASE_CHANGE_M = 0.0022
 CODE_M = 6.0
-CODE_CN0_DBHZ = 42.0
+CODE_WEAKNESS = 1.6
 DOPPLER_M_S = 0.03
 
 
 def weakness(cn0_dbhz: Floats) -> Floats:
     """Tracking noise variance, against that of a signal of 40 dB-Hz."""
-    return np.exp((40 - cn0_dbhz) * (np.log(10) / 10))
+    return np.power(10.0, (40 - cn0_dbhz) / 10)
 
 
 def phase_sigma_m(sin_elevation: Floats, weak: Floats) -> Floats:
@@ -50,12 +50,13 @@ def phase_change_sigma_m(
     """Tracking noise and multipath at both ends, which motion roughens, and the anchor's walk."""
     at_rest_m2 = PHASE_CHANGE_M**2 * (weak + 0.5 / sin_elevation)
     walk_m2 = ANCHOR_WALK_M_SQRT_S[satellite // IDS_PER_SYSTEM] ** 2 * span_s
-    return np.sqrt(at_rest_m2 * roughness**2 + walk_m2)
+    sigma_m: Floats = np.sqrt(at_rest_m2 * roughness**2 + walk_m2)
+    return sigma_m
 
 
 def code_sigma_m(sin_elevation: Floats, weak: Floats) -> Floats:
     """Far above the tracking noise, since code errors last much longer than an epoch."""
-    return CODE_M * np.sqrt(sin_elevation**-2 + weak * 10 ** ((CODE_CN0_DBHZ - 40) / 10))
+    return CODE_M * np.sqrt(sin_elevation**-2 + CODE_WEAKNESS * weak)
 
 
 def doppler_sigma_m_s(weak: Floats) -> Floats:

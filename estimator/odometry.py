@@ -10,8 +10,8 @@ from estimator import vehicle
 from estimator.alignment import Alignment
 from estimator.arrays import Floats
 from estimator.consensus import Fit, Gaussian
+from estimator.disagreement import Disagreement
 from estimator.fix import OdometryState
-from estimator.linear import inverse
 from estimator.measurements import MotionSource
 from estimator.odometer import Odometer, Travel
 from estimator.saved import Calibration
@@ -21,15 +21,8 @@ from estimator.wiring import Wiring
 
 _LOST_YAW_RAD = 0.5
 _UNSEEN_TURN_RAD_SQRT_S = 0.3
-_GATE = 16.0  # χ² of the horizontal disagreement
-_BLIND_GATE = 100.0  # when the satellites are too few to be believed over the odometry
-_BLIND_M_S = 5.0
-_LEAK_S = 0.5
+_SPIN_TURN_RAD_SQRT_S = 0.05
 _REALIGN_S = 4.0
-_LEARNING_S = 20.0
-_MAX_ROUGHNESS = 400.0
-_MIN_ROUGHNESS = 0.5
-_MAST_SWAY_M = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,9 +66,9 @@ class Odometry:
         ]
         self._columns = [YAW, *(EPOCH_SIZE + slot for slot in (YAW, GRADE, *self._slots))]
         self._alignment, self._wiring = Alignment(), Wiring()
-        self._roughness = np.full(3, 2.0)  # the real variance over the model's: east, north, up
-        self._disagreement_m, self._disagreement_m2 = np.zeros(2), np.zeros((2, 2))
+        self._disagreement = Disagreement()
         self._slipping_s = 0.0
+        self._tracking = False
         self._last: Travel | None = None
 
     @property
@@ -104,7 +97,7 @@ class Odometry:
         by_values[:3, YAW] = prediction.jacobian[:, vehicle.YAW_BEFORE] + by_yaw[:, 0]
         by_values[3, YAW] = 1.0
         spread = self._window.covariance(by_values)
-        if spread[3, 3] > _LOST_YAW_RAD**2:
+        if spread[3, 3] > _LOST_YAW_RAD**2 and (self._learns or self._tracking):
             self.aligned = False
         spread_m2 = spread[:3, :3] + by_yaw * by_yaw.T * turn_sigma_rad**2
         return Plan(travel, yaw_rad + turn_rad, turn_by_slow, turn_sigma_rad, prediction, spread_m2)
@@ -113,7 +106,8 @@ class Odometry:
         """The displacement in ECEF, if the odometry is in good standing."""
         if not self.aligned or self.state is not OdometryState.USED:
             return None
-        covariance_m2 = plan.spread_m2 + np.diag(self._roughness * plan.prediction.sigma_m**2)
+        noise_m2 = self._disagreement.roughness * plan.prediction.sigma_m**2
+        covariance_m2 = plan.spread_m2 + np.diag(noise_m2)
         return Gaussian(
             plan.prediction.displacement_m @ enu_from_ecef,
             enu_from_ecef.T @ covariance_m2 @ enu_from_ecef,
@@ -121,7 +115,7 @@ class Odometry:
 
     def judge(self, plan: Plan, step: Fit, tracking: bool, enu_from_ecef: Floats) -> None:
         """Compare with the satellites' own step, and set `state`."""
-        travel = plan.travel
+        travel, self._tracking = plan.travel, tracking
         ground_m = enu_from_ecef @ step.mean[:3]
         ground_m2 = enu_from_ecef @ step.covariance[:3, :3] @ enu_from_ecef.T
         flat_m = complex(ground_m[0], ground_m[1])
@@ -132,10 +126,16 @@ class Odometry:
         if self._wiring.fault and self._learns:
             self.aligned, self.state = False, self._wiring.fault
         elif self.aligned:
-            slipping = self._disagrees(plan, ground_m, ground_m2, tracking) and self._learns
+            error_m = ground_m - plan.prediction.displacement_m
+            model_m2, span_s = plan.prediction.sigma_m**2, travel.span_s
+            slipping = self._learns and self._disagreement.is_too_large(
+                error_m, model_m2, ground_m2, plan.spread_m2, span_s, tracking
+            )
+            moving = abs(flat_m) > travel.path_m / 2 > 0  # and not just spinning on the spot
+            if tracking and moving:
+                self._disagreement.learn(error_m, model_m2, ground_m2 + plan.spread_m2, span_s)
             self.state = OdometryState.SLIPPING if slipping else OdometryState.USED
-            moving = abs(flat_m) > travel.path_m / 2 > 0
-            self._slipping_s = (self._slipping_s + travel.span_s * moving) * slipping
+            self._slipping_s = (self._slipping_s + span_s * moving) * slipping
             self.aligned = self._slipping_s < max(_REALIGN_S, 3 * travel.span_s)
         else:
             self.state = OdometryState.ALIGNING
@@ -145,22 +145,31 @@ class Odometry:
             sigma_m = math.sqrt(ground_m2[:2, :2].trace() / 2)
             self._alignment.add(body_m, plan.yaw_rad - yaw_rad, flat_m, sigma_m)
 
-    def rows(self, plan: Plan, guess: Floats, enu_from_ecef: Floats) -> Rows:
+    def rows(self, plan: Plan, guess: Floats, enu_from_ecef: Floats) -> list[Rows]:
         """The interval's rows. Sets the yaw of `guess`."""
-        values = self._window.values
-        if not self.aligned:
-            found = None if self.faulty else self._alignment.yaw()
-            if found:
-                self.aligned, self._alignment, self._slipping_s = True, Alignment(), 0.0
-                self._disagreement_m[:] = 0.0
-            return unknown_yaw_rows(guess, *found or ())
+        if self.aligned:
+            return [self._travel_rows(plan, guess, enu_from_ecef)]
+        found = None if self.faulty else self._alignment.yaw()
+        if found:
+            self.aligned, self._alignment, self._slipping_s = True, Alignment(), 0.0
+            self._disagreement.forget()
+        rows = [unknown_yaw_rows(guess, *found or ())]
+        if not (self._tracking or self.faulty or plan.travel.path_m or plan.travel.turn_rad):
+            # No travel is no displacement, whatever the yaw.
+            still = Rows.blank(guess[POSITION] - self._window.values[POSITION], EPOCH_SIZE)
+            still.previous[:, POSITION], still.current[:, POSITION] = -np.eye(3), np.eye(3)
+            rows.append(still.scaled(plan.prediction.sigma_m))
+        return rows
 
+    def _travel_rows(self, plan: Plan, guess: Floats, enu_from_ecef: Floats) -> Rows:
+        values = self._window.values
         guess[YAW] = plan.yaw_rad
         travel, used = plan.travel, self.state is OdometryState.USED
         rows = Rows.blank(np.zeros(5), len(values))
         rows.previous[0, YAW] = rows.previous[1, GRADE] = -1.0
         rows.current[0, YAW] = rows.current[1, GRADE] = 1.0
         rows.current[0, self._slots] = np.negative(plan.turn_by_slow)
+        # A turn on a slope changes the grade, as driving on does.
         grade_variance = self._errors.grade_sqrt_m**2 * (travel.path_m + 5 * abs(travel.turn_rad))
         sigma = np.full(5, np.inf)
         sigma[:2] = plan.turn_sigma_rad, math.sqrt(1e-8 + grade_variance)
@@ -169,9 +178,10 @@ class Odometry:
             rows.residual[2:] = moved_m - plan.prediction.displacement_m
             rows.previous[2:, POSITION], rows.current[2:, POSITION] = -enu_from_ecef, enu_from_ecef
             rows.jacobian[2:, self._columns] = -plan.prediction.jacobian
-            sigma[2:] = plan.prediction.sigma_m * np.sqrt(self._roughness)
+            sigma[2:] = plan.prediction.sigma_m * np.sqrt(self._disagreement.roughness)
         else:  # a wheel that spins also claims a turn
-            sigma[0] = math.hypot(sigma[0], 0.05 * math.sqrt(travel.span_s), travel.turn_rad / 2)
+            spin_rad = _SPIN_TURN_RAD_SQRT_S * math.sqrt(travel.span_s)
+            sigma[0] = math.hypot(sigma[0], spin_rad, travel.turn_rad / 2)
         return rows.scaled(sigma)
 
     def heading_rad(self) -> float | None:
@@ -186,32 +196,6 @@ class Odometry:
         values, slots = self._window.values, self._slots[:3]
         sigmas = np.sqrt(self._window.covariance(np.eye(len(values))[slots]).diagonal())
         return Calibration(self.source, *np.column_stack([values[slots], sigmas]).ravel().tolist())
-
-    def _disagrees(self, plan: Plan, ground_m: Floats, ground_m2: Floats, tracking: bool) -> bool:
-        error_m = ground_m - plan.prediction.displacement_m
-        model_m2 = plan.prediction.sigma_m**2
-        other_m2 = ground_m2 + plan.spread_m2
-        span_s = plan.travel.span_s
-
-        # At a high rate, a spin shows only in the sum of several epochs.
-        kept = math.exp(-span_s / _LEAK_S)
-        self._disagreement_m = kept * self._disagreement_m + error_m[:2]
-        self._disagreement_m2 = kept**2 * self._disagreement_m2 + ground_m2[:2, :2]
-        self._disagreement_m2 += plan.spread_m2[:2, :2] * (1 + kept) / (1 - kept)
-        self._disagreement_m2 += np.diag(self._roughness[:2] * model_m2[:2])
-        chi2 = self._disagreement_m @ inverse(self._disagreement_m2) @ self._disagreement_m
-        if tracking and plan.travel.path_m:
-            seen = np.maximum(error_m**2 - other_m2.diagonal(), 0.0) / model_m2
-            seen[:2] = (seen[0] + seen[1]) / 2
-            seen = np.minimum(seen, 6 * self._roughness)
-            self._roughness += (seen - self._roughness) * min(span_s / _LEARNING_S, 0.1)
-            self._roughness = np.minimum(
-                np.maximum(self._roughness, _MIN_ROUGHNESS), _MAX_ROUGHNESS
-            )
-        if tracking:
-            return bool(chi2 > _GATE)
-        self._disagreement_m[:] = 0.0
-        return bool(chi2 > _BLIND_GATE and math.hypot(*error_m[:2]) > _BLIND_M_S * max(span_s, 0.2))
 
 
 def unknown_yaw_rows(guess: Floats, yaw_rad: float = 0.0, sigma_rad: float = math.pi) -> Rows:

@@ -7,12 +7,19 @@ from estimator.arrays import Bools
 from estimator.ephemerides import Ephemerides
 from estimator.fix import Satellites, SatelliteUse
 from estimator.measurements import Epoch
+from estimator.satellites import SATELLITE_IDS
 from estimator.sky import Sky
 from estimator.track import Outcome
 
+_NONE_HELD = np.zeros(SATELLITE_IDS, bool)
+
 
 def describe(
-    epoch: Epoch, ephemerides: Ephemerides, sky: Sky | None, outcome: Outcome | None, held: Bools
+    epoch: Epoch,
+    ephemerides: Ephemerides,
+    sky: Sky | None = None,
+    outcome: Outcome | None = None,
+    held: Bools = _NONE_HELD,
 ) -> Satellites:
     """Later lines overrule earlier ones. `held` is by satellite id."""
     count = len(epoch.satellite)

@@ -67,13 +67,15 @@ def scaled_test(
         wider = alone.consensus(changes.paired)
         if np.count_nonzero(wider.inliers) >= _QUORUM:
             step = fit = wider
-    if odometry is not None and (fit.contested or np.count_nonzero(fit.inliers) < MIN_SATELLITES):
-        # Only now are the wheels asked: if they spin, they would blame the satellites.
-        helped = _with_odometry(expected, odometry)
-        fit = Problem(sky.geometry, changes.change_m, changes.sigma_m, helped).consensus(
-            changes.locked
-        )
-        step = replace(alone.fit(fit.inliers), dissent=fit.dissent)
+    count = np.count_nonzero(fit.inliers)
+    if odometry is not None and (fit.contested or count < MIN_SATELLITES):
+        # Only now are the wheels asked: if they spin, they blame the satellites.
+        prior = _with_odometry(expected, odometry)
+        helped = Problem(sky.geometry, changes.change_m, changes.sigma_m, prior)
+        second = helped.consensus(changes.locked)
+        # One of four may have slipped unseen. If more are blamed, it is the wheels.
+        if fit.dissent or count < MIN_SATELLITES - 1 or not second.contested:
+            fit, step = second, replace(alone.fit(second.inliers), dissent=second.dissent)
 
     if not (changes.paired & ~fit.inliers).any():
         return Slips(fit.inliers, np.zeros_like(fit.inliers), np.zeros(len(fit.inliers)), step)

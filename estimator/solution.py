@@ -18,22 +18,16 @@ _MAX_HEADING_SIGMA_RAD = math.radians(10)
 _REST_M_S = 0.05
 _FLOOR_M2 = np.diag([0.008, 0.008, 0.015]) ** 2  # the multipath of this epoch and of the first
 _EYE = np.eye(3)
+_CODE_SHARE = 0.5  # the window distrusts the code on purpose, and more than its errors warrant
+_SHIFT_SHARE = 0.65  # a known offset widens the 95 % circle less than a random one of its size
 
 
 class Reporter:
     def __init__(self) -> None:
         self._course_deg = 0.0
 
-    def solution(
-        self,
-        track: Track,
-        frame: OutputFrame | None,
-        sky: Sky,
-        used: Bools,
-        ahead_s: float,
-        heading_rad: float | None,
-    ) -> Solution:
-        """For the instant `ahead_s` after the newest epoch."""
+    def solution(self, track: Track, frame: OutputFrame | None, sky: Sky, used: Bools) -> Solution:
+        """For the very instant of the track's stamp."""
         window, canyon = track.window, track.canyon
         values, rotation = window.values, sky.enu_from_ecef
         wanted = np.zeros((10, len(values)))
@@ -42,8 +36,10 @@ class Reporter:
         if frame:
             wanted[7:] = frame.since_start(rotation)
         covariance = window.covariance(wanted)
-        position_ecef_m = values[POSITION] + values[VELOCITY] * ahead_s
-        relative_m2 = absolute_m2 = covariance[:3, :3] + _EYE * canyon.code_m2
+        position_ecef_m = values[POSITION] + values[VELOCITY] * (
+            track.stamp_gps_s - track.time_gps_s
+        )
+        relative_m2 = absolute_m2 = covariance[:3, :3] * _CODE_SHARE + _EYE * canyon.code_m2
         if frame:
             shift_m = frame.shift_ecef_m
             position_ecef_m += shift_m
@@ -51,7 +47,7 @@ class Reporter:
             relative_m2 += _EYE * (canyon.drift_m2 - frame.earlier_drift_m2)
             if frame.point_sigma_m is None:
                 shift_m = rotation @ shift_m
-                absolute_m2 = absolute_m2 + shift_m * shift_m[:, None]
+                absolute_m2 = absolute_m2 + _SHIFT_SHARE * shift_m * shift_m[:, None]
             else:
                 absolute_m2 = relative_m2 + _EYE * (frame.point_sigma_m**2 / 2)
 
@@ -64,6 +60,7 @@ class Reporter:
             self._course_deg = math.degrees(math.atan2(east, north)) % 360
 
         heading_deg = heading_sigma_deg = None
+        heading_rad = track.heading_rad
         if heading_rad is not None and covariance[6, 6] < _MAX_HEADING_SIGMA_RAD**2:
             heading_deg = (90 - math.degrees(heading_rad)) % 360
             heading_sigma_deg = math.degrees(math.sqrt(covariance[6, 6]))

@@ -1,7 +1,6 @@
 """One unbroken run of the window: each epoch is predicted, tested for slips, and solved."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from estimator import noise, slips
 from estimator.anchors import Anchors
 from estimator.arcs import Arcs
 from estimator.arrays import Bools, Floats
+from estimator.broadcast import ModelSteps
 from estimator.canyon import Canyon
 from estimator.code_factor import CodeFactor
 from estimator.consensus import Fit, Gaussian
@@ -22,14 +22,15 @@ from estimator.satellites import LIGHT_M_S, System
 from estimator.sky import Sky
 from estimator.slips import PhaseChanges, Slips
 from estimator.standstill import Standstill
-from estimator.states import CLOCK, CODE_CLOCK, EPOCH_SIZE, PLACE, POSITION, RATES, Rows
+from estimator.states import CLOCK, CODE_CLOCK, EPOCH_SIZE, PLACE, POSITION, RATES, VELOCITY, Rows
 from estimator.window import Window
 
 _CONTESTED = 3.0  # satellites that were picked for agreeing with the prediction say little more
 _MAX_STEP_SIGMA_M = 0.15
 _CODE_INTERVAL_S = 0.95
 _CODE_JUMP_M = 150.0
-_FIRST_SIGMA = np.array([1e2] * 3 + [1.0] + [30.0] * 3 + [1e3, 1e2, math.pi, 0.05])
+# Position, clock, velocity, clock rate, code clock, yaw and grade. The clock only counts changes.
+_FIRST_SIGMA = np.array([1e3] * 3 + [1.0] + [30.0] * 3 + [1e3, 1e3, math.pi, 0.05])
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,15 +72,27 @@ class Track:
         window.push(self.time_gps_s, guess, [first, self._code.rows(sky, guess)])
         self._settle(sky)
 
+    @property
+    def stamp_gps_s(self) -> float:
+        """The time of the newest fix: NMEA has hundredths of a second."""
+        return round(self.time_gps_s, 2)
+
+    @property
+    def heading_rad(self) -> float | None:
+        return self._motions.heading_rad()
+
     def expected_position(self, receiver_time_gps_s: float) -> Floats:
         values = self.window.values
         span_s = receiver_time_gps_s - values[CODE_CLOCK] / LIGHT_M_S - self.time_gps_s
-        return values[POSITION] + values[RATES][:3] * span_s
+        position_ecef_m: Floats = values[POSITION] + values[VELOCITY] * span_s
+        return position_ecef_m
 
-    def hand_over(self, steps_m: Mapping[int, float]) -> None:
-        """The models of these satellites' ranges grew by so much, and the satellites did not."""
-        for satellite, step_m in steps_m.items():
+    def hand_over(self, steps: ModelSteps) -> None:
+        """The models of the ranges have stepped, and the satellites have not."""
+        for satellite, step_m in steps.by_satellite_m.items():
             self.arcs.correction_m[satellite] += step_m
+        if steps.everywhere:  # so those that are out of sight have missed their step
+            self.anchors.keep_only(steps.by_satellite_m.keys())
 
     def update(self, sky: Sky) -> Outcome:
         method, window, epoch = self._method, self.window, sky.signals.epoch
@@ -103,9 +116,11 @@ class Track:
         step = found.step
         self._roughness.learn(changes, step, kinematics.span_s)
         step_sigma_m = math.sqrt(step.covariance[:3, :3].trace())
-        tracking = np.count_nonzero(found.linked) >= slips.MIN_SATELLITES
-        tracking &= step_sigma_m < _MAX_STEP_SIGMA_M * max(kinematics.span_s, 1.0)
-        self._motions.judge(step, tracking and not step.contested, sky.enu_from_ecef)
+        precise = step_sigma_m < _MAX_STEP_SIGMA_M * max(kinematics.span_s, 1.0)
+        linked = int(np.count_nonzero(found.linked))
+        tracking = precise and linked >= slips.MIN_SATELLITES
+        unanimous = precise and linked >= slips.MIN_SATELLITES - 1 and not step.dissent
+        self._motions.judge(step, unanimous or (tracking and not step.contested), sky.enu_from_ecef)
         distance_m = math.hypot(*step.mean[:3])
         self.canyon.drive(
             step.contested or (rates.contested and not tracking), distance_m, kinematics.span_s
@@ -115,7 +130,7 @@ class Track:
             self.standstill.observe(time_gps_s, step_enu_m, step_sigma_m / 2, self._motions.turning)
 
         guess = self._guess(step, rates, code_clock_m, kinematics)
-        rows = [self._motions.rows(guess, kinematics.span_s, sky.enu_from_ecef)]
+        rows = self._motions.rows(guess, kinematics.span_s, sky.enu_from_ecef)
         rows.append(kinematics.rows(window.values, guess))
         if self.standstill.holding:
             rows.append(self.standstill.rows(guess, kinematics.span_s))
@@ -130,7 +145,7 @@ class Track:
         self.time_gps_s = time_gps_s
 
         slip_m = found.slip_m + self._settle(sky)
-        return Outcome(bool(tracking), found.linked, changes.paired & ~found.clean, slip_m)
+        return Outcome(tracking, found.linked, changes.paired & ~found.clean, slip_m)
 
     def _code_clock_m(self, sky: Sky) -> float:
         """Roughly: enough to time the epoch."""
@@ -145,7 +160,11 @@ class Track:
         # The paper's test needs the yaw. Until then, and without odometry, it borrows ours.
         if self._method.scaled_slip_test or odometry is None:
             return slips.scaled_test(sky, changes, expected, odometry)
-        return slips.paper_test(sky, changes, expected, odometry, self._method.blends_doppler)
+        found = slips.paper_test(sky, changes, expected, odometry, self._method.blends_doppler)
+        if np.count_nonzero(found.clean) < np.count_nonzero(changes.locked) / 2:
+            # Not in the paper, which would run away for good once its yaw was wrong.
+            return slips.scaled_test(sky, changes, expected, None)
+        return found
 
     def _guess(self, step: Fit, rates: Fit, code_clock_m: float, kinematics: Kinematics) -> Floats:
         guess = self.window.values[:EPOCH_SIZE].copy()

@@ -24,7 +24,7 @@ class Errors:
     slow_sigma: tuple[float, ...]
     slow_walk: tuple[float, ...]  # per √s
     travel_m_sqrt_m: float
-    skid_m_rad: float
+    skid_m_sqrt_rad: float
     turn_rad_sqrt_m: float
     turn_rad_sqrt_rad: float
     grade_sqrt_m: float
@@ -35,7 +35,7 @@ ERRORS = {
         slow_sigma=(0.05, 0.3, 0.1, 0.01, 0.001),
         slow_walk=(3e-4, 1e-3, 2e-4, 1e-5, 1e-6),
         travel_m_sqrt_m=0.015,
-        skid_m_rad=0.05,
+        skid_m_sqrt_rad=0.016,
         turn_rad_sqrt_m=0.005,
         turn_rad_sqrt_rad=0.05,
         grade_sqrt_m=0.015,
@@ -44,7 +44,7 @@ ERRORS = {
         slow_sigma=(0.02, 0.02, 0.1, 0.0003, 0.002),
         slow_walk=(1e-4, 1e-4, 2e-4, 1e-6, 1e-5),
         travel_m_sqrt_m=0.015,
-        skid_m_rad=0.05,
+        skid_m_sqrt_rad=0.016,
         turn_rad_sqrt_m=0.0007,
         turn_rad_sqrt_rad=0.005,
         grade_sqrt_m=0.002,
@@ -55,7 +55,8 @@ GRADE_SIGMA = 0.05
 _FLOOR_M = 0.002
 _DEAD_BAND_M_S = 0.04  # many controllers report no speed at a creep
 _MAST_TILT_RAD_SQRT_M = 0.005
-_ACCELERATION_M_S2 = 1.0
+_ACCELERATION_M_S2 = 1.0  # while the last motion is carried on
+_TURN_ACCELERATION_RAD_S2 = 0.5
 _UNKNOWN_TURN_RAD_SQRT_M = 0.3
 _MAX_GRADE = 0.5
 
@@ -77,7 +78,7 @@ def turn(travel: Travel, slow: list[float], errors: Errors) -> tuple[float, list
     derivatives = [0.0, travel.turn_rad, 0.0, travel.chord_m.real, turning_s]
     variance = 1e-8 * travel.span_s + errors.turn_rad_sqrt_m**2 * travel.path_m
     variance += errors.turn_rad_sqrt_rad**2 * abs(travel.turn_rad)
-    variance += (travel.lag_s * travel.span_s * 0.5) ** 2
+    variance += (travel.lag_s * travel.span_s * _TURN_ACCELERATION_RAD_S2) ** 2
     turn_rad = sum(value * by for value, by in zip(slow, derivatives, strict=True))
     return turn_rad, derivatives, math.sqrt(variance)
 
@@ -113,7 +114,7 @@ def displacement(
 
     per_metre = errors.travel_m_sqrt_m**2 + (_MAST_TILT_RAD_SQRT_M * antenna_m[2]) ** 2
     variance_m2 = _FLOOR_M**2 + per_metre * travel.path_m
-    variance_m2 += errors.skid_m_rad**2 * abs(travel.turn_rad) * 0.1
+    variance_m2 += errors.skid_m_sqrt_rad**2 * abs(travel.turn_rad)
     variance_m2 += (_ACCELERATION_M_S2 * travel.lag_s * min(travel.lag_s, travel.span_s)) ** 2
     if travel.path_m < _DEAD_BAND_M_S * travel.span_s:
         variance_m2 += (_DEAD_BAND_M_S * travel.span_s) ** 2

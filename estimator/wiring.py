@@ -18,6 +18,7 @@ _STANDING_SCALE = 0.3  # one wheel's sign is flipped: driving straight reads as 
 _MIN_TURNING_RAD2 = 0.1
 _MAX_BEND_RAD = 1.6  # more is a reversal
 _MAX_LEG_S = 30.0
+_STRAIGHT_RAD = 0.3  # in a tighter bend, an offset antenna goes further than the axle
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,17 +66,19 @@ class Wiring:
         legs = self._legs
         if len(legs) < _MIN_LEGS:
             return
-        scale = median(leg.scale for leg in legs)
+        straight = [leg for leg in legs if abs(leg.bend_rad) < _STRAIGHT_RAD]
+        scale = median(leg.scale for leg in straight) if len(straight) >= _MIN_LEGS else None
         bends = [leg for leg in legs if abs(leg.bend_rad) < _MAX_BEND_RAD]
         agreement = sum(leg.bend_rad * leg.odometry_bend_rad for leg in bends)
         ground = sum(leg.bend_rad**2 for leg in bends)
         odometry = sum(leg.odometry_bend_rad**2 for leg in bends)
         turned = min(ground, odometry) > _MIN_TURNING_RAD2
-        if scale < _STANDING_SCALE and median(leg.spin_rad for leg in legs) > 1:
+        flipped = scale is not None and scale < _STANDING_SCALE
+        if flipped and median(leg.spin_rad for leg in straight) > 1:
             self.fault = OdometryState.MISWIRED
-        elif not _SCALES[0] < scale < _SCALES[1]:
+        elif scale is not None and not _SCALES[0] < scale < _SCALES[1]:
             self.fault = OdometryState.WRONG_SCALE
         elif turned and agreement < -0.7 * (ground * odometry) ** 0.5:
             self.fault = OdometryState.MISWIRED
-        elif self.fault is OdometryState.WRONG_SCALE or (turned and agreement > 0):
+        elif scale and (self.fault is OdometryState.WRONG_SCALE or (turned and agreement > 0)):
             self.fault = None
