@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from drivers.simulated.route import arc, stand, straight
-from drivers.simulated.scenario import Outage, WheelErrors
-from estimator.fix import Quality, Reason
+from drivers.simulated.scenario import Outage, Spin, WheelErrors
+from estimator.fix import OdometryState, Quality, Reason
 from tests.drive import CIRCLE_95, Drive
 from tests.estimator.scenes import during, flat_m, only, scene, shift_m, strongest, with_epoch
 
@@ -134,4 +134,14 @@ def test_a_parked_robot_keeps_its_place_through_an_outage(route):
 def test_a_short_gap_in_the_phase_leaves_no_trace_if_the_lock_held():
     drive = Drive(driving(20, wheels=None), during(10, 12, no_phase))
     assert shift_m(drive, 9.5, 20) < 0.03
+    assert_honest(drive)
+
+
+@pytest.mark.parametrize("rate_hz", [2, 10])
+@pytest.mark.parametrize("keep", [4, 5])
+def test_f31_a_few_clean_satellites_still_outvote_wheels_that_spin(keep, rate_hz):
+    events = [Outage(9, 9, keep), Spin(10, 5, 1.0)]
+    drive = Drive(driving(17, rate_hz=rate_hz, route=ROUTE[:2], events=events))
+    assert OdometryState.SLIPPING in drive.states(10, 15)
+    assert drive.worst_m < 0.5
     assert_honest(drive)
