@@ -56,7 +56,7 @@ class Anchors:
             doubtful = relocked | ~epoch.half_cycle_known[index] | (paired & ~slips.linked)
             self._broken[satellite[doubtful & ~held]] = True
 
-    def rows(self, sky: Sky, level_m: Floats, span_s: float) -> Rows:
+    def rows(self, sky: Sky, level_m: Floats, span_s: float, roughness: float = 1.0) -> Rows:
         used = self.held[sky.satellite]
         slots, values = self._slot[sky.satellite[used]], self._window.values
         rows = Rows.blank(values[slots] - level_m[used], len(values), HUBER)
@@ -65,7 +65,8 @@ class Anchors:
         rows.current[np.arange(len(slots)), slots] = 1.0
         # Epochs that share their multipath also share their weight.
         sharing = math.sqrt(max(noise.MULTIPATH_LIFE_S / span_s, 1.0))
-        return rows.scaled(noise.phase_sigma_m(sky.sin_elevation, sky.weakness)[used] * sharing)
+        sigma_m = noise.phase_sigma_m(sky.sin_elevation, sky.weakness)[used]
+        return rows.scaled(sigma_m * (sharing * max(roughness / noise.USUAL_ROUGHNESS, 1.0)))
 
     def take_up(self, sky: Sky, level_m: Floats) -> Floats:
         """After a solution, put steady satellites in Hold. Returns the slips found on the way."""

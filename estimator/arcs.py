@@ -11,7 +11,7 @@ from estimator.sky import Sky
 from estimator.slips import PhaseChanges
 from estimator.states import ATMOSPHERE, PLACE, Rows
 
-HUBER = 2.0
+HUBER = 1.345
 _MAX_SPAN_S = 120.0  # over a longer gap, the slow errors could hide a slip
 _MAX_LOCK_S = 64.5  # u-blox receivers count no further
 _LOCK_SLACK_S = 0.01

@@ -10,8 +10,8 @@ from estimator.arrays import Floats
 
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor. Raises `LinAlgError` rather than hide a lost rank."""
-    factor: Floats
-    factor, failed = lapack.dpotrf(matrix.T, lower=1)
+    result: tuple[Floats, int] = lapack.dpotrf(matrix.T, lower=1)
+    factor, failed = result
     if failed:
         raise np.linalg.LinAlgError("matrix is not positive definite")
     return factor

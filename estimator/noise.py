@@ -27,6 +27,7 @@ CLOCK_WALK_M_SQRT_S = 0.1
 CODE_CLOCK_WALK_M_SQRT_S = 0.3  # against the phase's clock
 
 PHASE_M = 0.008
+USUAL_ROUGHNESS = 2.5  # up to which that holds
 MULTIPATH_LIFE_S = 1.0
 PHASE_CHANGE_M = 0.0022
 CODE_M = 6.0

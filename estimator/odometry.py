@@ -22,6 +22,7 @@ from estimator.wiring import Wiring
 _LOST_YAW_RAD = 0.5
 _UNSEEN_TURN_RAD_SQRT_S = 0.3
 _SPIN_TURN_RAD_SQRT_S = 0.05
+_LISTEN_M = 0.05
 _REALIGN_S = 4.0
 
 
@@ -68,7 +69,7 @@ class Odometry:
         self._alignment, self._wiring = Alignment(), Wiring()
         self._disagreement = Disagreement()
         self._slipping_s = 0.0
-        self._tracking = False
+        self._tracking, self._ground_m2 = False, np.zeros(3)  # of the satellites' last step
         self._last: Travel | None = None
 
     @property
@@ -118,6 +119,7 @@ class Odometry:
         travel, self._tracking = plan.travel, tracking
         ground_m = enu_from_ecef @ step.mean[:3]
         ground_m2 = enu_from_ecef @ step.covariance[:3, :3] @ enu_from_ecef.T
+        self._ground_m2 = ground_m2.diagonal()
         flat_m = complex(ground_m[0], ground_m[1])
         if tracking:
             self._wiring.add(travel.chord_m, travel.turn_rad, flat_m, travel.span_s)
@@ -176,9 +178,15 @@ class Odometry:
         if used:
             moved_m = enu_from_ecef @ (guess[POSITION] - values[POSITION])
             rows.residual[2:] = moved_m - plan.prediction.displacement_m
-            rows.previous[2:, POSITION], rows.current[2:, POSITION] = -enu_from_ecef, enu_from_ecef
             rows.jacobian[2:, self._columns] = -plan.prediction.jacobian
             sigma[2:] = plan.prediction.sigma_m * np.sqrt(self._disagreement.roughness)
+            if self._learns and self._tracking and self._ground_m2.sum() < _LISTEN_M**2:
+                # The phase needs no help, and the odometry's biases would leak into its drift
+                # rates. So the step is taken as given, and only teaches yaw and calibration.
+                sigma[2:] = np.sqrt(sigma[2:] ** 2 + self._ground_m2)
+            else:
+                rows.previous[2:, POSITION] = -enu_from_ecef
+                rows.current[2:, POSITION] = enu_from_ecef
         else:  # a wheel that spins also claims a turn
             spin_rad = _SPIN_TURN_RAD_SQRT_S * math.sqrt(travel.span_s)
             sigma[0] = math.hypot(sigma[0], spin_rad, travel.turn_rad / 2)

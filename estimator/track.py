@@ -188,7 +188,8 @@ class Track:
                 self.arcs.adjacent_rows(sky, found.linked, left_m, sigma_m, rates, len(values))
             )
         if self._method.anchors:
-            rows.append(anchors.rows(sky, self.arcs.level_m(sky, guess, values), span_s))
+            level_m = self.arcs.level_m(sky, guess, values)
+            rows.append(anchors.rows(sky, level_m, span_s, self._roughness.factor))
         return rows
 
     def _settle(self, sky: Sky) -> Floats:

@@ -6,6 +6,7 @@ It needs no yaw, and no fault that it names could be learned away as a scale.
 import cmath
 from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import median
 
 from estimator.fix import OdometryState
@@ -17,6 +18,7 @@ _SCALES = (0.7, 1.4)
 _STANDING_SCALE = 0.3  # one wheel's sign is flipped: driving straight reads as turning on the spot
 _MIN_TURNING_RAD2 = 0.1
 _MAX_BEND_RAD = 1.6  # more is a reversal
+_MIN_SHARE = 0.85  # a leg that the odometry covers less of went sideways, or back and forth
 _MAX_LEG_S = 30.0
 _STRAIGHT_RAD = 0.3  # in a tighter bend, an offset antenna goes further than the axle
 
@@ -68,7 +70,12 @@ class Wiring:
             return
         straight = [leg for leg in legs if abs(leg.bend_rad) < _STRAIGHT_RAD]
         scale = median(leg.scale for leg in straight) if len(straight) >= _MIN_LEGS else None
-        bends = [leg for leg in legs if abs(leg.bend_rad) < _MAX_BEND_RAD]
+        shortest = _MIN_SHARE * median(leg.scale for leg in legs)
+        bends = [
+            leg
+            for before, leg in pairwise(legs)
+            if abs(leg.bend_rad) < _MAX_BEND_RAD and min(before.scale, leg.scale) > shortest
+        ]
         agreement = sum(leg.bend_rad * leg.odometry_bend_rad for leg in bends)
         ground = sum(leg.bend_rad**2 for leg in bends)
         odometry = sum(leg.odometry_bend_rad**2 for leg in bends)
