@@ -79,7 +79,7 @@ def test_the_receiver_has_a_stable_name_and_no_other_taker(board):
     assert "/dev/gps" in properties  # so gpsd's rule did match
     assert "gpsdctl" not in properties
     assert "ID_MM_DEVICE_IGNORE=1" in properties
-    assert board.run("journalctl -q -u 'gpsdctl@*'") == ""
+    assert "gpsdctl" not in board.run("journalctl -t systemd")
 
 
 def test_a_can_card_gets_its_bit_rate_and_restart_each_time_it_appears(board):

@@ -1,10 +1,11 @@
 """The arm64 package, with Debian's arm64 Python, under qemu-user."""
 
-import sys
+import subprocess
 
 import numpy as np
 import pytest
 from pynmeagps import NMEAReader
+from uv import find_uv_bin
 
 from estimator.frames import Geodetic, ecef_from_geodetic
 from tests.needs import recording
@@ -25,6 +26,16 @@ def emulated(root, *arguments):
     return host("qemu-aarch64", "qemu-user", "-cpu", "cortex-a53", "-L", root, python, *arguments)
 
 
+def native(root, *arguments):
+    """The amd64 package's command. With -S, Python sees none but the package's libraries."""
+    host("dpkg-deb", "dpkg", "--extract", package("amd64"), root)
+    find = [find_uv_bin(), "python", "find", "3.11"]
+    python = subprocess.check_output(find, text=True).strip()
+    site = root / "usr/lib/phasefix/lib/python3.11/site-packages"
+    command = [python, "-S", "-m", "agent", *arguments]
+    return subprocess.check_output(command, cwd=site, text=True)
+
+
 def test_the_libraries_load_on_a_raspberry_pis_processor(root):
     modules = "platform, can, cantools, paho.mqtt.client, pyubx2, scipy.linalg, systemd.daemon"
     assert emulated(root, "-Ic", f"import {modules}; print(platform.machine())") == "aarch64\n"
@@ -34,7 +45,7 @@ def test_replay_gives_the_amd64_track_to_a_millimetre(root, tmp_path):
     drive = recording("umea-walk")
     replay = ("replay", drive / "gnss.ubx", "--wheels", drive / "wheels.log")
     arm64 = track(emulated(root, "-I", root / "usr/bin/phasefix", *replay))
-    amd64 = track(host(sys.executable, "python3", "-m", "agent", *replay))
+    amd64 = track(native(tmp_path, *replay))
     assert len(amd64) > 500
     assert np.array_equal(arm64[:, :2], amd64[:, :2])
     worst_m = np.linalg.norm(arm64[:, 2:] - amd64[:, 2:], axis=1).max()
