@@ -9,6 +9,7 @@ from estimator.sky import Signals, sight_lines
 MIN_SATELLITES = 5  # any four agree, whatever their errors
 _UNKNOWNS = 4
 _MAX_RESIDUAL_M = 150.0  # covers the atmosphere, the systems' biases and most reflections
+_MAX_MEDIAN_M = 30.0
 _HEIGHTS_M = (-1_500.0, 12_000.0)
 _MAX_DILUTION = 30.0
 
@@ -25,6 +26,8 @@ def code_solution(signals: Signals) -> Floats | None:
             return None
         covariance = np.linalg.inv(geometry.T @ geometry)
         if np.abs(residual_m).max() < _MAX_RESIDUAL_M:
+            if np.median(np.abs(residual_m)) > _MAX_MEDIAN_M:  # as when the epoch's time is wrong
+                return None
             on_earth = _HEIGHTS_M[0] < geodetic_from_ecef(place_m[:3]).height_m < _HEIGHTS_M[1]
             return place_m[:3] if on_earth and covariance.trace() < _MAX_DILUTION**2 else None
         redundancy = 1 - ((geometry @ covariance) * geometry).sum(axis=1)

@@ -158,8 +158,10 @@ class Estimator:
         odometry, tracking = self._motions.state, bool(outcome and outcome.tracking)
         reckoning = odometry is OdometryState.USED
         quality, reason = self._gate.grade(track.stamp_gps_s, tracking, has_code, reckoning)
-        if quality is Quality.PHASE:
-            keeper.keep(track, sky)
+        if outcome and quality is Quality.PHASE:
+            keeper.keep(
+                track, sky, outcome.step_ecef_m, self._last[1].position if self._last else None
+            )
             if keeper.wants_point and not keeper.known:
                 quality, reason = Quality.CODE, Reason.FRAME_LOST
 

@@ -9,7 +9,7 @@ from estimator.navigation import Ephemeris, KeplerEphemeris
 from estimator.orbits import orbit_state
 from estimator.satellites import LIGHT_M_S, SATELLITE_IDS, System, system_of
 
-_MAX_AGE_S = {
+MAX_AGE_S = {
     System.GPS: 7_260.0,
     System.QZSS: 7_260.0,
     System.GALILEO: 14_400.0,
@@ -108,7 +108,7 @@ class Ephemerides:
         self._centre_gps_s[satellite] = centre_gps_s
         self._due_gps_s[satellite] = min(
             centre_gps_s + _HALF_SPAN_S - _EARLY_S,
-            ephemeris.toe_gps_s + _MAX_AGE_S[system_of(satellite)],
+            ephemeris.toe_gps_s + MAX_AGE_S[system_of(satellite)],
         )
         self._in_use[satellite] = ephemeris
         if isinstance(ephemeris, KeplerEphemeris):
@@ -116,7 +116,7 @@ class Ephemerides:
 
 
 def _is_current(ephemeris: Ephemeris, time_gps_s: float, grace_s: float = 0.0) -> bool:
-    limit_s = _MAX_AGE_S[system_of(ephemeris.satellite)] + grace_s
+    limit_s = MAX_AGE_S[system_of(ephemeris.satellite)] + grace_s
     return abs(time_gps_s - ephemeris.toe_gps_s) <= limit_s
 
 

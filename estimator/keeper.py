@@ -56,10 +56,12 @@ class FrameKeeper:
             self.lost, self._lost_gps_s = True, track.time_gps_s
         self.place, self._fresh = None, False
 
-    def keep(self, track: Track, sky: Sky) -> None:
-        """At each carrier-phase fix. The first one sets the frame."""
+    def keep(self, track: Track, sky: Sky, step_ecef_m: Floats, before: Geodetic | None) -> None:
+        """At each carrier-phase fix. The first sets the frame, with no jump from the fix before."""
         if self.frame is None:
-            self.frame = OutputFrame(track, track.window.values[POSITION].copy(), sky.enu_from_ecef)
+            here_m = track.window.values[POSITION].copy()
+            origin_m = ecef_from_geodetic(before) + step_ecef_m if before else here_m
+            self.frame = OutputFrame(track, origin_m, sky.enu_from_ecef)
             self.counter = max(self.counter, 1)
         if not self.wants_point and abs(track.time_gps_s - self._lost_gps_s) > _LOSS_TOLD_S:
             self.lost = False

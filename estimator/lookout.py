@@ -16,14 +16,14 @@ MIN_FOLLOWED = 4  # satellites that carry a track on, though they could not star
 _MAX_PREDICTION_S = 3.0
 _CLOCK_ERROR_S = 0.05
 _WILD_CODE_M = 1_000.0  # no reflection is this long: the code or its ephemeris is nonsense
-_ASTRAY_M = 60.0
-_ASTRAY_S = 10.0
+_ASTRAY_M = 80.0
+_ASTRAY_S = 2.5
 
 
 @dataclass(frozen=True, slots=True)
 class Sighting:
     sky: Sky
-    astray: bool = False  # the code agrees with itself, and has long been at odds with the track
+    astray: bool = False  # the code agrees with itself, and stays at odds with the track
 
 
 class Lookout:
@@ -40,15 +40,24 @@ class Lookout:
         if track and (reckoning or len(signals.index)):
             age_s = time_gps_s - (track.time_gps_s if reckoning else self.sighted_gps_s)
             if -_CLOCK_ERROR_S < age_s < _MAX_PREDICTION_S:
-                sky = self._look(signals, track.expected_position(time_gps_s))
+                expected_ecef_m = track.expected_position(time_gps_s)
+                sky = self._look(signals, expected_ecef_m)
                 if trusted or _agrees(sky, len(signals.index)):
-                    self._agreed_gps_s = time_gps_s
-                if not (astray := time_gps_s - self._agreed_gps_s > _ASTRAY_S):
-                    return Sighting(sky)
+                    return self._sighted(sky)
+                # Either this epoch is nonsense, as with a wrong time, or the track is.
+                astray = time_gps_s - self._agreed_gps_s > _ASTRAY_S
+                if not astray or code_solution(signals) is None:
+                    nothing = self._broadcast.only(signals, np.zeros(len(signals.index), bool))
+                    return Sighting(look(nothing, expected_ecef_m)) if reckoning else None
         if (position_ecef_m := code_solution(signals)) is None:
             return None
-        self._agreed_gps_s = time_gps_s
-        return Sighting(self._look(signals, position_ecef_m), astray)
+        return self._sighted(self._look(signals, position_ecef_m), astray)
+
+    def _sighted(self, sky: Sky, astray: bool = False) -> Sighting:
+        self._agreed_gps_s = sky.signals.epoch.time_gps_s
+        if np.count_nonzero(sky.has_code) >= MIN_FOLLOWED:
+            self.sighted_gps_s = self._agreed_gps_s
+        return Sighting(sky, astray)
 
     def _look(self, signals: Signals, position_ecef_m: Floats) -> Sky:
         sky = look(signals, position_ecef_m)
@@ -56,8 +65,6 @@ class Lookout:
             sane = np.abs(sky.code_m - median(sky.code_m)) < _WILD_CODE_M
             if not sane.all():
                 sky = look(self._broadcast.only(signals, sane), position_ecef_m)
-        if np.count_nonzero(sky.has_code) >= MIN_FOLLOWED:
-            self.sighted_gps_s = signals.epoch.time_gps_s
         return sky
 
 

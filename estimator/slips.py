@@ -12,6 +12,7 @@ from estimator.states import CLOCK
 
 MIN_SATELLITES = 5  # with four, a slip could not be seen
 _QUORUM = 7
+_CONFIRMING = 0.7  # so many whole-cycle errors don't come about by chance
 _MIN_SLIP_CYC = 0.15
 _MAX_REPAIR_SIGMA_CYC = 0.15
 _MAX_REPAIR_FRACTION_CYC = 0.2
@@ -83,7 +84,10 @@ def scaled_test(
     small = np.abs(fit.residual) < _MIN_SLIP_CYC * sky.wavelength_m
     clean = fit.inliers | (changes.locked & small)
     slip_m, sure = whole_cycles(fit.residual, fit.sigma, changes.slip_unit_m)
-    repaired = changes.paired & ~clean & sure
+    suspects = changes.paired & ~clean
+    repaired = suspects & sure
+    if fit.contested and np.count_nonzero(repaired) < _CONFIRMING * np.count_nonzero(suspects):
+        repaired[:] = False  # the wrong satellites may have won; the anchors will tell
     return Slips(clean, repaired, slip_m * repaired, step)
 
 

@@ -28,6 +28,7 @@ from estimator.window import Window
 _CONTESTED = 3.0  # satellites that were picked for agreeing with the prediction say little more
 _MAX_STEP_SIGMA_M = 0.15
 _CODE_INTERVAL_S = 0.95
+_EXACT_M = 1e-3
 _CODE_JUMP_M = 150.0
 # Position, clock, velocity, clock rate, code clock, yaw and grade. The clock only counts changes.
 _FIRST_SIGMA = np.array([1e3] * 3 + [1.0] + [30.0] * 3 + [1e3, 1e3, math.pi, 0.05])
@@ -38,6 +39,7 @@ class Outcome:
     """What the satellites of a `Sky` did in the epoch."""
 
     tracking: bool  # the phase alone fixes the step from the last epoch
+    step_ecef_m: Floats
     linked: Bools
     slipped: Bools
     slip_m: Floats  # repaired
@@ -70,6 +72,10 @@ class Track:
         if sigma_m is not None:
             first.current[POSITION, POSITION] = np.eye(3) / sigma_m
         window.push(self.time_gps_s, guess, [first, self._code.rows(sky, guess)])
+        if not method.slow_errors:  # the paper takes the start as exact
+            exact = Rows.blank(np.zeros(3), EPOCH_SIZE)
+            exact.current[:, POSITION] = np.eye(3)
+            window.amend(exact.scaled(_EXACT_M))
         self._settle(sky)
 
     @property
@@ -145,7 +151,7 @@ class Track:
         self.time_gps_s = time_gps_s
 
         slip_m = found.slip_m + self._settle(sky)
-        return Outcome(tracking, found.linked, changes.paired & ~found.clean, slip_m)
+        return Outcome(tracking, step.mean[:3], found.linked, changes.paired & ~found.clean, slip_m)
 
     def _code_clock_m(self, sky: Sky) -> float:
         """Roughly: enough to time the epoch."""

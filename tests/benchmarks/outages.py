@@ -12,7 +12,8 @@ from estimator.measurements import Epoch, Motion
 from estimator.methods import METHODS
 from estimator.settings import Settings
 from tests.benchmarks.tables import print_table
-from tests.recordings import MOVING, Truth, feed, messages
+from tests.drive import CIRCLE_95
+from tests.recordings import MOVING, Truth, feed, messages, solve
 
 DURATIONS_S = (0.5, 1, 1.5, 2, 2.5, 3, 5, 10, 30)
 EVERY_S = 20
@@ -26,6 +27,8 @@ class Trial:
     drift_m: float  # the worst up to then; inf if there was no position
     fast: bool
     spins: bool
+    covered: bool  # the drift lies in the claimed 95 % circle
+    robot: bool  # and not a carried antenna, or a car
     return_s: float | None = None
 
 
@@ -48,7 +51,7 @@ def return_s(estimator, items, end_gps_s, survivors):
     return np.inf
 
 
-def outage(estimator, items, last, truth, keep):
+def outage(estimator, items, last, truth, keep, robot):
     """Trials of each duration: the estimator is causal, so one long outage holds them all."""
     start_gps_s, seen = last.time_gps_s, last.satellites
     survivors = seen.satellite[np.argsort(-seen.elevation_deg)[:keep]]
@@ -73,7 +76,8 @@ def outage(estimator, items, last, truth, keep):
         spins |= path_m - then_m > 1.15 * ground_m + 0.1
         marks.append((fix.time_gps_s, path_m))
         for duration_s in (d for d in DURATIONS_S if abs(d - elapsed_s) < 0.05):
-            trial = Trial(duration_s, drift_m, path_m > SLOW_M_S * elapsed_s, spins)
+            covered = not fix.solution or moved_m <= CIRCLE_95 * fix.solution.relative.horizontal_m
+            trial = Trial(duration_s, drift_m, path_m > SLOW_M_S * elapsed_s, spins, covered, robot)
             if duration_s == RETURN_AFTER_S:
                 end_gps_s = next((e.time_gps_s for e in items[i + 1 :] if isinstance(e, Epoch)), 0)
                 trial.return_s = return_s(deepcopy(estimator), items[i + 1 :], end_gps_s, survivors)
@@ -85,16 +89,27 @@ def trials(names, keeps):
     for name in names:
         items, truth, due_gps_s = messages(name), Truth(name), 0.0
         estimator = Estimator(Settings(dead_reckoning_limit_m=1e3))
+        # The sky can only return where the recording has one.
+        poor_gps_s = np.array(
+            [f.time_gps_s for f in solve(items) if f.quality is not Quality.PHASE]
+        )
         for i, item in enumerate(items):
             fix = feed(estimator, item)
             if not fix or fix.time_gps_s < due_gps_s or fix.quality is not Quality.PHASE:
+                continue
+            if (np.abs(poor_gps_s - fix.time_gps_s - RETURN_AFTER_S) < 3).any():
                 continue
             solution, driving = fix.solution, fix.odometry is OdometryState.USED
             if driving and solution.heading_deg is not None and solution.speed_m_s > 0.2:
                 due_gps_s = fix.time_gps_s + EVERY_S
                 for keep in keeps:
                     found[keep] += outage(
-                        deepcopy(estimator), items[i + 1 : i + 4000], fix, truth, keep
+                        deepcopy(estimator),
+                        items[i + 1 : i + 4000],
+                        fix,
+                        truth,
+                        keep,
+                        "robot" in name,
                     )
     return found
 
@@ -102,7 +117,8 @@ def trials(names, keeps):
 def row(label, chosen):
     by_duration = [[t.drift_m for t in chosen if t.duration_s == d] for d in DURATIONS_S]
     cells = [float(np.quantile(d, 0.95, method="higher")) if d else None for d in by_duration]
-    return label, len(by_duration[3]), len(by_duration[7]), *cells
+    covered = float(np.mean([t.covered for t in chosen]))
+    return label, len(by_duration[3]), len(by_duration[7]), *cells, covered
 
 
 def tables():
@@ -120,10 +136,13 @@ def tables():
     ]
     for label in ("No satellites", "Three satellites"):
         rows.append(
+            row(f"{label}, robots only", [t for t in cases[label] if t.robot and not t.spins])
+        )
+        rows.append(
             row(f"{label}, wheels spin", [t for t in cases[label] if t.spins and not t.fast])
         )
         rows.append(row(f"{label}, over 1.5 m/s", [t for t in cases[label] if t.fast]))
-    header = ("Outage, s", "Trials of 2 s", "of 10 s", *map(str, DURATIONS_S))
+    header = ("Outage, s", "Trials of 2 s", "of 10 s", *map(str, DURATIONS_S), "Covered")
     print_table("Worst drift in 95 % of trials, m", header, rows)
     waits_s = [t.return_s for ts in found.values() for t in ts if t.return_s is not None]
     figures = [len(waits_s), float(np.median(waits_s)), float(max(waits_s))]

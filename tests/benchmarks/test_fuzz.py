@@ -37,10 +37,7 @@ def fixes_with_wrong_times(errors_s):
     [
         {12: 604_800},
         {4: 0.4},
-        pytest.param(
-            {4: 0.4, 7: 0.4, 8: 0.4, 9: 604_800},
-            marks=pytest.mark.xfail(reason="epochs whose time contradicts their code are believed"),
-        ),
+        {4: 0.4, 7: 0.4, 8: 0.4, 9: 604_800},
     ],
 )
 def test_epochs_with_a_wrong_time_do_not_poison_the_track(errors_s):
