@@ -232,3 +232,11 @@ def test_a_restart_that_has_to_wait_for_ephemerides_one_by_one_does_not_move_the
     after = Drive(FIELD, trickle, Estimator(frame=before.estimator.saved_frame()))
     assert after.fixes[-1].frame == 1
     assert flat_m(after.error_m[-1] - before.error_m[-1]) < 0.05
+
+
+def test_who_has_no_known_point_is_told_of_a_lost_frame_for_some_minutes_only():
+    estimator = Estimator(frame=SavedFrame.lost(7, known=False))
+    drive = Drive(scene(320, rate_hz=1, satellites=12, wheels=None), estimator=estimator)
+    assert {fix.frame for fix in drive.all_fixes} == {8}
+    assert drive.fixes[drive.at(240)].frame_lost
+    assert not drive.fixes[-1].frame_lost

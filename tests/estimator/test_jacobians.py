@@ -194,6 +194,10 @@ def test_the_turn(has_turn):
     assert_allclose(vehicle.turn(travel, at.tolist(), errors)[1], slope, atol=1e-9)
 
 
+def stacked(parts):
+    return Rows(np.vstack([p.jacobian for p in parts]), np.hstack([p.residual for p in parts]))
+
+
 def test_odometry_rows(skies, window):
     # The rows set the new yaw from the turn, so it moves with whatever the turn depends on.
     rotation = skies[1].enu_from_ecef
@@ -201,7 +205,7 @@ def test_odometry_rows(skies, window):
     plan = odometry.plan(swerving(), 0.2, 1.0)
     odometry.aligned, odometry.state = True, OdometryState.USED
     start, guess = window.values.copy(), window.values[:EPOCH_SIZE] + 0.1
-    rows = odometry.rows(plan, guess, rotation)
+    rows = stacked(odometry.rows(plan, guess, rotation))
     at = np.concatenate([start[:EPOCH_SIZE], guess, start[EPOCH_SIZE:]])
     at[EPOCH_SIZE + GRADE] = at[GRADE]
 
@@ -214,6 +218,6 @@ def test_odometry_rows(skies, window):
         odometer.travel = lambda *_: plan.travel  # the chord's own bend is second order
         moved = odometry.plan(odometer, 0.2, 1.0)
         odometry.aligned = True
-        residual = odometry.rows(moved, after, rotation).residual
+        residual = stacked(odometry.rows(moved, after, rotation)).residual
         assert after[YAW] == moved.yaw_rad
         assert_allclose(rows.jacobian @ (x - at), residual - rows.residual, rtol=0.01, atol=1e-4)
