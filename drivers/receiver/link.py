@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from drivers.receiver.devices import UsbPort, only_receiver, usb_ports
+from drivers.receiver.plan import load_keys
 from drivers.receiver.port import DevicePort, UrlPort
 from drivers.receiver.session import Session
 from drivers.receiver.settings import ReceiverSettings
@@ -46,6 +47,8 @@ class Receiver:
         self._problem = "opening the receiver's port"
         self._dead_problem: str | None = None
         self.openings = 0
+        if settings.configure:
+            load_keys()
 
     def fileno(self) -> int | None:
         return self._open[0].fileno() if self._open else None

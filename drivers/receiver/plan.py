@@ -4,6 +4,8 @@ Everything goes to RAM, and only the port that we are on is touched. Which signa
 left as the owner has it: a change there restarts the receiver and loses its locks.
 """
 
+import importlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -13,6 +15,9 @@ from drivers.ubx.frames import Kind, encode_frame
 
 _GET_RAM, _SET_RAM = 0, 1  # a layer's number, and its bit
 _VALGET_ANSWER = bytes([1, _GET_RAM, 0, 0])  # version, layer and position
+# On HPG 1.5x with four systems an F9P measures at 10 Hz, but solves at 7, or 5 with corrections.
+# Raw output follows the measurements (interface description, CFG-RATE), and we use no solution.
+_MOST_SOLUTIONS_HZ = 5
 
 
 class Interface(IntEnum):
@@ -39,8 +44,13 @@ def poll(kind: Kind, subject: bytes = b"") -> Request:
     return Request(_message(kind, subject), answer_start=subject)
 
 
+def load_keys() -> None:
+    """Call it before the loop starts: the import takes a fifth of a second."""
+    importlib.import_module("pyubx2")
+
+
 def key_setting(name: str, value: int, needed: bool = True) -> Setting:
-    from pyubx2 import UBXMessage  # slow to import, and not needed to listen
+    from pyubx2 import UBXMessage  # not needed to listen
 
     key = name.replace("-", "_")
     write: bytes = UBXMessage.config_set(_SET_RAM, 0, [(key, value)]).serialize()
@@ -78,14 +88,16 @@ def settings_for(has_keys: bool, interface: Interface, rate_hz: int) -> list[Set
     return plan(interface, round(1_000 / rate_hz), rate_hz)
 
 
-def _key_settings(interface: Interface, period_ms: int, each_second: int) -> list[Setting]:
+def _key_settings(interface: Interface, period_ms: int, rate_hz: int) -> list[Setting]:
     port = interface.name
+    epochs_per_solution = math.ceil(rate_hz / _MOST_SOLUTIONS_HZ)
+    each_second = round(rate_hz / epochs_per_solution)  # status messages count solutions
     return [
         key_setting(f"CFG-{port}OUTPROT-NMEA", 0, needed=False),
         key_setting(f"CFG-MSGOUT-UBX_RXM_RAWX_{port}", 1),
         key_setting(f"CFG-MSGOUT-UBX_RXM_SFRBX_{port}", 1),
         key_setting("CFG-RATE-MEAS", period_ms),
-        key_setting("CFG-RATE-NAV", 1, needed=False),
+        key_setting("CFG-RATE-NAV", epochs_per_solution, needed=False),
         key_setting("CFG-RATE-TIMEREF", 1, needed=False),  # GPS time
         key_setting(f"CFG-MSGOUT-UBX_MON_RF_{port}", each_second, needed=False),
         key_setting(f"CFG-MSGOUT-UBX_NAV_STATUS_{port}", each_second, needed=False),
@@ -94,7 +106,7 @@ def _key_settings(interface: Interface, period_ms: int, each_second: int) -> lis
     ]
 
 
-def _message_settings(interface: Interface, period_ms: int, each_second: int) -> list[Setting]:
+def _message_settings(interface: Interface, period_ms: int, rate_hz: int) -> list[Setting]:
     def output(kind: Kind, every: int, needed: bool = True) -> Setting:
         name = f"CFG-MSG for {kind.name.replace('_', '-')}"
         subject = kind.to_bytes(2)
@@ -112,8 +124,8 @@ def _message_settings(interface: Interface, period_ms: int, each_second: int) ->
         output(Kind.RXM_RAWX, 1),
         output(Kind.RXM_SFRBX, 1),
         _message_setting("CFG-RATE", Kind.CFG_RATE, b"", 0, rate),
-        output(Kind.MON_HW, each_second, needed=False),
-        output(Kind.NAV_STATUS, each_second, needed=False),
+        output(Kind.MON_HW, rate_hz, needed=False),
+        output(Kind.NAV_STATUS, rate_hz, needed=False),
         Setting("CFG-ITFM", poll(Kind.CFG_ITFM), detect_jamming, needed=False),
     ]
 

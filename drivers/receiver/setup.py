@@ -24,7 +24,9 @@ _OTHER_BAUDS = (115_200, 9_600, 230_400, 460_800, 921_600, 57_600, 19_200, 4_800
 _TRIES = 3  # a full link drops answers
 _BAUD_CHANGE_S = 0.3  # for the request to leave at the old rate
 _UARTS = (Interface.UART1, Interface.UART2)
-_COMMS_PORTS = {0x01: Interface.UART1, 0x02: Interface.UART2, 0x03: Interface.USB}
+# MON-COMMS's ids, from the ZED-F9P integration manual. It also lists reserved ports that carry
+# traffic, 0x0101 and 0x0200, so the high byte alone will not do.
+_COMMS_PORTS = {0x0100: Interface.UART1, 0x0201: Interface.UART2, 0x0300: Interface.USB}
 
 
 def baud_needed(rate_hz: float, signals: int = 72) -> float:
@@ -180,6 +182,6 @@ def _ask(request: Request, name: str) -> Script[Reply]:
 
 
 def _received_bytes(comms: bytes) -> dict[Interface, int]:
-    """From MON-COMMS. The high byte of a port's id names it."""
-    blocks = (struct.unpack_from("<xB10xI", comms, at) for at in range(8, len(comms) - 39, 40))
+    """From MON-COMMS."""
+    blocks = (struct.unpack_from("<H10xI", comms, at) for at in range(8, len(comms) - 39, 40))
     return {_COMMS_PORTS[port]: count for port, count in blocks if port in _COMMS_PORTS}

@@ -18,7 +18,7 @@ from estimator.satellites import SATELLITE_IDS
 
 Firmware = Literal["1.32", "1.51"]
 
-RATE_MEAS = 0x30210001
+RATE_MEAS, RATE_NAV = 0x30210001, 0x30210002
 ITFM_ENABLE = 0x1041000D
 USB_UBX, USB_NMEA = 0x10780001, 0x10780002
 USB_MESSAGES = {
@@ -36,7 +36,7 @@ _RAM = 1
 
 def factory_settings(firmware: Firmware) -> dict[int, int]:
     """The keys that it knows."""
-    settings = {RATE_MEAS: 1000, 0x30210002: 1, 0x20210003: 1, 0x20110021: 0}
+    settings = {RATE_MEAS: 1000, RATE_NAV: 1, 0x20210003: 1, 0x20110021: 0}
     settings |= dict.fromkeys((0x40520001, 0x40530001), 38400)
     for port in (0x10740000, 0x10760000, 0x10780000):
         settings |= {port + 1: 1, port + 2: 1}
@@ -58,7 +58,7 @@ class F9P:
         self._broadcast = Broadcast(simulation.sky)
         self._random = generator(simulation.scenario.seed, "power")
         self._framer = Framer()
-        self._solutions = 0
+        self._epochs = 0
         self._on_since_gps_s: float | None = -np.inf
         self._lost_cyc = np.zeros(SATELLITE_IDS)
 
@@ -78,18 +78,19 @@ class F9P:
         epoch = self._since_power_on(epoch)
         pages = self._broadcast.sfrbx(epoch)
         due = round(truth.time_gps_s * 1000) % self.settings[RATE_MEAS] < self._period_ms - 0.5
-        self._solutions += due
+        self._epochs += due
         said = [_gga(truth, len(epoch.satellite))] if due and self.settings[USB_NMEA] else []
         if not self.settings[USB_UBX]:
             return b"".join(said)
         for kind, key in USB_MESSAGES.items():
             every = self.settings.get(key, 0)
+            every *= 1 if kind is Kind.RXM_RAWX else self.settings[RATE_NAV]
             if kind is Kind.RXM_SFRBX and every:
                 if self._owes_head_start and due and self.settings[USB_MESSAGES[Kind.RXM_RAWX]]:
                     said.append(self._broadcast.head_start(epoch))
                     self._owes_head_start = False
                 said.append(pages)
-            elif due and every and self._solutions % every == 0:
+            elif due and every and self._epochs % every == 0:
                 said.append(rawx(epoch) if kind is Kind.RXM_RAWX else self._status(kind))
         return b"".join(said)
 

@@ -10,10 +10,11 @@ from tests.drivers.ubx.messages import rawx, sfrbx, signal
 PORTS = {"UART1": 1, "UART2": 2, "USB": 3}
 GGA = b"$GNGGA,,,,,,0,00,99.99,,,,,,*56\r\n"
 KEY_BYTES = {1: 1, 2: 1, 3: 2, 4: 4}
-RATE_MEAS = 0x30210001
+RATE_MEAS, RATE_NAV = 0x30210001, 0x30210002
 BAUD_KEYS = {"UART1": 0x40520001, "UART2": 0x40530001}
 UBX_KEYS = {"UART1": 0x10740001, "UART2": 0x10760001, "USB": 0x10780001}  # NMEA's follow them
-RAWX, SFRBX, SEC_SIG = 0x209102A4, 0x20910231, 0x20910634  # plus the port's number
+# Plus the port's number.
+RAWX, SFRBX, MON_RF, SEC_SIG = 0x209102A4, 0x20910231, 0x20910359, 0x20910634
 ITFM = 0x1041000D
 
 
@@ -65,8 +66,8 @@ class F9(Model):
         super().__init__(port)
 
     def restart(self):
-        outputs = [RAWX, SFRBX, 0x20910359, 0x2091001A, *[SEC_SIG] * self.has_sec_sig]
-        self.keys = {RATE_MEAS: 1000, 0x30210002: 1, 0x20210003: 1}
+        outputs = [RAWX, SFRBX, MON_RF, 0x2091001A, *[SEC_SIG] * self.has_sec_sig]
+        self.keys = {RATE_MEAS: 1000, RATE_NAV: 1, 0x20210003: 1}
         self.keys |= {key + port: 0 for key in outputs for port in PORTS.values()}
         self.keys |= {key + nmea: 1 for key in UBX_KEYS.values() for nmea in (0, 1)}
         self.keys |= dict.fromkeys(BAUD_KEYS.values(), 38_400)
@@ -94,7 +95,8 @@ class F9(Model):
         if kind == 0x0A36:
             ids = {"UART1": 0x0100, "UART2": 0x0201, "USB": 0x0300}
             counts = [(ids[port], self.received * (port == self.port)) for port in ids]
-            return bytes([0, 3]) + bytes(6) + b"".join(struct.pack("<H10xI24x", *c) for c in counts)
+            counts += [(inner, 7 * self.received) for inner in (0x0101, 0x0200)]  # always busy
+            return bytes([0, 5]) + bytes(6) + b"".join(struct.pack("<H10xI24x", *c) for c in counts)
         (key,) = struct.unpack_from("<I", payload, 4)
         frame = encode_frame(*kind.to_bytes(2), payload)
         if kind == 0x068B and key in self.keys:

@@ -3,6 +3,8 @@
 import os
 import select
 import socket
+import subprocess
+import sys
 import termios
 import time
 from contextlib import closing, suppress
@@ -13,6 +15,7 @@ import pytest
 from drivers.receiver.devices import UsbPort, usb_ports
 from drivers.receiver.link import Receiver
 from drivers.receiver.settings import ReceiverSettings
+from tests import needs
 from tests.drivers.receiver.models import F9
 from tests.drivers.ubx.messages import rawx, signal
 
@@ -190,6 +193,17 @@ def test_a_stalled_loop_does_not_blame_the_receiver(rig):
     receiver = rig.start(rig.plug().path)
     rig.run_until(is_set_up)
     assert receiver.status(rig.time_ms / 1000 + 5).problem is None
+
+
+@pytest.mark.parametrize("configure", [True, False])
+def test_pyubx2_is_loaded_before_the_loop_starts_or_not_at_all(configure):
+    program = f"""
+import sys
+from drivers.receiver.link import Receiver, ReceiverSettings
+Receiver(ReceiverSettings(configure={configure}), list)
+assert ("pyubx2" in sys.modules) is {configure}
+"""
+    assert subprocess.run([sys.executable, "-c", program], cwd=needs.ROOT).returncode == 0
 
 
 def test_a_port_that_takes_no_more_bytes_does_not_block(rig):

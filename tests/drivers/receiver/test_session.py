@@ -11,7 +11,9 @@ from tests.drivers.receiver.models import (
     F9,
     ITFM,
     M8T,
+    MON_RF,
     RATE_MEAS,
+    RATE_NAV,
     RAWX,
     SEC_SIG,
     SFRBX,
@@ -81,6 +83,13 @@ def test_an_f9p_from_the_factory_is_brought_to_ten_hertz(firmware, port):
     assert not model.sends("NMEA")
     jamming_key = SEC_SIG + {"UART1": 1, "UART2": 2, "USB": 3}[port] if model.has_sec_sig else ITFM
     assert model.keys[jamming_key]
+
+
+@pytest.mark.parametrize(("rate_hz", "solutions_hz"), [(1, 1), (5, 5), (10, 5), (20, 5)])
+def test_an_f9p_solves_no_more_often_than_it_can_and_reports_each_second(rate_hz, solutions_hz):
+    model = F9(firmware="HPG 1.51")
+    assert is_well(Bench(model, rate_hz=rate_hz).run(8), rate_hz)
+    assert rate_hz / model.keys[RATE_NAV] == model.keys[MON_RF + 3] == solutions_hz
 
 
 @pytest.mark.parametrize("port", ["USB", "UART1", "UART2"])
