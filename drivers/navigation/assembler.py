@@ -18,7 +18,6 @@ _MAX_AGE_S = {  # of a set on arrival; how long it then serves is the estimator'
     System.GLONASS: 1 * _HOUR_S,
 }
 _PAGE_LIFE_S = 1_800.0  # far less than any issue number takes to come round again
-_GLONASS_PAGE_LIFE_S = 15.0  # nothing else need tell a string from that of the next frame
 _PARAMETER_LIFE_S = 600.0  # satellites send old and new ionosphere models side by side
 
 
@@ -60,12 +59,14 @@ class Assembler:
 
     def _keep(self, page: Page, now_gps_s: float) -> Pages:
         is_glonass = system_of(page.satellite) is System.GLONASS
-        held = self._pages.setdefault(page.satellite, {})
-        if is_glonass and any(number > page.number for number in held):
-            held.clear()  # those were of the frame before
+        held = self._pages[page.satellite] = {
+            number: (at_gps_s, kept)
+            for number, (at_gps_s, kept) in self._pages.get(page.satellite, {}).items()
+            if now_gps_s - at_gps_s <= _PAGE_LIFE_S
+            and (not is_glonass or glonass.of_one_set(kept, at_gps_s, page, now_gps_s))
+        }
         held[page.number] = (now_gps_s, page)
-        life_s = _GLONASS_PAGE_LIFE_S if is_glonass else _PAGE_LIFE_S
-        return {n: kept for n, (at_gps_s, kept) in held.items() if now_gps_s - at_gps_s <= life_s}
+        return {number: kept for number, (_, kept) in held.items()}
 
     def _new_ephemeris(self, found: Ephemeris, now_gps_s: float) -> list[Navigation]:
         last = self._ephemerides.get(found.satellite)

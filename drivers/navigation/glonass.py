@@ -11,6 +11,9 @@ from estimator.satellites import number_of
 _LENGTH = 85
 MOSCOW_MINUS_UTC_S = 3 * 3600
 EPHEMERIS_PAGES = frozenset({1, 2, 3, 4})
+_HALF_FRAME_S = 15.0
+_SET_PERIOD_S = 1_800.0
+_CHANGE_MARGIN_S = 120.0  # covers the leap seconds, and a satellite that is a few frames late
 
 POSITION_M = [sign_magnitude(2**-11 * 1e3, (string, 50, 27)) for string in (1, 2, 3)]
 VELOCITY_M_S = [sign_magnitude(2**-20 * 1e3, (string, 21, 24)) for string in (1, 2, 3)]
@@ -41,10 +44,20 @@ def page(satellite: int, bits: int, channel: int, frame: int) -> Page | None:
     return Page(satellite, number, bits, _LENGTH, frame, channel)
 
 
+def of_one_set(earlier: Page, earlier_gps_s: float, later: Page, later_gps_s: float) -> bool:
+    """Strings bear no issue number. Sets change on the half hour, and never within a frame."""
+    one_frame = (
+        earlier.frame == later.frame
+        and earlier.number < later.number
+        and later_gps_s - earlier_gps_s <= _HALF_FRAME_S
+    )
+    first_set = (earlier_gps_s - _CHANGE_MARGIN_S) // _SET_PERIOD_S
+    last_set = (later_gps_s + _CHANGE_MARGIN_S) // _SET_PERIOD_S
+    return earlier.channel == later.channel and (one_frame or first_set == last_set)
+
+
 def ephemeris(pages: Pages, now_gps_s: float, leap_s: int) -> GlonassEphemeris | None:
     satellite = pages[1].satellite
-    if len({(page.frame, page.channel) for page in pages.values()}) > 1:
-        return None
     if SLOT.count(pages) != number_of(satellite):
         return None
     toe_s = TOE_MOSCOW_S.value(pages) - MOSCOW_MINUS_UTC_S + leap_s

@@ -179,16 +179,36 @@ def test_glonass_time_follows_the_receivers_leap_seconds(glonass):
     assert decoded(strings(payloads), **when, leap_s=15, flags=0) == [usual]
 
 
-def test_glonass_strings_of_different_frames_or_with_a_wrong_bit_give_nothing(glonass):
+def test_a_lossy_link_gives_glonass_sets_from_strings_of_several_frames():
+    messages = UbxDecoder().feed(recording("formats/dualband-4hz-lossy-gal9.ubx").read_bytes())
+    found = [message for message in messages if isinstance(message, GlonassEphemeris)]
+    assert len(found) == len({ephemeris.satellite for ephemeris in found}) == 5
+
+
+@pytest.mark.parametrize("past_half_hour_s", [-100, 0, 100])
+def test_glonass_strings_of_different_frames_give_nothing_while_sets_change(
+    glonass, past_half_hour_s
+):
     payloads, when = glonass
+    when = when | {"week_s": round(when["week_s"] / 1800) * 1800 + past_half_hour_s}
+    assert len(decoded(strings(payloads), **when)) == 1
     *three, last = payloads
     next_frame = last[:20] + bytes([last[20] + 1]) + last[21:]
-    wrong_bit = last[:8] + bytes([last[8] ^ 4]) + last[9:]
     later = rawx(when["week_s"] + 30, week=when["week"])
     assert decoded(strings([*three, next_frame]), **when) == []
-    assert decoded(strings([*three, wrong_bit]), **when) == []
     assert decoded(strings([last, *three]), **when) == []
     assert decoded([*strings(three), later, *strings([last])], **when) == []
+
+
+def test_glonass_strings_of_different_half_hours_or_with_a_wrong_bit_give_nothing(glonass):
+    (*three, last), when = glonass
+    start_s = when["week_s"] // 1800 * 1800
+    when = when | {"week_s": start_s + 1_200}
+    for later_s, sets in ((1_500, 1), (2_100, 0)):
+        later = rawx(start_s + later_s, week=when["week"])
+        assert len(decoded([*strings(three), later, *strings([last])], **when)) == sets
+    wrong_bit = last[:8] + bytes([last[8] ^ 4]) + last[9:]
+    assert decoded(strings([*three, wrong_bit]), **when) == []
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -52,7 +52,7 @@ def test_an_ephemeris_comes_once_and_again_when_a_joined_log_goes_back_in_time()
         ("f9p-all-constellations.ubx", 36, {"G": 9, "R": 9, "E": 7, "C": 8, "J": 4}),
         ("dualband-rawx-sfrbx-75s.ubx", 75, {"G": 3, "R": 8, "E": 5, "C": 4}),
         ("m8t-10hz-gal9.ubx", 584, {"G": 2, "R": 1, "E": 1}),
-        ("dualband-4hz-lossy-gal9.ubx", 100, {"G": 5, "R": 1, "E": 6, "C": 2}),
+        ("dualband-4hz-lossy-gal9.ubx", 100, {"G": 5, "R": 5, "E": 6, "C": 2}),
         ("tripleband-4hz.ubx", 240, {"G": 3, "E": 6, "C": 8}),
     ],
 )
