@@ -1,7 +1,9 @@
-"""UDP datagrams. Looking a name up may block."""
+"""UDP datagrams. The first look-up of a name may block."""
 
 import socket
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 
 from drivers.nmea.sinks.base import Sink, Tally
 
@@ -16,6 +18,7 @@ class UdpSink(Sink):
         found.sort(key=lambda entry: entry[0] != socket.AF_INET)
         family, self._address = found[0][0], found[0][4]
         self._looked_up_mono_s: float | None = None
+        self._look_up: threading.Thread | None = None
         # Not connected, so that a listener that is away causes no errors.
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
@@ -28,7 +31,14 @@ class UdpSink(Sink):
             self._looked_up_mono_s = now_mono_s
         elif now_mono_s - self._looked_up_mono_s > _LOOK_UP_S:
             self._looked_up_mono_s = now_mono_s
-            self._address = socket.getaddrinfo(self._host, self._port, self._socket.family)[0][4]
+            if self._look_up is None or not self._look_up.is_alive():
+                self._look_up = threading.Thread(target=self._follow_name, daemon=True)
+                self._look_up.start()
 
     def close(self) -> None:
         self._socket.close()
+
+    def _follow_name(self) -> None:
+        """A name server may take seconds, or be away. The old address serves meanwhile."""
+        with suppress(OSError):
+            self._address = socket.getaddrinfo(self._host, self._port, self._socket.family)[0][4]

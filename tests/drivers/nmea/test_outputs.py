@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import queue
 import select
 import socket
 import struct
@@ -218,6 +219,38 @@ def test_a_port_in_use_is_named_once_and_taken_when_it_is_free(start, stack, cap
     sent = robot.drive()
     assert read_exactly(client.fileno(), len(sent)) == sent
     assert robot.status().problem is None
+
+
+def test_udp_goes_on_while_its_name_is_slow_to_look_up_and_follows_it(start, stack, monkeypatch):
+    listeners = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(2)]
+    for listener in listeners:
+        listener.bind(("127.0.0.1", 0))
+    old, new = listeners
+    answers = queue.SimpleQueue()
+
+    def look_up(*_, **__):
+        if (listener := answers.get(timeout=120)) is None:
+            raise socket.gaierror(socket.EAI_AGAIN, "Temporary failure in name resolution")
+        return [(socket.AF_INET, socket.SOCK_DGRAM, 0, "", listener.getsockname())]
+
+    def reaches(listener):
+        sent = robot.drive()
+        assert select.select(listeners, [], [], 30)[0]
+        until(lambda: robot.status().sent == robot.epoch)
+        return read_waiting(listener.fileno()) == sent
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    answers.put(old)
+    robot = start("udp://tablet.invalid:9999", sentences=("gga",))
+    assert reaches(old)
+    robot.wait(61)
+    assert all(reaches(old) for _ in range(3))
+    answers.put(None)
+    until(answers.empty)
+    assert all(reaches(old) for _ in range(3))
+    answers.put(new)
+    until(lambda: robot.wait(61) or reaches(new))
+    assert robot.status().dropped == 0
 
 
 def test_a_late_reader_of_the_pty_gets_only_the_newest_fix(start, stack, tmp_path):
