@@ -1,12 +1,12 @@
 """A CAN bus through python-can: opened off the loop, opened again when lost, and only read."""
 
-import contextlib
 import errno
 import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from drivers.clocks import KernelClock
@@ -29,7 +29,8 @@ _NO_DEVICE = (errno.ENODEV, errno.ENOENT, errno.ENXIO)
 logging.getLogger("can").setLevel(logging.CRITICAL)
 
 
-def open_bus(settings: WheelSettings, signals: Sequence[Signal] = ()) -> "can.BusABC":
+@contextmanager
+def open_bus(settings: WheelSettings, signals: Sequence[Signal] = ()) -> Iterator["can.BusABC"]:
     """May take seconds, and raise anything. With `signals`, other frames are filtered out.
 
     The controller still acknowledges frames, or a lone sender would repeat them for ever.
@@ -50,7 +51,15 @@ def open_bus(settings: WheelSettings, signals: Sequence[Signal] = ()) -> "can.Bu
         for can_id, mask in sorted({(signal.can_id, signal.id_mask) for signal in signals})
     ] or None
     channel = int(settings.channel) if settings.channel.isdecimal() else settings.channel
-    return can.Bus(channel, settings.interface, ignore_config=True, **options)
+    bus = can.Bus(channel, settings.interface, ignore_config=True, **options)
+    try:
+        yield bus
+    finally:
+        with suppress(Exception):
+            bus.shutdown()
+        # slcan leaves the port of an unplugged adapter open, so it would return under a new name.
+        if (port := getattr(bus, "serialPortOrig", None)) is not None:
+            port.close()
 
 
 def bus_fault(error: Exception, settings: WheelSettings) -> str:
@@ -108,12 +117,8 @@ class BusReader:
     def _run(self) -> None:
         while not self._closing.is_set():
             try:
-                bus = open_bus(self._settings, self._signals)
-                try:
+                with open_bus(self._settings, self._signals) as bus:
                     self._serve(bus)
-                finally:
-                    with contextlib.suppress(Exception):
-                        bus.shutdown()
             except Exception as error:  # each of python-can's interfaces has its own
                 self._fail(error)
             self._closing.wait(_RETRY_S[min(self._failures, len(_RETRY_S) - 1)])

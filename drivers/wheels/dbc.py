@@ -9,7 +9,7 @@ from dataclasses import replace
 import cantools
 from cantools.database.can import Message
 from cantools.database.can import Signal as DbcSignal
-from cantools.database.errors import UnsupportedDatabaseFormatError
+from cantools.database.errors import Error as DbcError
 
 from drivers.errors import InputError
 from drivers.text import read_text
@@ -23,7 +23,7 @@ _CHOICE = re.compile(
 )
 _DEGREE = math.pi / 180
 _SPELLINGS = (
-    (r"\s|[\[\]()]|Â|â", ""),
+    (r"\s|[\[\]()]|â", ""),
     (r"°|º|degrees?", "deg"),
     (r"(/|per)sec(ond)?", "/s"),
     (r"^(kph|kmh|kmph|km/hr)$", "km/h"),
@@ -80,7 +80,7 @@ class _Catalogue:
         try:
             # Not strict: makers' files have overlapping signals in messages that we never read.
             database = cantools.database.load_string(text, "dbc", strict=False)
-        except UnsupportedDatabaseFormatError as error:
+        except DbcError as error:
             cause = str(error)[:200]
             raise InputError(f"wheels.dbc: {settings.dbc} is no DBC file ({cause})") from None
         assert isinstance(database, cantools.database.Database)
@@ -101,6 +101,8 @@ class _Catalogue:
                 f"wheels.{key}: {signal.name} has the unit {written!r}; write"
                 f' "{message.name}.{signal.name} [UNIT]" with one of {", ".join(units)}'
             )
+        if not signal.scale or not math.isfinite(signal.scale + signal.offset):
+            raise InputError(f"wheels.dbc: {signal.name} has no usable factor and offset: mend it")
         quantity, scale = units[unit]
         modulus = self._settings.counter_modulus
         found = _signal(quantity, message, signal)

@@ -6,7 +6,7 @@ import itertools
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -73,13 +73,20 @@ def _through_python_can(messages: Iterator["can.Message"], name: str) -> Iterato
 def _text_messages(lines: Iterator[str], is_trc: bool) -> Iterator["can.Message"]:
     import can
 
-    file: Any = _as_file(lines)
-    yield from can.TRCReader(file) if is_trc else can.ASCReader(file, "hex", False)
+    # A generator can be iterated and closed, which is all that the readers ask of a file.
+    file: Any = (line for line in lines if line.strip())
+    try:
+        for message in can.TRCReader(file) if is_trc else can.ASCReader(file, "hex", False):
+            if len(message.data) >= min(message.dlc, 8):  # or the last byte may be half of one
+                yield message
+    except ValueError:
+        if not _has_ended(lines):
+            raise
 
 
-def _as_file(lines: Iterable[str]) -> Iterator[str]:
-    """A generator can be iterated and closed, which is all that the readers ask of a file."""
-    return (line for line in lines if line.strip())
+def _has_ended(lines: Iterator[str]) -> bool:
+    """A bad line at the very end is no damage: a power cut leaves half of one."""
+    return not any(line.strip() for line in lines)
 
 
 def _binary_messages(chunks: Iterator[bytes], suffix: str, name: str) -> Iterator["can.Message"]:
@@ -119,6 +126,8 @@ def _csv_frames(lines: Iterator[str], separator: str, name: str, start: int) -> 
                 can_id = int(digits, 16) | (EXTENDED if extended == "1" else 0)
                 yield Frame(stamp_s, can_id, base64.b64decode(data, validate=True))
     except (ValueError, csv.Error):
+        if _has_ended(lines):
+            return
         raise InputError(
             f"{name}, line {start + rows.line_num - 1}: not timestamp, arbitration_id, extended,"
             " remote, error, dlc and base64 data; mend or remove the line"

@@ -73,6 +73,14 @@ def test_a_wrong_choice_is_explained(keys, words):
         wheel_layout(dbc(**keys))
 
 
+@pytest.mark.parametrize("scaling", ["(0,0)", "(1e999,0)", "(0.001,1e999)"])
+def test_a_factor_that_gives_no_speed_is_refused(tmp_path, scaling):
+    path = tmp_path / "robot.dbc"
+    path.write_text(Path(DBC).read_text("utf-8").replace("(0.001,0)", scaling), "utf-8")
+    with pytest.raises(InputError, match="SPEED has no usable factor"):
+        wheel_layout(replace(dbc(speed_signal="CHASSIS.SPEED"), dbc=str(path)))
+
+
 def test_a_file_that_is_no_dbc_is_explained():
     with pytest.raises(InputError, match="is no DBC file"):
         wheel_layout(replace(dbc(speed_signal="A.B"), dbc=__file__))

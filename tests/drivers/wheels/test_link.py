@@ -1,8 +1,11 @@
 import errno
+import gc
 import os
 import time
 import tty
 from collections import deque
+from contextlib import suppress
+from pathlib import Path
 
 import can
 import pytest
@@ -126,6 +129,30 @@ def test_slcan_comes_late_vanishes_and_returns_and_no_frame_is_sent(start, tmp_p
         os.close(port)
         until(wheels, says(str(link)))
     assert wheels.alive()
+
+
+def open_inodes():
+    for descriptor in Path("/proc/self/fd").iterdir():
+        with suppress(OSError):
+            found = descriptor.stat()
+            yield found.st_dev, found.st_ino
+
+
+def test_an_unplugged_adapter_is_let_go_so_that_it_can_return_under_its_name(start, tmp_path):
+    adapter, port = os.openpty()
+    inode = os.fstat(port).st_dev, os.fstat(port).st_ino
+    (link := tmp_path / "adapter").symlink_to(os.ttyname(port))
+    wheels = start(interface="slcan", channel=str(link))
+    until(wheels, lambda status, _: status.opens)
+    gc.disable()  # as in the agent
+    try:
+        link.unlink()
+        os.close(port)
+        os.close(adapter)
+        until(wheels, says("is not there"))
+        assert inode not in open_inodes()
+    finally:
+        gc.enable()
 
 
 class KernelBus:

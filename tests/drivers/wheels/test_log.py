@@ -1,4 +1,5 @@
 import gzip
+import re
 import subprocess
 from datetime import datetime
 
@@ -59,6 +60,25 @@ def test_each_format_of_python_can_under_any_name(tmp_path, logs, suffix, pack):
 def test_text_formats_in_utf16(tmp_path, logs, suffix):
     (tmp_path / "log").write_bytes(logs[suffix].decode().encode("utf-16"))
     assert_is_the_drive(tmp_path / "log")
+
+
+@pytest.mark.parametrize("suffix", [".log", ".asc", ".csv", ".trc"])
+def test_a_log_may_end_anywhere_in_a_line(tmp_path, logs, suffix):
+    path, lines = tmp_path / "log", logs[suffix].splitlines(keepends=True)
+    last = max(n for n, line in enumerate(lines) if re.search(b"03 ?E8|A\\+gB", line))
+    for cut in range(len(lines[last])):
+        path.write_bytes(b"".join(lines[:last]) + lines[last][:cut])
+        frames = list(read_frames(path))
+        assert len(frames) >= 50
+        assert all(FRAMES[0].data.startswith(frame.data) for frame in frames)
+    assert len(frames) == 51
+
+
+@pytest.mark.parametrize("suffix", [".asc", ".csv", ".trc"])
+def test_damage_before_the_end_is_not_taken_for_it(tmp_path, logs, suffix):
+    (tmp_path / "log").write_bytes(re.sub(b"03 E8|A\\+gB", b"?? ??", logs[suffix], count=1))
+    with pytest.raises(InputError, match=r"damaged|line 2"):
+        list(read_frames(tmp_path / "log"))
 
 
 def test_csv_from_a_spreadsheet(tmp_path, logs):
