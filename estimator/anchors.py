@@ -21,7 +21,7 @@ from estimator.slips import Slips, whole_cycles
 from estimator.states import ATMOSPHERE, PLACE, Rows
 from estimator.window import Window
 
-CLEAN_EPOCHS = 3
+_CLEAN_EPOCHS = 3
 _MAX_GAP_S = 30.0
 _NEW_ANCHOR_M = 30.0  # so wide that only the phase decides
 
@@ -74,7 +74,7 @@ class Anchors:
         slip_m = np.zeros(len(satellite))
         waiting = sky.has_phase & ~self.held[satellite]
         if waiting.any():
-            ready = waiting & (self._clean_epochs[satellite] >= CLEAN_EPOCHS)
+            ready = waiting & (self._clean_epochs[satellite] >= _CLEAN_EPOCHS)
             back = ready & (self._slot[satellite] > 0)
             if self._method.keeps_anchors and back.any():
                 self._rejoin(sky, level_m, back.nonzero()[0], slip_m)

@@ -65,7 +65,7 @@ class OdometryState(Enum):
     STANDING = "standing still"
     SLIPPING = "spinning or skidding: outvoted by the satellites"
     MISWIRED = "not used: left and right are swapped, or a sign is flipped"
-    WRONG_SCALE = "not used: the distance is far off, check the wheel settings"
+    WRONG_SCALE = "not used: the distance is far off, check the encoders and the wheel settings"
 
 
 @dataclass(frozen=True, slots=True)

@@ -187,6 +187,8 @@ class Odometry:
             else:
                 rows.previous[2:, POSITION] = -enu_from_ecef
                 rows.current[2:, POSITION] = enu_from_ecef
+                spin_m2 = self._errors.spin_m_sqrt_m**2 * travel.path_m * (not self._tracking)
+                sigma[2:4] = np.sqrt(sigma[2:4] ** 2 + spin_m2)
         else:  # a wheel that spins also claims a turn
             spin_rad = _SPIN_TURN_RAD_SQRT_S * math.sqrt(travel.span_s)
             sigma[0] = math.hypot(sigma[0], spin_rad, travel.turn_rad / 2)

@@ -86,7 +86,8 @@ def scaled_test(
     slip_m, sure = whole_cycles(fit.residual, fit.sigma, changes.slip_unit_m)
     suspects = changes.paired & ~clean
     repaired = suspects & sure
-    if fit.contested and np.count_nonzero(repaired) < _CONFIRMING * np.count_nonzero(suspects):
+    confirmed = np.count_nonzero(repaired) >= _CONFIRMING * np.count_nonzero(suspects)
+    if fit.contested and not (confirmed and np.count_nonzero(fit.inliers) > MIN_SATELLITES):
         repaired[:] = False  # the wrong satellites may have won; the anchors will tell
     return Slips(clean, repaired, slip_m * repaired, step)
 

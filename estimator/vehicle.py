@@ -24,6 +24,7 @@ class Errors:
     slow_sigma: tuple[float, ...]
     slow_walk: tuple[float, ...]  # per √s
     travel_m_sqrt_m: float
+    spin_m_sqrt_m: float  # allowed for where no satellites would show it
     skid_m_sqrt_rad: float
     turn_rad_sqrt_m: float
     turn_rad_sqrt_rad: float
@@ -35,6 +36,7 @@ ERRORS = {
         slow_sigma=(0.05, 0.3, 0.1, 0.01, 0.001),
         slow_walk=(3e-4, 1e-3, 2e-4, 1e-5, 1e-6),
         travel_m_sqrt_m=0.015,
+        spin_m_sqrt_m=0.03,
         skid_m_sqrt_rad=0.016,
         turn_rad_sqrt_m=0.005,
         turn_rad_sqrt_rad=0.05,
@@ -44,6 +46,7 @@ ERRORS = {
         slow_sigma=(0.02, 0.02, 0.1, 0.0003, 0.002),
         slow_walk=(1e-4, 1e-4, 2e-4, 1e-6, 1e-5),
         travel_m_sqrt_m=0.015,
+        spin_m_sqrt_m=0.0,
         skid_m_sqrt_rad=0.016,
         turn_rad_sqrt_m=0.0007,
         turn_rad_sqrt_rad=0.005,

@@ -1,7 +1,9 @@
 """Slips added to real phase, and which detectors find them.
 
-A satellite-epoch counts as free of natural slips if the receiver claims an unbroken lock. That
-owes nothing to our detector, so a natural slip that the receiver missed counts against it.
+Real phase also jumps by itself, unflagged. A satellite-epoch counts as free of natural slips if
+the receiver claims an unbroken lock and the untouched phase is within a quarter of a cycle of the
+other satellites' solution. That second test is our own, so the F1 is also given without it, when
+each natural jump that a detector finds counts as a false alarm.
 """
 
 from dataclasses import replace
@@ -22,7 +24,10 @@ HALF_AND_UP = (0.5, 1, 2, 3, 5, 10)
 WITH_FIFTHS = (0.2, *HALF_AND_UP)
 BANDS_DBHZ = ((28, 30), (30, 35), (35, 40), (40, 45), (45, 99))
 DETECTORS = ("ours", "paper", "doppler", "odometry")
-RECORD = [(name, float) for name in ("added_cyc", "repaired_cyc", "cn0_dbhz", *DETECTORS)]
+RECORD = [
+    (name, float)
+    for name in ("key", "jump_cyc", "added_cyc", "repaired_cyc", "cn0_dbhz", *DETECTORS)
+]
 
 
 def injected(items, seed, sizes, share, every):
@@ -52,6 +57,8 @@ def trial(name, seed, sizes, share=0.02, every=1):
         found = ours(sky, changes, expected, odometry)
         record = np.full(len(sky.satellite), np.nan, RECORD)
         epoch, index, limit_m = sky.signals.epoch, sky.signals.index, sky.wavelength_m / 4
+        record["key"] = round(epoch.time_gps_s * 100) * SATELLITE_IDS + sky.satellite
+        record["jump_cyc"] = found.step.residual / sky.wavelength_m
         record["added_cyc"] = added[epoch.time_gps_s][index]
         record["repaired_cyc"] = found.slip_m / sky.wavelength_m
         record["cn0_dbhz"], record["ours"] = epoch.cn0_dbhz[index], ~found.clean
@@ -70,10 +77,16 @@ def trial(name, seed, sizes, share=0.02, every=1):
     return np.concatenate(records)
 
 
-def pooled(names, sizes, share=0.02, every=1):
+def pooled(names, sizes, share=0.02, every=1, natural=False):
     """The short recording is drawn five times."""
-    runs = [(name, seed) for name in names for seed in range(5 if name == "colorado-walk" else 1)]
-    return np.concatenate([trial(name, seed, sizes, share, every) for name, seed in runs])
+    parts = []
+    for name in names:
+        untouched = trial(name, 0, sizes[-1:], 0.0)
+        jumps = untouched["key"][np.abs(untouched["jump_cyc"]) > 0.25]
+        for seed in range(5 if name == "colorado-walk" else 1):
+            records = trial(name, seed, sizes, share, every)
+            parts.append(records[natural | ~np.isin(records["key"], jumps)])
+    return np.concatenate(parts)
 
 
 def detection(records, detector="ours"):
@@ -117,9 +130,25 @@ def tables():
             records = pooled(*case)
             others = [detection(records, detector)[2] for detector in DETECTORS[1:]]
             count = int(np.count_nonzero(records["added_cyc"]))
-            yield label, count, *detection(records), *repairs(records), *others
+            yield (
+                label,
+                count,
+                *detection(records),
+                detection(pooled(*case, natural=True))[2],
+                *repairs(records),
+                *others,
+            )
 
-    header = ("Case", "Slips", "Precision", "Recall", "F1", "Repaired", "Wrong integers")
+    header = (
+        "Case",
+        "Slips",
+        "Precision",
+        "Recall",
+        "F1",
+        "F1, natural jumps as false alarms",
+        "Repaired",
+        "Wrong integers",
+    )
     print_table("Slips, %", (*header, "F1 paper's test", "F1 Doppler", "F1 odometry"), rows())
 
     def band_rows():
