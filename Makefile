@@ -29,8 +29,10 @@ lint: $(DEV) ## lint and types alone
 
 test-lowest: $(DEV) ## the tests, on the oldest dependencies that pyproject.toml allows
 	$(BIN)/uv venv --quiet --clear --seed --python 3.11 build/lowest
-	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct \
-		--editable '.[demo,hatanaka,report]' --group dev
+	$(BIN)/uv pip compile pyproject.toml --quiet --python build/lowest --resolution lowest-direct \
+		--extra demo --extra hatanaka --extra report -o build/lowest/lowest.txt
+	$(BIN)/uv pip install --quiet --python build/lowest -r requirements/dev.txt
+	$(BIN)/uv pip install --quiet --python build/lowest -r build/lowest/lowest.txt --editable .
 	build/lowest/bin/pytest -n 2 --dist worksteal $(ARGS)
 
 test-vm: deb $(VM_IMAGES)/root.img ## the packages, under real systemd and on emulated arm64
