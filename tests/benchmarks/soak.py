@@ -1,6 +1,6 @@
 """Hours of random unplugs, stalls, damage, clock steps and kills, on a simulated clock.
 
-    python -m tests.benchmarks.soak [--hours 2] [--seed 1]
+    python -m tests.benchmarks.soak [--hours 2] [--seed 1] [--rate 10]
 
 The whole agent runs in this process, with the receiver behind a real pty and its state on the
 real disk. A kill discards all that the agent holds in memory. Exits with 1 if a promise is broken.
@@ -100,7 +100,13 @@ def soak(folder, duration_s, seed, rate_hz=10, calm_s=(10, 60), fault_s=(0.5, 20
     resets = [
         ClockReset(chance.uniform(20, duration_s)) for _ in range(math.ceil(duration_s / 600))
     ]
-    scenario = Scenario(duration_s=duration_s + 600, seed=seed, rate_hz=rate_hz, events=resets)
+    scenario = Scenario(
+        duration_s=duration_s + 600,
+        seed=seed,
+        rate_hz=rate_hz,
+        wheel_rate_hz=5 * rate_hz,
+        events=resets,
+    )
     with Rig(scenario, folder, {"recorder.max_mb": 20.0}) as rig:
         run, waiting = Soak(rig, chance), []
         rig.start().run_until(Quality.PHASE, 30)
@@ -116,10 +122,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hours", type=float, default=2.0)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--rate", type=int, default=10, help="epochs a second; fewer is quicker")
     args = parser.parse_args()
     logging.disable(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
-        run = soak(Path(folder), args.hours * 3600, args.seed)
+        run = soak(Path(folder), args.hours * 3600, args.seed, args.rate)
     for fault in FAULTS:
         print(f"{fault:8}{run.faults[fault]:3} times, largest step {run.worst_step_m[fault]:.3f} m")
     print(f"fixes: {run.fixes}, in {len(run.frames)} frame(s)")
