@@ -17,6 +17,7 @@ _MAX_DOP = 99.9
 _MAX_HEADING_SIGMA_RAD = math.radians(10)
 _REST_M_S = 0.05
 _FLOOR_M2 = np.diag([0.008, 0.008, 0.015]) ** 2  # the multipath of this epoch and of the first
+_NO_RANK_LOSS = 1e-6 * np.eye(4)  # with under four satellites, the dilution is just large
 _EYE = np.eye(3)
 _CODE_SHARE = 0.5  # the window distrusts the code on purpose, and more than its errors warrant
 _SHIFT_SHARE = 0.65  # a known offset widens the 95 % circle less than a random one of its size
@@ -82,7 +83,7 @@ class Reporter:
 
 
 def _dilution(geometry: Floats, up: Floats) -> tuple[float, float]:
-    spread = inverse(geometry.T @ geometry + 1e-6 * np.eye(4))[:3, :3]
+    spread = inverse(geometry.T @ geometry + _NO_RANK_LOSS)[:3, :3]
     vertical = float(up @ spread @ up)
     horizontal = abs(float(spread.trace()) - vertical)
     return min(math.sqrt(horizontal), _MAX_DOP), min(math.sqrt(vertical), _MAX_DOP)

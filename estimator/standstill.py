@@ -19,6 +19,7 @@ _MEMORY_S = 60.0
 _SAMPLE_S = 0.5
 _NOISE_M = 0.012
 _SIGMAS = 4
+_MAX_NOISE_M = 0.05  # or a poor sky could hide a creep
 _HYSTERESIS = 2
 _DRIFT_M_S = 0.001
 _VERTICAL_SHARE = 0.4  # heights are that much noisier
@@ -48,7 +49,8 @@ class Standstill:
         if trail:
             past = np.array(trail)
             away_m = np.sqrt(np.square(past[:, 1:] - self._offset_m).sum(axis=1))
-            noise_m = (_NOISE_M + _SIGMAS * sigma_m) * (_HYSTERESIS if self._slots else 1)
+            noise_m = min(_NOISE_M + _SIGMAS * sigma_m, _MAX_NOISE_M)
+            noise_m *= _HYSTERESIS if self._slots else 1
             if (away_m > noise_m + _DRIFT_M_S * (time_s - past[:, 0])).any():
                 self._release()
         if not trail or time_s - trail[-1][0] >= _SAMPLE_S - 0.01:

@@ -35,7 +35,7 @@ from tests import needs, recordings
 from tests.benchmarks.tables import print_table
 from tests.drive import feed_step
 
-RUNS = 3
+RUNS = 5
 START_UP_EPOCHS = 50
 WINDOWS = (1, 2, 5, 10, 20)
 SATELLITES = (10, 20, 30, 40, 50, 60)
