@@ -5,7 +5,7 @@ ways. The track from the satellites alone then shows the wheels' scale, track wi
 delay, and the antenna's offset. A comment says what the drive did not show, and why.
 
 examples:
-  phasefix calibrate /var/lib/phasefix      (what the agent recorded)
+  phasefix calibrate /var/lib/phasefix    # what the agent recorded
   phasefix calibrate drive.ubx --wheels can.log
   phasefix calibrate drive.obs --nav drive.nav --wheels can.blf --set wheels.profile=odrive
 """

@@ -1,7 +1,7 @@
 """Serve a live page of all the robots on a broker: a map, and who needs attention first.
 
 examples:
-  phasefix fleet                      a broker on this computer
+  phasefix fleet    # a broker on this computer
   phasefix fleet mqtts://broker.example --ca-file ca.crt --password-file dashboard.txt
   phasefix fleet --tiles 'https://tiles.example/{z}/{x}/{y}.png' --tiles-credit 'Example Maps'
 

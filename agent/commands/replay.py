@@ -8,7 +8,7 @@ examples:
   phasefix replay drive.ubx.gz --wheels can.log --jsonl track.jsonl > track.nmea
   phasefix replay rover.obs --nav rover.nav --odometry slam.tum --geojson track.geojson
   phasefix replay drive.ubx --start 63.82051,20.30362,52.4 --set nmea.accuracy=relative
-  phasefix replay /var/lib/phasefix > again.nmea      (what the agent recorded)
+  phasefix replay /var/lib/phasefix > again.nmea    # what the agent recorded
   cat part1.ubx part2.ubx | phasefix replay - --jsonl - | jq .quality
 """
 

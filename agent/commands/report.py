@@ -5,7 +5,7 @@ of RTKLIB (.pos), or a table of gps_week, gps_tow, lat_deg, lon_deg and ellipsoi
 
 examples:
   phasefix replay drive.ubx --jsonl drive.jsonl > drive.nmea
-  phasefix report drive.jsonl                          (writes drive.html)
+  phasefix report drive.jsonl    # writes drive.html
   phasefix report drive.jsonl --reference rtk.nmea --output comparison.html
   phasefix replay drive.ubx --jsonl - | phasefix report - --reference rtklib.pos
 """
