@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 
+from drivers.chronology import Chronology
 from drivers.errors import InputError
 from drivers.files import InputFile, peek
 from drivers.rinex.ephemerides import Broadcast
@@ -31,7 +32,7 @@ class _Kind(Enum):
 
 
 class GnssLog:
-    """Iterate it for `Epoch`s, each after the `Navigation` that was known by then."""
+    """Iterate it for `Epoch`s in time order, each after the `Navigation` that was known by then."""
 
     def __init__(
         self, path: str | os.PathLike[str], nav_paths: Iterable[str | os.PathLike[str]] = ()
@@ -53,7 +54,7 @@ class GnssLog:
                 "this one after --nav; are the arguments swapped?"
             )
         self.schedule = Schedule(each for file in self.nav_files for each in _broadcasts(file))
-        for message in self._messages(kind, chunks):
+        for message in Chronology(self.file.name).ordered(self._messages(kind, chunks)):
             if isinstance(message, Epoch):
                 yield from self.schedule.release(message.time_gps_s, message.satellite.tolist())
             yield message

@@ -97,6 +97,9 @@ class Recording:
                 fix = tracker.feed(item)
                 if fix is not None and isinstance(event, events.Solved) and event.sent:
                     yield fix
+            # The live agent drives on without its start, so its replay must too.
+            if refusal := tracker.estimator.start_refusal:
+                self._note(stretch.numbers[0], f"the start was refused: {refusal}")
             if isinstance(event, events.Silent):
                 yield tracker.no_position(event.time_gps_s)
             elif isinstance(event, events.StoodAt):

@@ -13,23 +13,16 @@ class FlightReplay:
     def __init__(self, recording: Recording, configure: Callable[[Values], Config]) -> None:
         self._recording = recording
         self._configure = configure
-        self._frame_known = False
 
     @property
     def progress_bytes(self) -> tuple[int, int | None]:
         return self._recording.read_bytes, self._recording.size_bytes
 
     def fixes(self) -> Iterator[Fix]:
-        for fix in self._recording.fixes(self._configure):
-            self._frame_known |= fix.frame_known
-            yield fix
+        return self._recording.fixes(self._configure)
 
     def warnings(self, summary: Summary) -> list[str]:
-        notes = list(self._recording.notes)
-        # The live agent drives on without its start, so its replay must too.
-        if self._configure(self._recording.values).origin.start and not self._frame_known:
-            notes.append("the start (--start or origin.start) was never taken: check the point")
-        return notes
+        return self._recording.notes
 
     def failure(self, summary: Summary) -> str | None:
         if summary.has_position:

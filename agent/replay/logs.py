@@ -1,22 +1,20 @@
 """A replay of files, and what there is to say about them afterwards."""
 
 import heapq
-import math
 from collections.abc import Iterator
 
 from agent.replay.fixes import merged, solved
 from agent.replay.odometry import OdometryLog
 from agent.replay.summary import Summary
-from agent.replay.words import duration_words, time_words
 from agent.tracker import Tracker
 from drivers.gnss_log import GnssLog
+from drivers.words import time_words
 from estimator.code_solution import MIN_SATELLITES
 from estimator.fix import Fix, Reason
 from estimator.measurements import Epoch
 from estimator.navigation import Ephemeris, Navigation
 from estimator.settings import Settings
 
-_REPEAT_S = 1.0  # a smaller step back is a repeated epoch, not another log
 _OTHER_DAY_S = 18 * 3600
 
 
@@ -25,10 +23,8 @@ class LogReplay:
         self._log = log
         self._odometry = odometry
         self._tracker = Tracker(settings)
-        self._epochs = self._fixes = self._most_satellites = 0
+        self._most_satellites = 0
         self._with_ephemeris: set[int] = set()
-        self._epoch_gps_s = -math.inf
-        self._step_back: str | None = None
 
     @property
     def progress_bytes(self) -> tuple[int, int | None]:
@@ -37,7 +33,6 @@ class LogReplay:
     def fixes(self) -> Iterator[Fix]:
         motions = heapq.merge(*self._odometry, key=lambda motion: motion.end_gps_s)
         for fix in solved(merged(self._watched(), motions), self._tracker):
-            self._fixes += 1
             for odometry in self._odometry:
                 odometry.see(fix)
             yield fix
@@ -53,12 +48,6 @@ class LogReplay:
             )
         if not (summary.has_position and summary.earliest and summary.latest):
             return found
-        if self._step_back:
-            found.append(
-                f"{name} goes back in time by {self._step_back}; the track goes back with it, "
-                f"without {self._epochs - self._fixes:,} of the epochs and perhaps without "
-                "odometry: join logs in time order, or replay each alone"
-            )
         if wrong_day := self._wrong_day(summary.earliest, summary.latest):
             found.append(wrong_day)
         complaints = (each.complaint(summary.earliest, summary.latest) for each in self._odometry)
@@ -72,11 +61,6 @@ class LogReplay:
     def _watched(self) -> Iterator[Epoch | Navigation]:
         for message in self._log:
             if isinstance(message, Epoch):
-                back_s = self._epoch_gps_s - message.time_gps_s
-                if back_s > _REPEAT_S and self._step_back is None:
-                    self._step_back = f"{duration_words(back_s)} at {time_words(self._epoch_gps_s)}"
-                self._epoch_gps_s = message.time_gps_s
-                self._epochs += 1
                 self._most_satellites = max(self._most_satellites, len(message.satellite))
             elif isinstance(message, Ephemeris):
                 self._with_ephemeris.add(message.satellite)

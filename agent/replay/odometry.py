@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from agent.replay.lag import SpeedSeries, find_lag_s
-from agent.replay.words import time_words
+from drivers.words import time_words
 from estimator.fix import Fix, Quality
 from estimator.measurements import Motion
 

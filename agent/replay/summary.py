@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from agent.replay.words import duration_words, time_words
+from drivers.chronology import GAP_S
+from drivers.words import duration_words, time_words
 from estimator.fix import Fix, OdometryState, Quality, Reason, SatelliteUse, Solution
 
-_GAP_S = 60.0  # the slowest logs have an epoch every 30 s
 _QUALITY_WORDS = {
     Quality.PHASE: "carrier phase",
     Quality.CODE: "code only",
@@ -39,7 +39,7 @@ class Summary:
         if self._previous is not None:
             step_s = fix.time_gps_s - self._previous.time_gps_s
             self._frame_changes += 0 < self._previous.frame != fix.frame
-            if step_s > _GAP_S:
+            if step_s > GAP_S:
                 self._gaps += 1
                 self._longest_gap_s = max(self._longest_gap_s, step_s)
             elif fix.solution is not None:

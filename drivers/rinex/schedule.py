@@ -78,7 +78,7 @@ class Schedule:
 
     def release(self, time_gps_s: float, satellites: Iterable[int]) -> list[Navigation]:
         """What has become due by this time, for these satellites and for all."""
-        if time_gps_s < self._time_gps_s - _REWIND_S:  # an earlier log was joined on
+        if time_gps_s < self._time_gps_s - _REWIND_S:  # the receiver had guessed the time
             self._queues = {key: _Queue(queue.broadcasts) for key, queue in self._queues.items()}
         self._time_gps_s = time_gps_s
         subjects: list[_Subject] = [LeapSeconds, Klobuchar, *satellites]

@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import pytest
@@ -36,3 +37,16 @@ def test_a_recording_is_never_overwritten(replay, flight, name):
 def test_any_other_folder_is_refused(replay, tmp_path):
     done = replay(tmp_path)
     assert done.status == 1 and "name a log file" in done.err
+
+
+def test_a_refused_start_is_a_warning_as_the_live_agent_drove_on(replay, flight):
+    fixes = map(json.loads, replay(flight, "--jsonl", "-").out.splitlines())
+    first = next(fix for fix in fixes if fix["quality"])
+    near, far = (
+        replay(
+            flight, "--start", f"{first['lat_deg'] + off},{first['lon_deg']},{first['height_m']}"
+        )
+        for off in (0, 1)
+    )
+    assert near.status == far.status == 0
+    assert "the start was refused" in far.err and "the start was refused" not in near.err
