@@ -7,6 +7,7 @@ returns the exit status. Its docstring is its help. Only the chosen one is impor
 import argparse
 import importlib
 import os
+import re
 import sys
 
 from agent.errors import UsageError
@@ -50,13 +51,24 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
             module = importlib.import_module(f"agent.commands.{name}")
             command.description = module.__doc__
             command.set_defaults(run=module.run)
+            # Lets a point start with a southern latitude, where argparse would see an option.
+            command._negative_number_matcher = re.compile(r"-\.?\d")
             module.add_arguments(command)
     return parser
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
 
 
 def main(argv: list[str] | None = None) -> int:
     # Before NumPy loads: on matrices this small, threads only add delay.
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    for stream, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, stream) is None:  # closed by whatever started us
+            setattr(sys, stream, open(os.devnull, mode))  # noqa: PTH123, SIM115
     words = sys.argv[1:] if argv is None else argv
     args = _parser(words[0] if words else None).parse_args(words)
     try:
@@ -66,7 +78,7 @@ def main(argv: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (UsageError, InputError, OSError) as error:
-        print(f"phasefix: {error}", file=sys.stderr)
+        print(f"phasefix: {_cause(error)}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
         return 130

@@ -10,7 +10,6 @@ examples:
 """
 
 import argparse
-import re
 
 from agent.config.options import add_config_arguments, load_config
 from agent.control.client import ask
@@ -28,8 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a name from `phasefix mark`, or latitude, longitude and ellipsoidal height",
     )
     add_config_arguments(parser, installed=True)
-    # Before Python 3.13, argparse takes "-33.8,151.2,40" for an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def run(args: argparse.Namespace) -> int:

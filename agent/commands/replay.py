@@ -18,7 +18,6 @@ import functools
 import itertools
 import json
 import logging
-import re
 import sys
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -42,8 +41,6 @@ _MAX_LOGGED = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Lets a southern latitude follow --start, where argparse would see an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     methods = ", ".join(METHODS)
     add = parser.add_argument
     add(

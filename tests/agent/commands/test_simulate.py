@@ -24,7 +24,7 @@ def contents(folder):
 
 def test_it_writes_the_same_folder_each_time(tmp_path):
     for name in "ab":
-        words = ["--duration", "10", "--seed", "4", "--start", "33.9 S, 151.2 E, 40"]
+        words = ["--duration", "10", "--seed", "4", "--start", "-33.9,151.2,40"]
         assert main(["simulate", str(tmp_path / name), *words]) == 0
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
     assert contents(tmp_path / "a").keys() == {"gnss.ubx", "wheels.log", "truth.csv"}

@@ -197,9 +197,29 @@ def test_logs_joined_with_a_gap_give_both_tracks(replay, drive, tmp_path, gap_s)
     assert len(error_m) > 50 and error_m.max() < 10
 
 
-def test_logs_joined_in_the_wrong_order_give_both_tracks_and_a_warning(replay, drive, tmp_path):
-    parts = later(drive, 86_400), later(drive, 0)
-    done = replay(joined(tmp_path, *parts), "--jsonl", "-")
-    assert done.status == 0 and "goes back in time by 1 day, 0:00:29" in done.err
-    error_m = errors_m(lines_of(done.out), parts)
-    assert len(error_m) > 40 and error_m.max() < 10
+def test_logs_joined_in_the_wrong_order_end_the_track_with_an_error(replay, drive, tmp_path):
+    first, second = later(drive, 86_400), later(drive, 0)
+    done = replay(joined(tmp_path, first, second))
+    assert done.status == 1 and "goes back in time by 1 day" in done.err
+    assert "join the logs in time order" in done.err
+    assert done.out == replay(joined(tmp_path, first)).out
+
+
+@pytest.mark.parametrize(("end", "start"), [(90, 0), (60, 35), (60, 59)])
+def test_logs_that_overlap_give_the_clean_logs_track(replay, drive, tmp_path, end, start):
+    parts = [data for _, data in ubx_epochs(drive.simulation, warm=True)]
+    (tmp_path / "joined").write_bytes(b"".join(parts[:end] + parts[start:]))
+    done = replay(tmp_path / "joined", "--wheels", drive.wheels)
+    assert done.status == 0 and f"keep the track in order: {end - start}\n" in done.err
+    assert done.out == replay(drive.ubx, "--wheels", drive.wheels).out
+
+
+def test_a_track_that_cannot_be_written_is_named(replay, drive, tmp_path):
+    done = replay(drive.ubx, "--jsonl", tmp_path)
+    assert (done.status, done.err) == (1, f"phasefix: {tmp_path}: Is a directory\n")
+
+
+def test_a_closed_standard_input_is_an_empty_one(replay, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", None)
+    assert "standard input is empty" in replay("-").err
+    sys.stdin.close()
