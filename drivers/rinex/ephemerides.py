@@ -3,18 +3,12 @@
 from dataclasses import dataclass
 
 from drivers.rinex.header import Header
+from estimator.ephemerides import MAX_AGE_S
 from estimator.gpstime import DAY_S, GPST_MINUS_BDT_S, WEEK_S, assumed_leap_s, nearest_time_s
 from estimator.navigation import GlonassEphemeris, KeplerEphemeris, Navigation, Triple
 from estimator.satellites import System, system_of
 
 _HOUR_S = 3600
-_MAX_AGE_S = {
-    System.GPS: 2 * _HOUR_S,
-    System.GALILEO: 4 * _HOUR_S,
-    System.BEIDOU: 6 * _HOUR_S,
-    System.QZSS: 2 * _HOUR_S,
-    System.GLONASS: _HOUR_S // 2,
-}
 # When a set usually comes on the air, from its toe; for records that don't say.
 _USUAL_SENT_S = {
     System.GPS: -2 * _HOUR_S,
@@ -26,7 +20,7 @@ _USUAL_SENT_S = {
 _KEPLER_NUMBERS, _GLONASS_NUMBERS = 31, 15
 _FROM_FNAV = 1 << 1  # Galileo's data sources
 _E1B_HEALTH = 0b111  # validity and signal health
-_QZSS_L1_HEALTH = ~1  # the lowest bit is about another signal
+_QZSS_L1_CODES = 0b01_0001  # L1 C/A and C/B: a satellite sends one, and flags the other
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,8 +60,8 @@ def _kepler(satellite: int, toc_s: float, numbers: list[float]) -> Broadcast:
     faults = int(health)
     if system is System.GALILEO and not is_fnav:
         group_delay_s, faults = galileo_e5b_delay_s, faults & _E1B_HEALTH
-    elif system is System.QZSS:
-        faults &= _QZSS_L1_HEALTH
+    elif system is System.QZSS and faults & _QZSS_L1_CODES != _QZSS_L1_CODES:
+        faults &= ~_QZSS_L1_CODES
     # Writers disagree on the week number, so the clock's date places both times of week.
     ahead_s = GPST_MINUS_BDT_S if system is System.BEIDOU else 0
     toe_gps_s = nearest_time_s(toe_of_week_s, WEEK_S, toc_s) + ahead_s
@@ -107,7 +101,7 @@ def _glonass(satellite: int, utc_s: float, numbers: list[float], header: Header)
     minus_tau_s, gamma_s_s, frame_time_s = numbers[0:3]
     health, channel = numbers[6], int(numbers[10])
     channel -= 256 if channel > 127 else 0  # written by some as an unsigned byte
-    if not -7 <= channel <= 6:
+    if not -7 <= channel <= 13:  # RINEX's range; those above 6 are in old files
         raise ValueError(f"{channel} is not a GLONASS channel")
     leap_s = assumed_leap_s(utc_s)
     if leaps := header.leap_seconds(utc_s):
@@ -134,7 +128,7 @@ def _broadcast(
     message: KeplerEphemeris | GlonassEphemeris, sent_gps_s: float | None, is_fnav: bool = False
 ) -> Broadcast:
     system, toe_gps_s = system_of(message.satellite), message.toe_gps_s
-    max_age_s = _MAX_AGE_S[system]
+    max_age_s = MAX_AGE_S[system]
     if sent_gps_s is None or abs(sent_gps_s - toe_gps_s) > 2 * max_age_s:
         sent_gps_s = toe_gps_s + _USUAL_SENT_S[system]
     return Broadcast(message, sent_gps_s, toe_gps_s - max_age_s, toe_gps_s + max_age_s, is_fnav)

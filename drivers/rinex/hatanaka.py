@@ -3,7 +3,7 @@
 import importlib.util
 import shutil
 from collections.abc import Iterator
-from itertools import dropwhile
+from itertools import groupby
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -14,12 +14,20 @@ COMPACT_LABEL = "CRINEX VERS"
 
 
 def expanded(chunks: Iterator[bytes], name: str) -> Iterator[str]:
-    """The lines of the plain file."""
+    """The lines of the plain file, or of several that were joined end to end."""
     # A difference that has lost its last digits would expand to a wrong value.
     lines = decode_lines(chunks, name, ended_only=True)
-    compact = dropwhile(lambda line: COMPACT_LABEL not in line, lines)
-    chunks = (line.encode("ascii", "replace") + b"\n" for line in compact)
-    return decode_lines(piped([_program(name), "-"], chunks, name), name)
+    started = 0
+
+    def file_number(line: str) -> int:
+        nonlocal started
+        started += COMPACT_LABEL in line
+        return started
+
+    for number, compact in groupby(lines, file_number):  # crx2rnx stops at a second header
+        if number:
+            data = (line.encode("ascii", "replace") + b"\n" for line in compact)
+            yield from decode_lines(piped([_program(name), "-"], data, name), name)
 
 
 def _program(name: str) -> str:

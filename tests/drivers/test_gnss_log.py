@@ -81,6 +81,12 @@ def test_hatanaka_files(tmp_path, name):
     assert content(saved(tmp_path, gzip.compress(compact(name)))) == content(recording(name))
 
 
+def test_hatanaka_files_joined_end_to_end(tmp_path):
+    names = OBS, "formats/rinex211.21o"
+    both = saved(tmp_path, b"".join(map(compact, names)))
+    assert content(both) == content(recording(names[0])) + content(recording(names[1]))
+
+
 def test_a_cut_hatanaka_file_is_named(tmp_path):
     with pytest.raises(InputError, match="damaged or cut short"):
         content(saved(tmp_path, compact(OBS)[:9000]))

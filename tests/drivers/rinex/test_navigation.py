@@ -49,7 +49,9 @@ def test_an_unknown_transmission_time_is_the_usual_one():
     [
         ("G01", {"health": 1}, False),
         ("J01", {"health": 1}, True),
-        ("J01", {"health": 16}, False),
+        ("J01", {"health": 16}, True),
+        ("J01", {"health": 17}, False),
+        ("J01", {"health": 33}, False),
         ("E01", {"health": 0b110_000_000}, True),
         ("E01", {"health": 0b010}, False),
         ("E01", {"health": 0b110_000, "sources": 258}, False),
@@ -121,3 +123,7 @@ def test_real_files_give_every_record(name, counts, caplog):
     ]
     assert Counter(kinds) == counts
     assert not caplog.text
+
+
+def test_old_files_have_glonass_channels_above_6():
+    assert only(glonass("R03", 12)).message.channel == 12

@@ -26,12 +26,12 @@ def test_a_set_is_released_once_when_it_has_been_sent():
 
 def test_a_satellite_with_no_set_gets_the_first_valid_one_early():
     plan = scheduled(kepler("G01", 13, issue=2, sent_s=-60), kepler("G01", 13, sent_s=-600))
-    assert [issues(plan, time_s) for time_s in (-3601, -3600, 0)] == [[], [1], []]
+    assert [issues(plan, time_s) for time_s in (-3661, -3660, 0)] == [[], [1], []]
 
 
 def test_a_set_that_expires_is_followed_early_by_the_next():
     plan = scheduled(kepler("G01", 10), kepler("G01", 14, issue=2, sent_s=-60))
-    assert [issues(plan, time_s) for time_s in (-10, 0, 1)] == [[1], [], [2]]
+    assert [issues(plan, time_s) for time_s in (-10, 60, 61)] == [[1], [], [2]]
 
 
 def test_going_back_in_time_starts_afresh():
