@@ -11,6 +11,7 @@ import socket
 import ssl
 import struct
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +29,7 @@ from agent.mqtt.settings import MqttSettings
 
 MAX_IN_FLIGHT = 20  # the default of paho and of Mosquitto
 _MAX_PACKET_BYTES = 1 << 20
-_UNSUPPORTED_VERSION, _BAD_LOGIN, _NOT_AUTHORIZED = 0x84, 0x86, 0x87  # MQTT 5.0, section 2.4
+_UNSUPPORTED_VERSION, _BAD_LOGIN, NOT_AUTHORIZED = 0x84, 0x86, 0x87  # MQTT 5.0, section 2.4
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,16 +45,21 @@ class Connection:
     def __init__(self, settings: MqttSettings, client_id: str, version: MQTTProtocolVersion):
         self.broker = parse_broker(settings.url)
         self.unanswered: dict[int, str] = {}  # message id -> topic, until the broker answers
-        self.refused: set[str] = set()  # topics; only MQTT 5 tells of a refused message
+        # Topics whose last message was refused, with the reason. Only MQTT 5 tells, and paho
+        # passes it on only at QoS 1.
+        self.refused: dict[str, ReasonCode] = {}
+        self.refusals: Counter[str] = Counter()  # by topic
         self._settings = settings
         self._verdict: ReasonCode | None = None
-        self._socket_error = ""
+        self._socket_error = self._parting_words = ""
+        self._max_in_flight, self._max_qos = MAX_IN_FLIGHT, 2
         self._client = Client(
             CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False
         )
         self._client.on_connect = self._on_verdict
         self._client.on_publish = self._client.on_unsubscribe = self._on_answer
         self._client.on_subscribe = self._on_answer
+        self._client.on_disconnect = self._on_parting
 
     def log_in(
         self, password: str | None, will: Will | None, timeout_s: float, clock_error_s: float | None
@@ -81,6 +87,7 @@ class Connection:
         client.on_log = None
 
     def publish(self, topic: str, payload: bytes, qos: int, retain: bool = False) -> int:
+        qos = min(qos, self._max_qos)
         message_id = self._client.publish(topic, payload, qos, retain).mid
         if qos:
             self.unanswered[message_id] = topic
@@ -102,9 +109,10 @@ class Connection:
         self._client.message_callback_add(pattern, on_message)
         self._expect(self._client.subscribe(pattern)[1], pattern)
 
-    def has_room(self) -> bool:
-        """Whether a message would leave at once, and not wait in paho's unbounded queue."""
-        return not self._client.want_write() and len(self.unanswered) < MAX_IN_FLIGHT
+    def room(self) -> int:
+        """How many messages would leave at once, and not wait in paho's unbounded queue."""
+        in_flight = sum(topic != TOPIC_ROOT for topic in self.unanswered.values())
+        return 0 if self._client.want_write() else max(self._max_in_flight - in_flight, 0)
 
     def exchange(self, timeout_s: float, wake: socket.socket | None = None) -> None:
         """Waits for the broker or for `wake`, then reads and writes what it can."""
@@ -117,7 +125,7 @@ class Connection:
                 poller.register(wake, select.POLLIN)
             poller.poll(0 if decrypted else timeout_s * 1000)
         if client.loop_read() or client.loop_write() or client.loop_misc() or not client.socket():
-            raise BrokerError(f"lost the connection to the broker at {self.broker}")
+            raise self._loss()
 
     def close(self) -> None:
         """Leaves politely, so that the broker drops the will."""
@@ -141,7 +149,7 @@ class Connection:
             if time.monotonic() >= deadline_s:
                 raise DialectError(f"{self.broker} takes the connection but does not answer")
             raise DialectError(explain_hang_up(self._socket_error, self.broker))
-        if self._verdict.value in (_BAD_LOGIN, _NOT_AUTHORIZED):
+        if self._verdict.value in (_BAD_LOGIN, NOT_AUTHORIZED):
             raise BrokerError(
                 f"the broker refuses the login of {login}: check the user name and password"
                 if login
@@ -153,17 +161,34 @@ class Connection:
 
     def _expect(self, message_id: int | None, topic: str) -> None:
         if message_id is None:
-            raise BrokerError(f"lost the connection to the broker at {self.broker}")
+            raise self._loss()
         self.unanswered[message_id] = topic
 
-    def _on_verdict(self, _client: Client, _data: None, _flags: Any, code: Any, _: Any) -> None:
+    def _loss(self) -> BrokerError:
+        return BrokerError(
+            f"lost the connection to the broker at {self.broker}{self._parting_words}"
+        )
+
+    def _on_verdict(self, _client: Client, _data: None, _flags: Any, code: Any, told: Any) -> None:
+        """A broker hangs up on a client that passes the limits it told. paho does not heed them."""
         self._verdict = code
+        self._max_in_flight = min(getattr(told, "ReceiveMaximum", MAX_IN_FLIGHT), MAX_IN_FLIGHT)
+        self._max_qos = getattr(told, "MaximumQoS", 2)
+
+    def _on_parting(self, _client: Client, _data: None, flags: Any, code: Any, _: Any) -> None:
+        if flags.is_disconnect_packet_from_server and code.is_failure:
+            self._parting_words = f", which said: {code}"
 
     def _on_answer(self, _client: Client, _data: None, message_id: int, code: Any, _: Any) -> None:
         topic = self.unanswered.pop(message_id, TOPIC_ROOT)
-        codes = code if isinstance(code, list) else [code]
-        if topic != TOPIC_ROOT and any(each.is_failure for each in codes):
-            self.refused.add(topic)
+        if topic == TOPIC_ROOT:
+            return
+        code = code[0] if isinstance(code, list) else code  # a subscription has a list of one
+        if code.is_failure:
+            self.refused[topic] = code
+            self.refusals[topic] += 1
+        else:
+            self.refused.pop(topic, None)
 
     def _on_log(self, _client: Client, _data: None, level: int, text: str) -> None:
         if level == MQTT_LOG_ERR:

@@ -2,6 +2,7 @@
 
 import os
 import ssl
+import stat
 from pathlib import Path
 from typing import NoReturn
 
@@ -54,6 +55,8 @@ def _locate(named: str, credential: str, what: str) -> Path | None:
     else:
         return None
     try:
+        if not stat.S_ISREG(path.stat().st_mode):  # a pipe would block, or be empty the next time
+            raise BrokerError(f"the {what} file {path} must be a plain file: it is read many times")
         with path.open("rb") as file:
             blank = not file.read(4096).strip()
     except OSError as error:

@@ -1,6 +1,6 @@
 """What the robot sends over one connection, and how it knows that it arrived."""
 
-from agent.mqtt.connection import Connection
+from agent.mqtt.connection import NOT_AUTHORIZED, Connection
 from agent.mqtt.faults import BrokerError
 from agent.mqtt.names import topic
 from agent.mqtt.settings import MqttSettings
@@ -9,6 +9,7 @@ from agent.mqtt.spool import Spool
 TRACK_PAUSE_S = 0.1
 _TRACK_BATCH = 8  # the most that a live fix ever waits behind
 _TRACK_DELAY_S = 3.0  # after a broker's restart, the dashboards must reconnect too
+_TRACK_RETRY_S = 10.0  # after a refusal: the ACL may be mended, or a quota renewed
 _RECEIPT_EVERY_S = 5.0
 _STALL_S = 3.0
 
@@ -34,6 +35,7 @@ class Session:
         self._uncovered: list[bytes] = []
         self._batch: list[bytes] = []
         self._batch_ids: set[int] = set()
+        self._track_refusals = 0  # before this batch
         self._batch_due_mono_s = float("inf")
 
     def send(self, kind: str, payload: bytes, in_track: bool = False) -> None:
@@ -48,7 +50,7 @@ class Session:
         return bool(self._receipt) and now_mono_s - self._asked_mono_s > limit_s
 
     def takes_more(self, now_mono_s: float) -> bool:
-        return self.connection.has_room() and not self.is_stalled(now_mono_s)
+        return self.connection.room() > 0 and not self.is_stalled(now_mono_s)
 
     def problem(self, now_mono_s: float) -> str | None:
         if self.is_stalled(now_mono_s):
@@ -70,8 +72,12 @@ class Session:
         if now_mono_s - self._asked_mono_s >= min(_RECEIPT_EVERY_S, self._settings.keepalive_s / 4):
             self.ask_receipt(now_mono_s)
         if self._spool is not None and self._batch and self._answered(self._batch_ids):
-            if not self.connection.refused:
+            refusals = self.connection.refusals[topic(self._robot, "track")]
+            if refusals == self._track_refusals:
                 self._spool.discard(self._batch)
+            else:
+                self._track_refusals = refusals
+                self._batch_due_mono_s = now_mono_s + _TRACK_RETRY_S
             self._batch = []
 
     def ask_receipt(self, now_mono_s: float) -> bool:
@@ -84,10 +90,9 @@ class Session:
 
     def send_track(self, now_mono_s: float) -> None:
         due = not self._batch and now_mono_s >= self._batch_due_mono_s
-        clear = not self.connection.refused and self.takes_more(now_mono_s)
-        if self._spool is None or not (due and clear):
+        if self._spool is None or not (due and self.takes_more(now_mono_s)):
             return
-        self._batch = self._spool.oldest(_TRACK_BATCH)
+        self._batch = self._spool.oldest(min(_TRACK_BATCH, self.connection.room()))
         self._batch_due_mono_s = now_mono_s + TRACK_PAUSE_S
         name, qos = topic(self._robot, "track"), self._settings.track_qos
         self._batch_ids = {self.connection.publish(name, fix, qos) for fix in self._batch}
@@ -106,7 +111,10 @@ class Session:
         return f"the broker at {self.connection.broker} has stopped answering"
 
     def _refusal(self) -> str:
+        name = min(self.connection.refused)
+        if (reason := self.connection.refused[name]).value != NOT_AUTHORIZED:
+            return f"the broker refuses the messages on {name}: {reason}"
         return (
-            f"the broker does not let this login write {min(self.connection.refused)}: "
+            f"the broker does not let this login write {name}: "
             "check mqtt.robot against the login and the broker's ACL"
         )

@@ -61,6 +61,9 @@ class MqttSettings(Struct, frozen=True, forbid_unknown_fields=True):
                 f"mqtt.robot would break a topic: use up to {MAX_NAME_LENGTH} letters, digits "
                 "and the signs - _ . with no space, starting with a letter or digit"
             )
+        for key in ("password_file", "ca_file", "cert_file", "key_file"):
+            if "-----BEGIN" in getattr(self, key):  # or errors and recordings would repeat it
+                raise ValueError(f"mqtt.{key} takes the name of a file, not what is in it")
         if not self.url:
             return
         try:

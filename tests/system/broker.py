@@ -67,6 +67,10 @@ class Mosquitto:
         self.url = f"mqtts://127.0.0.1:{self.port}"
         return self
 
+    def add(self, line):
+        with (self.folder / "mosquitto.conf").open("a") as config:
+            config.write(line + "\n")
+
     def start(self):
         command = [self._program, "-c", self.folder / "mosquitto.conf"]
         with (self.folder / "mosquitto.log").open("a") as log:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from importlib.metadata import version
 
 import pytest
 
@@ -179,8 +180,7 @@ def test_f45_a_long_outage_costs_no_memory_and_the_newest_fix_goes_first(rig, qo
     rig.broker.start()
     rig.subscriber().close()
     rig.broker.stop()
-    with (rig.folder / "mosquitto.conf").open("a") as config:
-        config.write("queue_qos0_messages true\n")
+    rig.broker.add("queue_qos0_messages true")
     publisher = rig.publisher(fix_rate_hz=10, fix_qos=qos, nmea_rate_hz=0, track_step_m=100)
 
     def drive_until(first, last):
@@ -238,7 +238,7 @@ def test_f46_a_callback_that_raises_costs_one_connection(rig, monkeypatch):
     assert status(publisher).connections == 2
 
 
-def test_ten_minutes_without_a_broker_and_a_restart_leave_the_whole_thinned_track(rig):
+def test_a_new_publisher_sends_exactly_the_thinned_track_that_the_last_one_kept(rig):
     rig.broker.start()
     subscriber = rig.subscriber()
     publisher = rig.connected(track_step_m=2.9)
@@ -258,6 +258,27 @@ def test_ten_minutes_without_a_broker_and_a_restart_leave_the_whole_thinned_trac
     assert numbers == sorted(set(numbers))
     assert set(seconds_of(subscriber.got("fix"))) <= {*range(10), 609}
     wait_for(lambda: rig.kept() == 0)
+
+
+@pytest.mark.parametrize("limit", ["max_qos 1", "max_inflight_messages 2"])
+def test_the_limits_that_a_broker_tells_are_kept(rig, limit):
+    rig.broker.add(limit)
+    publisher = rig.publisher(username="rover", fix_qos=2, track_qos=2)  # a login, for MQTT 5
+    drive(publisher, range(20))
+    wait_for(lambda: rig.kept() == 20)
+    rig.broker.start()
+    subscriber = rig.subscriber()
+    wait_for(lambda: rig.kept() == 0 and len(history(subscriber)) == 20)
+    assert status(publisher).connections == 1
+
+
+@pytest.mark.skipif(version("paho-mqtt").startswith("2.1."), reason="it drops a short reason")
+def test_a_broker_that_hangs_up_is_quoted(rig):
+    rig.broker.add("max_packet_size 400")
+    rig.broker.start()
+    publisher = rig.connected(username="rover")
+    drive(publisher, [0])
+    wait_for(lambda: "which said: Packet too large" in (status(publisher).problem or ""))
 
 
 def test_a_disk_that_takes_no_track_is_named_and_costs_nothing_else(rig):

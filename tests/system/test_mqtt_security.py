@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import signal
 import ssl
 import time
 
@@ -12,7 +13,7 @@ from agent.mqtt.publisher import Publisher
 from agent.mqtt.settings import MqttSettings
 from estimator.gpstime import gps_from_unix
 from tests.agent.mqtt.fixes import fix_at
-from tests.system.broker import Mosquitto, Subscriber, make_certificates, wait_for
+from tests.system.broker import SHIPPED, Mosquitto, Subscriber, make_certificates, wait_for
 
 PASSWORD = "corrèct horse #1"
 LOGINS = {"rover": PASSWORD, "dashboard": "looking"}
@@ -170,9 +171,10 @@ def test_a_robot_writes_only_its_own_topics_and_keeps_its_track_if_refused(
     assert robot_as_reader.messages == []
 
 
-def test_an_acl_that_forgets_the_track_keeps_it_on_disk_and_the_live_topics_running(
-    broker, certificates, settings, tmp_path
+def test_an_acl_that_forgets_the_track_keeps_it_on_disk_until_the_acl_is_mended(
+    broker, certificates, settings, tmp_path, monkeypatch
 ):
+    monkeypatch.setattr("agent.mqtt.session._TRACK_RETRY_S", 0.5)
     acl = "user rover\ntopic write phasefix/rover/status\ntopic write phasefix/rover/fix\n"
     (tmp_path / "acl").write_text(acl + "user dashboard\ntopic read #\n")
     broker.secure(certificates, LOGINS, acl=tmp_path / "acl")
@@ -184,4 +186,9 @@ def test_an_acl_that_forgets_the_track_keeps_it_on_disk_and_the_live_topics_runn
         with contextlib.closing(dashboard(broker, certificates)) as subscriber:
             publisher.send_fix(fix_at(1), [], time.monotonic())
             wait_for(lambda: subscriber.got("fix"))
-        assert publisher.status(0).track_waiting_bytes >= kept_bytes
+            assert publisher.status(0).track_waiting_bytes >= kept_bytes
+            (tmp_path / "acl").write_text((SHIPPED / "phasefix.acl").read_text())
+            broker.process.send_signal(signal.SIGHUP)
+            wait_for(lambda: subscriber.got("track"))
+        wait_for(lambda: not problem(publisher) and not publisher.status(0).track_waiting_bytes)
+        assert publisher.status(0).connections == 1

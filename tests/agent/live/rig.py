@@ -120,13 +120,14 @@ class Rig:
         self.cable.unplug()
 
     def start(self):
+        """With `mqtt.url` among the values, the publisher is the real one."""
         config = config_from_values(self.values)
         parts = open_parts(config_from_values(self.values | {"wheels.profile": "none"}))
         self.parts = replace(
             parts,
             wheels=_Wheels(config.wheels, parts.clock),
             outputs=_Listener(config.nmea),
-            publisher=_Subscriber(self),
+            publisher=parts.publisher or _Subscriber(self),
         )
         self.clock_s = self.elapsed_s
         self.agent = Agent(config, self.parts, lambda: self.clock_s)

@@ -1,5 +1,10 @@
+import os
+
 import pytest
 
+from agent.cli import main
+from agent.mqtt.credentials import read_password
+from agent.mqtt.faults import BrokerError
 from agent.mqtt.names import Broker, board_name, is_robot_name, parse_broker
 from agent.mqtt.settings import MqttSettings
 
@@ -61,3 +66,16 @@ def test_boards_with_cloned_cards_get_names_of_their_own(tmp_path):
     assert name(b"0000000000\0") == name(b"") == board_name((tmp_path / "machine-id",))
     assert is_robot_name(name(b""))
     assert "3d1219c7" not in name(b"")
+
+
+def test_a_key_that_is_pasted_for_its_file_is_refused_and_not_repeated(capsys):
+    pasted = "mqtt.key_file=-----BEGIN PRIVATE KEY-----\nhunter2"
+    assert main(["replay", "a.ubx", "--set", pasted]) == 2
+    said = capsys.readouterr().err
+    assert "takes the name of a file" in said and "hunter2" not in said
+
+
+def test_a_pipe_for_a_password_file_is_refused_at_once(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(BrokerError, match="must be a plain file"):
+        read_password(MqttSettings(password_file=str(tmp_path / "pipe")))
