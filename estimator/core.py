@@ -158,6 +158,8 @@ class Estimator:
         odometry, tracking = self._motions.state, bool(outcome and outcome.tracking)
         reckoning = odometry is OdometryState.USED
         quality, reason = self._gate.grade(track.stamp_gps_s, tracking, has_code, reckoning)
+        if keeper.frame and outcome and track.time_gps_s > keeper.frame.time_gps_s:
+            keeper.frame.follow(track.time_gps_s, outcome.step_ecef_m if tracking else None)
         if outcome and quality is Quality.PHASE:
             keeper.keep(
                 track, sky, outcome.step_ecef_m, self._last[1].position if self._last else None

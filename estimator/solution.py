@@ -46,6 +46,8 @@ class Reporter:
             position_ecef_m += shift_m
             relative_m2 = covariance[7:, 7:] + _FLOOR_M2
             relative_m2 += _EYE * (canyon.drift_m2 - frame.earlier_drift_m2)
+            lag_m = rotation @ frame.lag_ecef_m
+            relative_m2 += lag_m * lag_m[:, None]
             if frame.point_sigma_m is None:
                 shift_m = rotation @ shift_m
                 absolute_m2 = absolute_m2 + _SHIFT_SHARE * shift_m * shift_m[:, None]

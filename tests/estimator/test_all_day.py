@@ -157,6 +157,16 @@ def test_f24_week_zero_gives_no_fix_and_utc_is_unconfirmed_until_it_is_known():
     assert {(fix.quality, fix.leap_s) for fix in fixes[32:]} == {(Quality.PHASE, 18)}
 
 
+def test_an_announced_leap_second_counts_from_its_time():
+    def announced(step):
+        navigation = [m for m in step.navigation if not isinstance(m, LeapSeconds)]
+        navigation.append(LeapSeconds(18, 19, START_GPS_S + 2.5))
+        return with_epoch(replace(step, navigation=navigation), leap_s=None)
+
+    fixes = Drive(scene(5, rate_hz=1), announced).all_fixes
+    assert [fix.leap_s for fix in fixes] == [18, 18, 18, 19, 19]
+
+
 def test_one_epoch_with_a_wrong_date_costs_seconds_and_not_the_frame():
     def ahead(step):
         return with_epoch(step, time_gps_s=step.epoch.time_gps_s + WEEK_S)

@@ -114,6 +114,23 @@ def test_f01_a_resolved_half_cycle_never_reaches_the_position(satellites, before
     assert drive.fixes[-1].quality is Quality.PHASE
 
 
+@pytest.mark.parametrize("told_by", ["lock time", "half-cycle flag"])
+@pytest.mark.parametrize("which", range(5))
+def test_the_receiver_is_believed_where_five_satellites_could_hide_a_slip(told_by, which):
+    slow = scene(9, rate_hz=1, route=DRIVE.route, wheels=None, errors=QUIET)
+    kept = strongest(slow, 5)
+
+    def flagged(step):
+        step = only(step, np.isin(step.epoch.satellite, kept))
+        epoch = step.epoch
+        turned = (epoch.satellite == kept[which]) & (step.elapsed_s >= 7)
+        turned &= told_by == "half-cycle flag"
+        return with_epoch(step, half_cycle_subtracted=epoch.half_cycle_subtracted ^ turned)
+
+    slip = Slip(7, kept[which], 0.5, flagged=told_by == "lock time")
+    assert shift_m(Drive(replace(slow, events=[slip]), flagged), 6, 8) < 0.02
+
+
 @pytest.mark.parametrize("method", ["full", "paper"])
 def test_start_up_survives_slips(method):
     slips = [Slip(0.2 * (i + 1), s, 2.5 - i) for i, s in enumerate([SATELLITE, *OTHERS])]

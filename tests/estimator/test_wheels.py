@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from drivers.simulated.route import arc, creep, reverse, stand, straight, turn
-from drivers.simulated.scenario import Outage, Spin, WheelErrors
+from drivers.simulated.scenario import GnssErrors, Outage, Spin, WheelErrors
 from estimator.core import Estimator
 from estimator.fix import OdometryState, Quality
 from estimator.measurements import Motion, MotionSource
@@ -150,6 +150,14 @@ def test_f30_creeping_is_not_taken_for_standing_still(errors, count_m):
     drive = Drive(scene(76, route=[stand(15), creep(60)], wheels=errors), in_counts(count_m))
     assert OdometryState.STANDING not in drive.states(18, 75)
     assert shift_m(drive, 15, 75) < 0.06  # of 1.2 m
+
+
+def test_wheels_that_turn_end_a_standstill_before_the_phase_could():
+    errors = GnssErrors.only(clock=1)
+    route = [stand(10), creep(5)]
+    drive = Drive(scene(15, route=route, wheels=WheelErrors.only(), errors=errors))
+    assert drive.states(8, 10) == {OdometryState.STANDING}
+    assert drive.worst_m < 0.001, drive.worst_m
 
 
 def test_standing_still_is_noticed_and_stops_the_drift():
