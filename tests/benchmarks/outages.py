@@ -1,5 +1,6 @@
 """Outages cut into the moving recordings, and how far the track drifts in them."""
 
+from collections import deque
 from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from unittest.mock import patch
@@ -56,10 +57,13 @@ def outage(estimator, items, last, truth, keep, robot):
     start_gps_s, seen = last.time_gps_s, last.satellites
     survivors = seen.satellite[np.argsort(-seen.elevation_deg)[:keep]]
     before_m, drift_m, spins, path_m = truth.error_m(last), 0.0, False, 0.0
-    marks = [(start_gps_s, 0.0)]
+    speeds_m_s = deque(maxlen=4)
     for i, item in enumerate(items):
         if isinstance(item, Motion):
             path_m += abs(item.forward_m)
+            speeds_m_s.append(abs(item.forward_m) / (item.end_gps_s - item.start_gps_s))
+            # The recordings' spins begin and end within a frame, as no real speed does.
+            spins |= min(speeds_m_s) > 0.35 and max(speeds_m_s) > 1.22 * min(speeds_m_s)
         if not isinstance(item, Epoch):
             feed(estimator, item)
             continue
@@ -69,12 +73,6 @@ def outage(estimator, items, last, truth, keep, robot):
             return
         moved_m = np.hypot(*(truth.error_m(fix) - before_m)[:2]) if fix.solution else np.inf
         drift_m = max(drift_m, moved_m)
-        then_s, then_m = next(
-            (m for m in reversed(marks) if fix.time_gps_s - m[0] > 0.95), marks[0]
-        )
-        ground_m = np.hypot(*(truth.at_m(fix.time_gps_s) - truth.at_m(then_s))[:2])
-        spins |= path_m - then_m > 1.15 * ground_m + 0.1
-        marks.append((fix.time_gps_s, path_m))
         for duration_s in (d for d in DURATIONS_S if abs(d - elapsed_s) < 0.05):
             covered = not fix.solution or moved_m <= CIRCLE_95 * fix.solution.relative.horizontal_m
             trial = Trial(duration_s, drift_m, path_m > SLOW_M_S * elapsed_s, spins, covered, robot)
