@@ -125,7 +125,8 @@ def _shortcuts(args: argparse.Namespace) -> Iterator[str]:
 
 def _replay(args: argparse.Namespace) -> tuple[LogReplay | FlightReplay, Config]:
     path = Path(args.gnss_file)
-    if args.gnss_file != outputs.STANDARD_STREAM and is_recording(path):
+    is_named = args.gnss_file != outputs.STANDARD_STREAM
+    if is_named and is_recording(path):
         if args.nav or args.wheels or args.odometry:
             raise UsageError(
                 "a flight recording holds its own ephemerides and odometry: "
@@ -133,7 +134,7 @@ def _replay(args: argparse.Namespace) -> tuple[LogReplay | FlightReplay, Config]
             )
         recording, configure = Recording(path), functools.partial(load_config, args)
         return FlightReplay(recording, configure), configure(recording.values)
-    if path.is_dir():
+    if is_named and path.is_dir():
         raise InputError(f"{path} is a folder with no flight recording: name a log file in it")
     config = load_config(args)
     odometry = list(_odometry_logs(args, config))

@@ -51,6 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if str(args.folder) == "-":
+        raise UsageError("several files can't go to standard output: name a folder")
     scenario = _scenario(args)
     if args.live:
         _play(scenario, args)

@@ -74,6 +74,12 @@ def test_a_wrong_call_is_explained(tmp_path, capsys, words, status, said):
     assert contents(tmp_path) == {}
 
 
+def test_a_dash_is_no_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["simulate", "-"]) == 2
+    assert contents(tmp_path) == {}
+
+
 def test_live_it_ends_cleanly_on_sigterm(tmp_path):
     command = [sys.executable, "-m", "agent", "simulate", tmp_path, "--live"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:

@@ -219,7 +219,9 @@ def test_a_track_that_cannot_be_written_is_named(replay, drive, tmp_path):
     assert (done.status, done.err) == (1, f"phasefix: {tmp_path}: Is a directory\n")
 
 
-def test_a_closed_standard_input_is_an_empty_one(replay, monkeypatch):
+def test_a_closed_standard_input_is_an_empty_one(replay, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "-").mkdir()  # which is not what - means
     monkeypatch.setattr(sys, "stdin", None)
     assert "standard input is empty" in replay("-").err
     sys.stdin.close()
