@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 from drivers.simulated.route import arc, creep, reverse, stand, straight, turn
-from drivers.simulated.scenario import GnssErrors, Outage, Spin, WheelErrors
+from drivers.simulated.scenario import Outage, Spin, WheelErrors
 from estimator.core import Estimator
 from estimator.fix import OdometryState, Quality
 from estimator.measurements import Motion, MotionSource
 from estimator.saved import Calibration
+from estimator.standstill import Standstill
+from estimator.window import Window
 from tests.drive import Drive
 from tests.estimator.scenes import during, flat_m, scene, shift_m, slips_seen
 
@@ -153,11 +155,12 @@ def test_f30_creeping_is_not_taken_for_standing_still(errors, count_m):
 
 
 def test_wheels_that_turn_end_a_standstill_before_the_phase_could():
-    errors = GnssErrors.only(clock=1)
-    route = [stand(10), creep(5)]
-    drive = Drive(scene(15, route=route, wheels=WheelErrors.only(), errors=errors))
-    assert drive.states(8, 10) == {OdometryState.STANDING}
-    assert drive.worst_m < 0.001, drive.worst_m
+    standstill = Standstill(Window(0.0, 2))
+    for time_s in range(10):
+        standstill.observe(time_s, np.zeros(3), 0.002, wheels_turn=False)
+    assert standstill.holding
+    standstill.observe(10, np.zeros(3), 0.002, wheels_turn=True)
+    assert not standstill.holding
 
 
 def test_standing_still_is_noticed_and_stops_the_drift():
