@@ -17,7 +17,7 @@ from tests.drive import CIRCLE_95
 from tests.recordings import MOVING, Truth, feed, messages, solve
 
 DURATIONS_S = (0.5, 1, 1.5, 2, 2.5, 3, 5, 10, 30)
-EVERY_S = 20
+EVERY_S = 13
 SLOW_M_S = 1.5
 RETURN_AFTER_S = 10
 
@@ -93,13 +93,15 @@ def trials(names, keeps):
         )
         for i, item in enumerate(items):
             fix = feed(estimator, item)
-            if not fix or fix.time_gps_s < due_gps_s or fix.quality is not Quality.PHASE:
+            if not fix or fix.time_gps_s < due_gps_s:
                 continue
-            if (np.abs(poor_gps_s - fix.time_gps_s - RETURN_AFTER_S) < 3).any():
+            # On a fixed grid: waiting for a moment that qualifies would favour the first metre.
+            due_gps_s = fix.time_gps_s + EVERY_S
+            returns = (np.abs(poor_gps_s - fix.time_gps_s - RETURN_AFTER_S) >= 3).all()
+            if fix.quality is not Quality.PHASE or not returns:
                 continue
             solution, driving = fix.solution, fix.odometry is OdometryState.USED
             if driving and solution.heading_deg is not None and solution.speed_m_s > 0.2:
-                due_gps_s = fix.time_gps_s + EVERY_S
                 for keep in keeps:
                     found[keep] += outage(
                         deepcopy(estimator),
