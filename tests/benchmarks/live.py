@@ -1,10 +1,10 @@
 """What the real process costs: latency, processor, memory, start-up and card writes.
 
-    python -m tests.benchmarks.live [--seconds 120] [--hours 0]
+    python -m tests.benchmarks.live [--seconds 120] [--hours 0] [--rate 10]
 
 Run it on a quiet machine. The robot has 30 satellites at 10 Hz and 100 wheel frames a second over
-slcan; MQTT goes to Mosquitto, and the recorder is on. `--hours 24` adds the growth of memory over
-a simulated day, which takes about an hour.
+slcan; MQTT goes to Mosquitto, and the recorder is on. `--hours 24` measures instead the growth of
+memory over a simulated day, which takes about an hour at 10 Hz.
 """
 
 import argparse
@@ -229,11 +229,11 @@ def recorded_bytes(agent):
     return sum(path.stat().st_size for path in (agent.state / "recordings").iterdir())
 
 
-def measure_growth(folder, hours):
+def measure_growth(folder, hours, rate_hz):
     logging.disable(logging.ERROR)
-    scenario = Scenario(duration_s=hours * 3600 + 60)
+    scenario = Scenario(duration_s=hours * 3600 + 60, rate_hz=rate_hz, wheel_rate_hz=5 * rate_hz)
     sizes_mb = []
-    with Rig(scenario, folder, {"recorder.max_mb": 50.0}) as rig:
+    with Rig(scenario, folder, {"recorder.max_mb": 50.0, "receiver.rate_hz": rate_hz}) as rig:
         rig.start()
         for _ in range(hours * 60):
             rig.run(60)
@@ -248,11 +248,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=120.0, help="of the main measurement")
     parser.add_argument("--hours", type=int, default=0, help="to simulate for memory growth")
+    parser.add_argument("--rate", type=int, default=10, help="Hz, in those hours")
     args = parser.parse_args()
     sys.setswitchinterval(0.0002)  # or the simulator's thread would delay the stopwatch
     # /tmp may be in memory, where no writes are counted.
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name:
         folder = Path(name)
+        if args.hours:
+            measure_growth(folder, args.hours, args.rate)
+            return
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
         broker = Mosquitto(folder).start()
@@ -262,9 +266,6 @@ def main():
             measure_work(folder, broker, args.seconds)
         finally:
             broker.kill()
-        if args.hours:
-            (folder / "day").mkdir()
-            measure_growth(folder / "day", args.hours)
 
 
 if __name__ == "__main__":
