@@ -1,14 +1,19 @@
 """READY, WATCHDOG and STATUS for systemd."""
 
 import os
+import select
 import socket
-from contextlib import suppress
+
+try:
+    from systemd.daemon import notify
+except ImportError:
+    notify = None
 
 _LONGEST_PAUSE_S = 5.0
 
 
 class Notifier:
-    """Does nothing unless systemd started the process."""
+    """Does nothing unless systemd started the process. What it can't take now is sent later."""
 
     def __init__(self) -> None:
         self._address = os.environ.get("NOTIFY_SOCKET", "")
@@ -17,42 +22,45 @@ class Notifier:
         self._pause_s = min(limit_s / 4, _LONGEST_PAUSE_S)
         self._due_mono_s = 0.0
         self._status = ""
+        self._owed: dict[str, str] = {}
 
     def ready(self) -> None:
-        self._send("READY=1")
+        self._send(READY="1")
 
     def feed_watchdog(self, now_mono_s: float) -> None:
         if now_mono_s >= self._due_mono_s:
             self._due_mono_s = now_mono_s + self._pause_s
-            self._send("WATCHDOG=1")
+            self._owed["WATCHDOG"] = "1"
+        self._send()
 
     def tell(self, status: str) -> None:
         """The line that `systemctl status` shows."""
         if status != self._status:
             self._status = status
-            self._send("STATUS=" + " ".join(status.split()))  # a new line would be a new command
+            self._send(STATUS=" ".join(status.split()))  # a new line would be a new command
 
     def stopping(self) -> None:
-        self._send("STOPPING=1")
+        self._send(STOPPING="1")
 
-    def _send(self, message: str) -> None:
-        if self._address:
-            with suppress(OSError):
-                _notify(self._address, message)
-
-
-def _plain_notify(address: str, message: str) -> None:
-    """sd_notify(3): one datagram; `@` stands for the abstract namespace."""
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as sender:
-        target = "\0" + address[1:] if address.startswith("@") else address
-        sender.sendto(message.encode(errors="replace"), target)
+    def _send(self, **news: str) -> None:
+        self._owed |= news
+        for name, value in list(self._owed.items()):
+            if self._address and not _offer(self._address, f"{name}={value}"):
+                return
+            del self._owed[name]
 
 
-try:
-    from systemd.daemon import notify
-except ImportError:
-    _notify = _plain_notify
-else:
-
-    def _notify(address: str, message: str) -> None:
-        notify(message)
+def _offer(address: str, message: str) -> bool:
+    """Whether it was taken. sd_notify(3): one datagram; `@` stands for the abstract namespace."""
+    data = message.encode(errors="replace")
+    try:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as sender:
+            sender.connect("\0" + address[1:] if address.startswith("@") else address)
+            # libsystemd would wait for room in systemd's queue, with every thread of ours held.
+            room = select.poll()
+            room.register(sender, select.POLLOUT)
+            if not room.poll(0):
+                return False
+            return bool(notify(data.decode()) if notify else sender.send(data))
+    except OSError:
+        return False

@@ -1,8 +1,10 @@
 import os
 import socket
+from contextlib import suppress
 
 import pytest
 
+from agent.live import notify
 from agent.live.notify import Notifier
 
 
@@ -22,3 +24,39 @@ def test_systemd_hears_ready_watchdog_and_one_line_of_status(tmp_path, monkeypat
         notifier.tell("no port\nREADY=1")
         heard = [systemd.recv(100) for _ in range(4)]
     assert heard == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1", b"STATUS=no port READY=1"]
+
+
+@pytest.mark.parametrize("with_library", [False, True])
+def test_a_busy_systemd_is_not_waited_for_and_misses_nothing(monkeypatch, with_library):
+    kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
+    with (
+        socket.socket(socket.AF_UNIX, kind) as systemd,
+        socket.socket(socket.AF_UNIX, kind) as other,
+    ):
+
+        def library(message):
+            try:
+                return other.sendto(message.encode(), systemd.getsockname())
+            except BlockingIOError:
+                pytest.fail("libsystemd would wait here")
+
+        def heard():
+            with suppress(BlockingIOError):
+                while True:
+                    yield systemd.recv(100)
+
+        systemd.bind("")
+        monkeypatch.setenv("NOTIFY_SOCKET", "@" + systemd.getsockname()[1:].decode())
+        monkeypatch.setattr(notify, "notify", library if with_library else None)
+        with suppress(BlockingIOError):
+            while True:  # a socket each, so that the queue fills before a sender's own buffer
+                with socket.socket(socket.AF_UNIX, kind) as service:
+                    service.sendto(b"other", systemd.getsockname())
+        notifier = Notifier()
+        notifier.ready()
+        notifier.feed_watchdog(0.0)
+        notifier.tell("old")
+        notifier.tell("new")
+        assert set(heard()) == {b"other"}
+        notifier.feed_watchdog(0.1)
+        assert list(heard()) == [b"READY=1", b"WATCHDOG=1", b"STATUS=new"]
