@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.core import Estimator
+from estimator.core import Estimator, PointRefusedError
 from estimator.fix import Fix, OdometryState, Quality, Reason, Satellites
 from estimator.frames import Geodetic
 from estimator.gpstime import assumed_leap_s
@@ -68,7 +68,13 @@ class Tracker:
 
     def stand_at(self, point: Geodetic, sigma_m: float) -> None:
         """Raises `PointRefusedError`."""
-        self.estimator.stand_at(point, sigma_m)
+        try:
+            self.estimator.stand_at(point, sigma_m)
+        except PointRefusedError:
+            raise
+        except Exception as error:
+            self._recover(error)
+            raise PointRefusedError(f"the estimator failed: {self.last_fault}") from error
         self.checkpoint = self.snapshot()
 
     def snapshot(self) -> Checkpoint:

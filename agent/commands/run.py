@@ -10,6 +10,7 @@ examples:
 """
 
 import argparse
+import faulthandler
 import gc
 import logging
 import signal
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config = load_config(args)
+    faulthandler.enable()  # the watchdog's SIGABRT then logs where each thread stood
     stops: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup

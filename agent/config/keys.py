@@ -14,6 +14,7 @@ from msgspec import inspect
 from agent.config.schema import Config
 
 _BARE_VALUE = re.compile(r"-?[0-9.]+|true|false")
+_UNDECODED = re.compile(r"[\ud800-\udfff]")  # how Python holds an argument's stray bytes
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +99,8 @@ def _tidy(value: object, choices: dict[str, str]) -> object:
     if isinstance(value, str):
         if "\0" in value:
             raise ValueError("must not hold a NUL character")
+        if _UNDECODED.search(value):
+            raise ValueError("must be UTF-8 text")
         return choices.get(value.strip().casefold(), value.strip())
     return value
 

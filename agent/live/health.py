@@ -1,7 +1,7 @@
 """Gathers every part's state into one level and reason."""
 
 import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import msgspec
 
@@ -83,8 +83,8 @@ class Monitor:
             wheels_scale=_rounded(scales.get(MotionSource.WHEELS), 4),
             slips=uses[SatelliteUse.SLIPPED] + uses[SatelliteUse.REPAIRED],
             slips_repaired=uses[SatelliteUse.REPAIRED],
-            solve_ms=round(positioner.pacer.solve_s * 1e3, 2) if latencies_s else None,
-            latency_ms=round(statistics.median(latencies_s) * 1e3, 2) if latencies_s else None,
+            solve_ms=_median_ms(positioner.solves_s),
+            latency_ms=_median_ms(latencies_s),
             latency_max_ms=round(max(latencies_s) * 1e3, 2) if latencies_s else None,
             epochs_dropped=positioner.pacer.dropped,
             nmea_dropped=parts.outputs.status(now_mono_s).dropped,
@@ -145,10 +145,15 @@ class Monitor:
             yield "UTC is unconfirmed: the satellites have not yet told the leap seconds"
         yield parts.publisher.status(now_mono_s).problem if parts.publisher else None
         yield self._store.problem
+        yield self._store.points_problem
         if now_mono_s - self._start_mono_s <= _RECENT_S:
             yield from self._store.unreadable
         if (self.vitals.temperature_c or 0.0) >= _HOT_C:
             yield f"the board is at {self.vitals.temperature_c:.0f} °C: cool it"
+
+
+def _median_ms(times_s: Collection[float]) -> float | None:
+    return round(statistics.median(times_s) * 1e3, 2) if times_s else None
 
 
 def _rounded(value: float | None, digits: int) -> float | None:

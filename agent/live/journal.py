@@ -14,6 +14,7 @@ from agent.worker import Worker
 
 _FIRST_PAUSE_S = 10.0
 _LONGEST_PAUSE_S = 3600.0
+_CLOSE_S = 0.2
 _MOST_KINDS = 100  # past this, all new kinds of message share one allowance
 _MOST_CHARACTERS = 4000
 _PRIORITIES = {logging.CRITICAL: 2, logging.ERROR: 3, logging.WARNING: 4, logging.INFO: 6}
@@ -83,7 +84,7 @@ def journal_on_stderr() -> Iterator[Journal]:
     finally:
         root.removeHandler(journal)
         journal.poll(last=True)
-        worker.close(0.2)
+        worker.close(_CLOSE_S)
 
 
 def _stderr_is_journal() -> bool:

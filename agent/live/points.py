@@ -68,6 +68,8 @@ class Points:
     def _named(self, name: str) -> KnownPoint:
         if name in self._store.points:
             return self._store.points[name]
+        if self._store.points_problem:
+            raise PointRefusedError(f"no point is named {name}: {self._store.points_problem}")
         near = difflib.get_close_matches(name, self._store.points, 1, cutoff=0)
         mend = f"the nearest name is {near[0]}" if near else "store one with `phasefix mark NAME`"
         raise PointRefusedError(f"no point is named {name}; {mend}")

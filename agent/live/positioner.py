@@ -35,6 +35,7 @@ class Positioner:
         self.fix: Fix | None = None  # the newest that was sent
         self.position_mono_s: float | None = None
         self.latencies_s: deque[float] = deque(maxlen=100)
+        self.solves_s: deque[float] = deque(maxlen=100)  # the estimator's part of each of those
         self.uses = np.zeros(len(SatelliteUse), int)  # how often each has been seen
 
     def poll(self, now_mono_s: float) -> bool:
@@ -72,6 +73,7 @@ class Positioner:
             if sent := self.pacer.may_send(fix.time_gps_s, now_mono_s):
                 self._send(fix, now_mono_s)
                 self.latencies_s.append(self._clock() - arrival_mono_s)
+                self.solves_s.append(now_mono_s - start_mono_s)
             self.uses += np.bincount(fix.satellites.use, minlength=len(SatelliteUse))
         self._recorder.add(Solved(epoch.time_gps_s, sent))
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from agent.state import limits
 from agent.state.formats import KnownPoint, Messages
 from estimator.measurements import MotionSource
 from estimator.saved import Calibration, SavedFrame
@@ -30,6 +31,11 @@ class Header(Struct, frozen=True, kw_only=True):
     frame: SavedFrame | None
     calibrations: tuple[Calibration, ...]
     navigation: Messages
+
+    def check(self) -> None:
+        """Not the frame: a run in which the estimator went wild is one to replay."""
+        for message in self.navigation.all():
+            limits.check_navigation(message)
 
 
 class _Event(Struct, frozen=True, array_like=True, gc=False):

@@ -2,19 +2,25 @@
 
 import os
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import msgspec
 import numpy as np
-
-T = TypeVar("T")
 
 _MAX_BYTES = 4_000_000
 
 
 class UnreadableError(Exception):
     """A state file is there, but damaged or from another release."""
+
+
+class _Checked(Protocol):
+    def check(self) -> None: ...
+
+
+T = TypeVar("T", bound=_Checked)
 
 
 class _Versioned(msgspec.Struct):
@@ -42,6 +48,21 @@ def write_atomically(path: Path, data: bytes) -> None:
         raise
 
 
+def sync_directory(directory: Path) -> None:
+    """Until this is done, a power cut can undo a renaming."""
+    descriptor = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def set_aside(path: Path) -> Path:
+    """Renames the file to the first free one of NAME.1, NAME.2 and so on."""
+    names = (path.with_name(f"{path.name}.{number}") for number in count(1))
+    return path.rename(next(name for name in names if not os.path.lexists(name)))
+
+
 def read_versioned(path: Path, kind: type[T], version: int) -> T | None:
     """None if there is no such file."""
     try:
@@ -58,6 +79,8 @@ def decode_versioned(data: bytes, name: str, kind: type[T], version: int) -> T:
         found = msgspec.json.decode(data, type=_Versioned).version
         if found != version:
             raise UnreadableError(f"{name} has version {found}, and this release reads {version}")
-        return msgspec.json.decode(data, type=kind)
+        content = msgspec.json.decode(data, type=kind)
+        content.check()
     except (ValueError, RecursionError, msgspec.DecodeError) as error:
         raise UnreadableError(f"{name} is damaged: {error}") from error
+    return content

@@ -5,6 +5,7 @@ from typing import ClassVar, Self
 
 from msgspec import Struct
 
+from agent.state import limits
 from estimator.frames import Geodetic
 from estimator.measurements import MotionSource
 from estimator.navigation import (
@@ -22,6 +23,9 @@ VERSION = 1
 class StateFile(Struct, frozen=True, kw_only=True):
     name: ClassVar[str]
     version: int = VERSION
+
+    def check(self) -> None:
+        """Raises `ValueError` for a value that can't be true."""
 
 
 class Messages(Struct, frozen=True, omit_defaults=True):
@@ -50,16 +54,27 @@ class EphemeridesFile(StateFile, frozen=True):
     name = "ephemerides.json"
     messages: Messages
 
+    def check(self) -> None:
+        for message in self.messages.all():
+            limits.check_navigation(message)
+
 
 class FrameFile(StateFile, frozen=True):
     name = "frame.json"
     frame: SavedFrame
+
+    def check(self) -> None:
+        limits.check_frame(self.frame)
 
 
 class CalibrationFile(StateFile, frozen=True):
     name = "calibration.json"
     calibrations: tuple[Calibration, ...]
     learned_with: dict[MotionSource, str]  # the settings that each is a correction to
+
+    def check(self) -> None:
+        for calibration in self.calibrations:
+            limits.check_calibration(calibration)
 
 
 class KnownPoint(Struct, frozen=True):
@@ -71,6 +86,10 @@ class PointsFile(StateFile, frozen=True):
     name = "points.json"
     points: dict[str, KnownPoint]
 
+    def check(self) -> None:
+        for point in self.points.values():
+            limits.check_point(point.position, point.sigma_m)
+
 
 class RunsFile(StateFile, frozen=True):
     name = "runs.json"
@@ -78,3 +97,7 @@ class RunsFile(StateFile, frozen=True):
     # A second copy, so that the counter still rises if the frame's own file is lost.
     frame_counter: int
     frame_known: bool
+
+    def check(self) -> None:
+        limits.check_count("starts", self.starts)
+        limits.check_count("frame_counter", self.frame_counter)

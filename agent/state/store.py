@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import TypeVar
 
 import msgspec
@@ -10,7 +11,14 @@ import msgspec
 from agent.config.keys import keys
 from agent.config.loading import values_of
 from agent.config.schema import Config
-from agent.state.files import UnreadableError, encode, read_versioned, write_atomically
+from agent.state.files import (
+    UnreadableError,
+    encode,
+    read_versioned,
+    set_aside,
+    sync_directory,
+    write_atomically,
+)
 from agent.state.formats import (
     VERSION,
     CalibrationFile,
@@ -45,8 +53,10 @@ class Store:
         self._wanted: dict[str, StateFile] = {}  # each file's newest content, by name
         self._failed: dict[str, str] = {}  # two threads use it, so it is replaced, never changed
 
-        points = self._read(PointsFile)
+        self._points_on_disk = points = self._read(PointsFile)
         self.points = dict(points.points) if points else {}
+        # Lasts until a point is marked: this is the one file that can't be learned again.
+        self.points_problem = self.unreadable.pop() if self.unreadable else None
         runs = self._read(RunsFile) or RunsFile(0, 0, False)
         self.restarts = runs.starts
         self.start = self._saved = self._read_checkpoint(runs)
@@ -93,8 +103,12 @@ class Store:
                 then(problem)
 
         def job() -> None:
+            newest = self._wanted[file.name]  # a later one may have found the queue full
             try:
-                write_atomically(path, encode(file) + b"\n")
+                if isinstance(newest, PointsFile):
+                    self._write_points(path, newest)
+                else:
+                    write_atomically(path, encode(newest) + b"\n")
             except OSError as error:
                 finish(f"can't write {path}: {error.strerror}")
             else:
@@ -108,6 +122,17 @@ class Store:
     def retry(self) -> None:
         for name in self._failed:
             self.write(self._wanted[name])
+
+    def _write_points(self, path: Path, file: PointsFile) -> None:
+        """Never over points that this run has not seen: unreadable, restored or mounted late."""
+        seen = False
+        with suppress(UnreadableError):
+            seen = read_versioned(path, PointsFile, VERSION) in (None, self._points_on_disk)
+        if not seen:
+            _log.warning("the earlier known points are kept as %s", set_aside(path))
+        write_atomically(path, encode(file) + b"\n")
+        self._points_on_disk, self.points_problem = file, None
+        sync_directory(self._directory)
 
     def _read_checkpoint(self, runs: RunsFile) -> Checkpoint:
         ephemerides, learned = self._read(EphemeridesFile), self._read(CalibrationFile)
@@ -130,9 +155,6 @@ class Store:
         except UnreadableError as error:
             _log.warning("%s; going on without it", error)
             self.unreadable.append(str(error))
-            if kind is PointsFile:  # the one file that can't be learned again
-                with suppress(OSError):
-                    path.replace(path.with_suffix(".unreadable"))
             return None
 
 

@@ -90,6 +90,14 @@ def test_short_of_processor_it_sheds_epochs_stays_current_and_says_so(rig, monke
     assert replayed(rig.state) == payloads(one.fix for one in rig.sent)
 
 
+def test_the_time_to_solve_is_a_part_of_the_latency(rig, monkeypatch):
+    with monkeypatch.context() as patch:
+        slow_down(rig, patch, solve_s=0.1)
+        rig.run(1)
+    health = rig.status().health
+    assert health.solve_ms <= health.latency_ms < health.latency_max_ms
+
+
 @pytest.mark.parametrize("rig", [1], indirect=True)
 def test_f06_a_receiver_that_stops_its_ephemerides_is_set_up_again(rig):
     rig.f9p.settings[USB_MESSAGES[Kind.RXM_SFRBX]] = 0

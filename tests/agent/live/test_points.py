@@ -6,6 +6,7 @@ from agent.control.protocol import AtName, AtPlace, Mark, Unmark
 from drivers.errors import InputError
 from drivers.simulated.route import stand, straight
 from drivers.simulated.scenario import Scenario
+from estimator.core import Estimator
 from estimator.fix import Quality
 from tests.agent.live.rig import Rig
 
@@ -63,3 +64,21 @@ def test_refusals_say_why_and_leave_the_frame(rig):
         rig.ask(Mark("gate"))
     with pytest.raises(InputError, match="no position"):
         rig.ask(AtName("dock"))
+
+
+def test_a_fault_of_the_estimator_at_a_point_is_a_refusal(rig, monkeypatch):
+    frame = rig.sent[-1].fix.frame
+    monkeypatch.setattr(Estimator, "stand_at", lambda *_: 1 / 0)
+    with pytest.raises(InputError, match="ZeroDivisionError"):
+        rig.ask(here(rig))
+    rig.run_until(Quality.PHASE, 3)
+    assert rig.sent[-1].fix.frame == frame
+
+
+def test_unreadable_points_are_named_as_the_cause(rig):
+    rig.stop()
+    (rig.state / "points.json").write_text("{")
+    rig.start().run_until(Quality.PHASE, 5)
+    with pytest.raises(InputError, match=r"points\.json is damaged"):
+        rig.ask(AtName("dock"))
+    assert any("points.json" in problem.text for problem in rig.status().problems)

@@ -1,3 +1,5 @@
+import json
+import os
 import shutil
 import threading
 from dataclasses import replace
@@ -35,10 +37,14 @@ def opened(state, disk, **values):
     return Store(config_from_values({"state.directory": str(state)} | values), disk, 0.0)
 
 
+def problems(store):
+    return list(filter(None, [*store.unreadable, store.points_problem]))
+
+
 def test_version_1_state_still_opens(state, disk):
     store = opened(state, disk)
     frame, calibrations, navigation = store.start
-    assert (store.unreadable, store.restarts, list(store.points)) == ([], 1, ["dock"])
+    assert (problems(store), store.restarts, list(store.points)) == ([], 1, ["dock"])
     assert (frame.counter, frame.wants_point) == (2, True)
     assert len(frame.place.signals) >= 8
     assert calibrations[0].source == "wheels"
@@ -64,9 +70,78 @@ def test_f50_a_bad_file_is_named_and_the_others_are_used(state, disk, name, dama
     frame, calibrations, navigation = store.start
     kept = [calibrations, navigation, frame.place, store.points, store.restarts]
     assert [file for file, value in zip(FILES, kept, strict=True) if not value] == [name]
-    assert [problem.split()[0] for problem in store.unreadable] == [name]
+    assert [problem.split()[0] for problem in problems(store)] == [name]
     assert (frame.counter, frame.wants_point) == (2, True)
-    assert (state / "points.unreadable").exists() == (name == "points.json")
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "value"),
+    [
+        ("frame.json", "frame.counter", -1),
+        ("frame.json", "frame.place.position_ecef_m", [0, 0, 0]),
+        ("frame.json", "frame.place.shift_ecef_m", [1e6, 0, 0]),
+        ("frame.json", "frame.place.position_sigma_m", 0),
+        ("frame.json", "frame.place.relative_sigma_enu_m", [0.1, -1, 0.1]),
+        ("frame.json", "frame.place.point_sigma_m", 1e300),
+        ("frame.json", "frame.place.signals.0.satellite", 9999),
+        ("frame.json", "frame.place.signals.0.satellite", 2),
+        ("frame.json", "frame.place.signals.0.frequency_hz", 0),
+        ("ephemerides.json", "messages.kepler.0.satellite", -1),
+        ("ephemerides.json", "messages.glonass.0.satellite", 9999),
+        ("ephemerides.json", "messages.leap_seconds.0.next_leap_s", 10**12),
+        ("calibration.json", "calibrations.0.distance_scale_sigma", 0),
+        ("points.json", "points.dock.position.lat_deg", 128.013),
+        ("points.json", "points.dock.sigma_m", 1e300),
+        ("runs.json", "frame_counter", -1),
+    ],
+)
+def test_a_value_that_cannot_be_true_counts_as_damage(state, disk, name, place, value):
+    part = content = json.loads((state / name).read_text())
+    *parents, last = (int(key) if key.isdigit() else key for key in place.split("."))
+    for key in parents:
+        part = part[key]
+    part[last] = value
+    (state / name).write_text(json.dumps(content))
+    store = opened(state, disk)
+    assert [problem.partition(":")[0] for problem in problems(store)] == [f"{name} is damaged"]
+    assert (store.start.frame.counter, store.start.frame.was_lost) == (2, name == "frame.json")
+
+
+def test_points_that_were_not_read_are_never_overwritten(state, disk):
+    path, dock = state / "points.json", opened(state, disk).points["dock"]
+    backup, newer = path.read_bytes(), b'{"version": 2}'
+    path.write_bytes(newer)
+    store = opened(state, disk)
+    assert path.read_bytes() == newer  # for the release that can read it
+    for name in ("gate", "shed"):
+        store.write(PointsFile({name: dock}))
+        assert disk.wait(60)
+    path.write_bytes(backup)
+    store.write(PointsFile({"well": dock}))
+    assert list(opened(state, disk).points) == ["well"]
+    assert [kept.read_bytes() for kept in sorted(state.glob("points.json.*"))] == [newer, backup]
+    assert problems(store) == []
+
+
+def test_a_point_is_confirmed_only_when_its_name_is_on_the_disk_too(state, disk, monkeypatch):
+    store, steps = opened(state, disk), []
+    assert disk.wait(60)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: steps.append(os.fstat(descriptor).st_ino))
+    store.write(PointsFile({}), steps.append)
+    assert disk.wait(60)
+    assert steps == [(state / "points.json").stat().st_ino, state.stat().st_ino, None]
+
+
+def test_a_point_that_found_the_queue_full_is_still_saved(state, disk):
+    store, held = opened(state, disk), threading.Event()
+    disk.submit(held.wait)
+    store.write(PointsFile({}))
+    while disk.submit(held.wait):
+        pass
+    store.write(PointsFile({"gate": store.points["dock"]}))
+    assert "does not keep up" in store.problem
+    held.set()
+    assert list(opened(state, disk).points) == ["gate"]
 
 
 def test_a_calibration_goes_with_the_wheel_settings_that_it_corrects(state, disk):
