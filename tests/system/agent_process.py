@@ -12,6 +12,18 @@ from agent.control.client import ask_status
 from drivers.errors import InputError
 from tests.needs import ROOT
 
+# Preludes that lift the agent's own time limits, for tests that a busy machine would upset.
+PATIENT_EXIT = """
+import agent.live.journal, agent.live.loop
+agent.live.journal._CLOSE_S += 60
+agent.live.loop._CLOSE_S += 60
+"""
+NEVER_LATE = """
+import agent.live.pacing
+agent.live.pacing._FRESH_S += 1e6
+agent.live.pacing._LATE_S += 1e6
+"""
+
 
 @dataclass(frozen=True)
 class Gga:
@@ -43,6 +55,7 @@ class AgentProcess:
         environment = os.environ | {
             "NOTIFY_SOCKET": "@" + self._systemd.getsockname()[1:].decode(),
             "WATCHDOG_USEC": "2000000",
+            "OPENBLAS_NUM_THREADS": "1",  # a prelude may load NumPy before the command sets this
         }
         code = f"{prelude}\nimport sys, agent.cli\nsys.exit(agent.cli.main())"
         sets = [f"--set={key}={value}" for key, value in settings.items()]

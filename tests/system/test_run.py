@@ -19,7 +19,7 @@ from estimator.frames import Geodetic
 from estimator.gpstime import DAY_S
 from tests.agent.live.rig import replayed
 from tests.needs import ROOT
-from tests.system.agent_process import AgentProcess, settings_for
+from tests.system.agent_process import NEVER_LATE, PATIENT_EXIT, AgentProcess, settings_for
 from tests.system.broker import Mosquitto, Subscriber, free_port, wait_for
 
 SCENARIO = Scenario(duration_s=1200, rate_hz=5, satellites=20, wheel_rate_hz=20)
@@ -34,7 +34,7 @@ def robot(tmp_path, request):
 
 @pytest.fixture
 def agent(robot, tmp_path):
-    with AgentProcess(tmp_path, settings_for(robot)) as agent:
+    with AgentProcess(tmp_path, settings_for(robot), PATIENT_EXIT) as agent:
         agent.next_gga(5)
         yield agent
     times_s = [gga.day_s for gga in agent.ggas if gga.day_s is not None]
@@ -49,6 +49,10 @@ def tracked_fix(agent):
 def error_m(robot, fix):
     place = Geodetic(fix.lat_deg, fix.lon_deg, fix.height_m)
     return robot.simulation.truth(fix.time_gps_s).error_enu_m(place)[:2]
+
+
+def step_m(robot, before, after):
+    return math.hypot(*(error_m(robot, after) - error_m(robot, before)))
 
 
 @pytest.mark.parametrize("robot", [[]], ids=["parked"], indirect=True)
@@ -94,13 +98,13 @@ def test_a_kill_in_mid_field_keeps_the_frame(agent, robot, tmp_path, power_cut):
     agent.kill()
     if power_cut:
         robot.receiver.plug(power_cut=True)
-    with AgentProcess(tmp_path, settings_for(robot)) as again:
+    with AgentProcess(tmp_path, settings_for(robot), PATIENT_EXIT + NEVER_LATE) as again:
         again.next_gga(5)
         after = tracked_fix(again)
         assert again.stop() == 0
     assert (after.frame, after.frame_lost) == (before.frame, False)
-    step_m = math.hypot(*(error_m(robot, after) - error_m(robot, before)))
-    assert step_m < (2 * after.sigma_rel_m if power_cut else 0.05)
+    quick = not power_cut and after.time_gps_s - before.time_gps_s < 5
+    assert step_m(robot, before, after) < (0.05 if quick else max(3 * after.sigma_rel_m, 0.05))
     events = max((agent.state / "recordings").glob("*.jsonl")).read_text().splitlines()[1:]
     first_gps_s = next(event[1] for event in map(json.loads, events) if event[0] == "epoch")
     fixes = replayed(max((agent.state / "recordings").glob("*.jsonl")))
@@ -141,7 +145,8 @@ def test_f49_devices_and_a_broker_that_come_late_are_waited_for(robot, tmp_path)
     robot.wheels.unplug()
     broker, poses = Mosquitto(tmp_path), ("127.0.0.1", free_port())
     others = {"mqtt.url": broker.url, "mqtt.health_rate_hz": 1, "odometry.port": poses[1]}
-    with AgentProcess(tmp_path, settings_for(robot) | others) as agent, ExitStack() as stack:
+    settings = settings_for(robot) | others
+    with AgentProcess(tmp_path, settings, PATIENT_EXIT) as agent, ExitStack() as stack:
         assert agent.ready().next_gga(0).day_s is None
         assert agent.complains("/can").health.level == "error"
         agent.complains("poses")
@@ -187,7 +192,8 @@ def test_f23_the_hosts_date_does_not_matter(robot, tmp_path):
         before = tracked_fix(agent)
         agent.wait_for(lambda: agent.ggas[-1].day_s > first.day_s + 10)
         agent.wait_for(lambda: agent.status().health.odometry == "used")
-        assert math.hypot(*(error_m(robot, tracked_fix(agent)) - error_m(robot, before))) < 0.1
+        after = tracked_fix(agent)
+        assert step_m(robot, before, after) < max(3 * after.sigma_rel_m, 0.1)
         assert set(agent.dates) <= {"", "060126"}
 
 

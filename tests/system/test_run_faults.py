@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import signal
 import struct
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from drivers.simulated.stream import frame, rawx, ubx_epochs
 from drivers.ubx.frames import Framer, Kind
 from estimator.gpstime import WEEK_S
 from tests.needs import ROOT, recording
-from tests.system.agent_process import AgentProcess
+from tests.system.agent_process import NEVER_LATE, PATIENT_EXIT, AgentProcess
 
 SCENARIO = Scenario(duration_s=600, rate_hz=1, satellites=16, wheels=None)
 
@@ -30,7 +31,7 @@ class Bench:
         self.folder = folder
         self.cable = Cable(folder / "gnss", lambda _: b"", lambda: None)
 
-    def start(self, prelude="", **settings):
+    def start(self, prelude=PATIENT_EXIT, **settings):
         listen = {"receiver.port": self.cable.path, "receiver.configure": False}
         settings = listen | {"wheels.profile": "none"} | settings
         return AgentProcess(self.folder, settings, prelude)
@@ -75,18 +76,17 @@ def test_a_real_log_through_a_pty_gives_the_positions_of_replay(bench, tmp_path)
     ggas = [line.split(",") for line in lines.splitlines() if "GGA" in line]
     expected = [fields for fields in ggas if fields[6] != "0"]
     assert len(expected) > 40
-    with bench.start(**{"nmea.outputs": f"file:{tmp_path}/live.nmea,stdout"}) as agent:
+    outputs = {"nmea.outputs": f"file:{tmp_path}/live.nmea,stdout"}
+    with bench.start(PATIENT_EXIT + NEVER_LATE, **outputs) as agent:
         bench.connect(agent)
         bench.cable.send(data)
         agent.wait_for(
             lambda: bench.cable.serve() or expected[-1][1] in [g.fields[1] for g in agent.ggas]
         )
-        dropped = agent.status().health.epochs_dropped
         assert agent.stop() == 0
     live = [line.split(",") for line in (tmp_path / "live.nmea").read_text().splitlines()]
     live = [fields for fields in live if "GGA" in fields[0] and fields[6] != "0"]
-    assert live == [fields for fields in expected if fields in live]
-    assert len(expected) - len(live) <= dropped < len(expected) / 4  # none, on a quiet machine
+    assert live == expected
 
 
 def test_f06_only_nmea_is_named(bench):
@@ -139,9 +139,9 @@ def test_f24_no_1980_date_and_utc_unconfirmed_until_it_is_known(bench):
 
 
 HANG = """
-import sys, threading, estimator.core
+import threading, agent.live.notify, estimator.core
 def hang(*_):
-    print("hanging", file=sys.stderr, flush=True)
+    agent.live.notify.Notifier()._send(HUNG="1")
     threading.Event().wait()
 estimator.core.Estimator.update = hang
 """
@@ -151,20 +151,22 @@ agent.state.store.write_atomically = lambda *_: 1 / 0
 """
 
 
-def test_f47_a_hung_loop_stops_the_pings(bench, chunks):
+def test_f47_a_hung_loop_stops_the_pings_and_the_log_says_where(bench, chunks):
     with bench.start(HANG) as agent:
         bench.connect(agent)
         agent.wait_for(lambda: len(agent.heard("WATCHDOG=1")) > 1)
         bench.cable.send(next(chunks)[1])
-        agent.wait_for(lambda: "hanging\n" in agent.log)
-        time.sleep(0.5)
-        pings = agent.heard("WATCHDOG=1")
+        agent.wait_for(lambda: agent.heard("HUNG=1"))
         time.sleep(2)
-        assert agent.heard("WATCHDOG=1") == pings
+        resource.prlimit(agent.process.pid, resource.RLIMIT_CORE, (0, 0))
+        agent.process.send_signal(signal.SIGABRT)  # as the watchdog does
+        assert agent.ended() == -signal.SIGABRT
+    assert agent.notes[-1][1] == "HUNG=1"
+    assert " in hang\n" in "".join(agent.log)
 
 
 def test_f47_a_dead_thread_ends_the_process_as_failed(bench):
-    with bench.start(DIE) as agent:
+    with bench.start(PATIENT_EXIT + DIE) as agent:
         assert agent.ended() == 1
         assert "the disk thread has died" in "".join(agent.log)
 
@@ -212,3 +214,9 @@ def test_a_state_directory_that_cannot_be_made_stops_no_fix(bench, chunks, tmp_p
 def test_a_bad_configuration_is_a_wrong_call(capsys):
     assert main(["run", "--config", os.devnull, "--set", "wheels.profil=none"]) == 2
     assert "wheels.profile" in capsys.readouterr().err
+
+
+def test_a_value_that_could_not_be_recorded_is_refused_at_once(capsys):
+    word = os.fsdecode(b"receiver.port=/dev/caf\xe9")
+    assert main(["status", "--config", os.devnull, "--set", word]) == 2
+    assert "receiver.port must be UTF-8" in capsys.readouterr().err
