@@ -191,6 +191,15 @@ def test_the_start_is_not_applied_to_a_robot_that_slept_elsewhere():
     assert "saved frame" in estimator.start_refusal
 
 
+def test_the_start_is_not_applied_to_a_robot_that_is_only_somewhere_near_it():
+    evening = until(9, start=DOCK)
+    saved = evening.estimator.saved_frame()
+    unsure = replace(saved, place=replace(saved.place, relative_sigma_enu_m=(2.0, 2.0, 4.0)))
+    estimator = Estimator(Settings(start=DOCK), unsure)
+    fix = Drive(next_morning(evening.steps[-1].truth.position), estimator=estimator).all_fixes[-1]
+    assert not fix.frame_known
+
+
 def test_the_start_is_not_applied_when_the_phase_shows_that_the_robot_has_left_it():
     leaving = scene(14)
     after = restart(until(4, leaving), leaving, 9, start=DOCK)
