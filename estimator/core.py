@@ -10,7 +10,7 @@ from estimator.code_solution import MIN_SATELLITES
 from estimator.fix import Fix, OdometryState, Quality, Reason, Satellites, Solution
 from estimator.frames import Geodetic
 from estimator.keeper import FrameKeeper, PointRefusedError
-from estimator.lookout import MIN_FOLLOWED, Lookout
+from estimator.lookout import MIN_FOLLOWED, Lookout, code_fits
 from estimator.measurements import Epoch, Motion
 from estimator.methods import METHODS
 from estimator.motion import Motions
@@ -129,9 +129,11 @@ class Estimator:
     def _begin(self, sky: Sky) -> tuple[Track, Outcome | None]:
         place, time_gps_s = self._keeper.place, sky.signals.epoch.time_gps_s
         driven_m, outcome = self._motions.distance_m(time_gps_s), None
+        then = None
         if place and _follows(place.time_gps_s, time_gps_s):
             signals = self._broadcast.signals(saved_epoch(place))
             then = look(signals, np.array(place.position_ecef_m))
+        if place and then and code_fits(then.code_m):  # else the place contradicts its own code
             track = Track(then, self._method, self._motions, place.position_sigma_m)
             self._keeper.resume(track, place, then.enu_from_ecef)
             outcome = track.update(sky)

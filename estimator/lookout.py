@@ -70,7 +70,10 @@ class Lookout:
 
 def _agrees(sky: Sky, received: int) -> bool:
     """Whether the code fits the place that the sky was seen from, or is too scarce to tell."""
-    code_m = sky.code_m[sky.has_code]
     if received >= MIN_SATELLITES and 2 * len(sky.code_m) <= received:
         return False
+    return code_fits(sky.code_m[sky.has_code])
+
+
+def code_fits(code_m: Floats) -> bool:
     return len(code_m) < MIN_SATELLITES or median(np.abs(code_m - median(code_m))) < _ASTRAY_M

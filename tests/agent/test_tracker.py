@@ -65,3 +65,16 @@ def test_one_epoch_from_the_future_does_not_end_the_live_fixes(messages):
     after = fixes(tracker, [wild, *messages[at:]])[-1]
     assert after.time_gps_s == pytest.approx(messages[-1].time_gps_s, abs=0.02)
     assert (after.quality, after.frame) == (Quality.PHASE, before.frame)
+
+
+@pytest.mark.parametrize("scale", [1.0005, -1.0])
+def test_a_saved_place_that_contradicts_its_own_code_is_not_taken_up(messages, scale):
+    earlier = Tracker(Settings())
+    fixes(earlier, messages[:-20])
+    saved = earlier.snapshot()
+    place = saved.frame.place
+    wrong = replace(place, position_ecef_m=tuple(scale * m for m in place.position_ecef_m))
+    tracker = Tracker(Settings(), saved._replace(frame=replace(saved.frame, place=wrong)))
+    after = fixes(tracker, messages[-20:])
+    assert {(fix.frame, fix.frame_lost) for fix in after} == {(saved.frame.counter + 1, True)}
+    assert after[-1].quality == Quality.PHASE
