@@ -68,12 +68,14 @@ def our_ms(folder):
     """From the bytes of both logs to the sentences."""
     tracker, encoder = Tracker(Settings()), NmeaEncoder(NmeaSettings())
     motions = read_wheels(folder / "wheels.log", WheelSettings())
-    times_s = []
+    epochs = 0
     for item in merged(GnssLog(folder / "gnss.ubx"), motions):
         if fix := tracker.feed(item):
             encoder.encode(fix)
-            times_s.append(time.process_time())
-    return 1e3 * (times_s[-1] - times_s[START_UP_EPOCHS]) / (len(times_s) - 1 - START_UP_EPOCHS)
+            epochs += 1
+            if epochs == START_UP_EPOCHS:
+                began_s = time.process_time()
+    return 1e3 * (time.process_time() - began_s) / (epochs - START_UP_EPOCHS)
 
 
 def simulated(folder, duration_s):
