@@ -2,7 +2,7 @@
 
 python -m tests.benchmarks.speed [epoch] [length] [scaling] [live]
 
-Each time is processor time, and the least of several runs that alternate with their peer's.
+Each time is processor time: against RTKLIB the median of alternating runs, else the least of five.
 `scaling` also draws build/scaling.png, and `live` is `tests.benchmarks.live`.
 """
 
@@ -10,12 +10,15 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import re
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 from unittest.mock import patch
 
 from agent.replay.fixes import merged
@@ -35,6 +38,14 @@ from tests import needs, recordings
 from tests.benchmarks.tables import print_table
 from tests.drive import feed_step
 
+# The peak that wait4 reports is at least the parent's, so the child tells its own.
+WITH_PEAK = """
+import sys, agent.cli
+status = agent.cli.main()
+print(open("/proc/self/status").read(), file=sys.stderr)
+sys.exit(status)
+"""
+PAIRS = 11
 RUNS = 5
 START_UP_EPOCHS = 50
 WINDOWS = (1, 2, 5, 10, 20)
@@ -42,12 +53,12 @@ SATELLITES = (10, 20, 30, 40, 50, 60)
 
 
 def child_cost(*command):
-    """Processor seconds and peak megabytes of a program."""
-    quiet = subprocess.DEVNULL
-    process = subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, f"{command[0]} failed"
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    """Processor seconds of a program, and what it said on standard error."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    done = subprocess.run(list(map(str, command)), check=True, text=True, **pipes)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, done.stderr
 
 
 def rtklib_ms(folder, scratch):
@@ -86,15 +97,16 @@ def simulated(folder, duration_s):
 def epoch(scratch):
     def row(label, folder):
         own = Path(tempfile.mkdtemp(dir=scratch))
-        pairs = [(our_ms(folder), rtklib_ms(folder, own)) for _ in range(RUNS)]
-        ours_ms, peer_ms = map(min, zip(*pairs, strict=True))
-        return label, ours_ms, peer_ms, ours_ms / peer_ms
+        pairs = [(our_ms(folder), rtklib_ms(folder, own)) for _ in range(PAIRS)]
+        ratios = [ours_ms / peer_ms for ours_ms, peer_ms in pairs]
+        spread = f"{min(ratios):.1f} to {max(ratios):.1f}"
+        return label, *map(median, zip(*pairs, strict=True)), median(ratios), spread
 
     cases = {
         "Simulated, 30 satellites at 10 Hz": simulated(scratch / "epoch", 120),
         "umea-walk, 1 Hz": needs.recording("umea-walk"),
     }
-    header = ("With wheels", "phasefix, ms", "R, ms", "Ratio")
+    header = ("With wheels", "phasefix, ms", "R, ms", "Ratio", "Its range")
     print_table("Bytes in to NMEA out", header, (row(*case) for case in cases.items()))
 
 
@@ -102,7 +114,8 @@ def length(scratch):
     def row(duration_s):
         folder = simulated(scratch / f"length-{duration_s}", duration_s)
         files = [folder / "gnss.ubx", "--wheels", folder / "wheels.log"]
-        return duration_s, *child_cost(sys.executable, "-m", "agent", "replay", *files)
+        spent_s, said = child_cost(sys.executable, "-c", WITH_PEAK, "replay", *files)
+        return duration_s, spent_s, int(re.search(r"VmHWM:\s*(\d+)", said)[1]) * 1024e-6
 
     print_table("Replay", ("Log, s", "Processor, s", "Peak memory, MB"), map(row, (180, 1800)))
 
