@@ -36,7 +36,7 @@ class Lookout:
         self, signals: Signals, track: Track | None, reckoning: bool, trusted: bool
     ) -> Sighting | None:
         """None if the epoch can give nothing. A `trusted` track is never found astray."""
-        time_gps_s, astray = signals.epoch.time_gps_s, False
+        time_gps_s = signals.epoch.time_gps_s
         if track and (reckoning or len(signals.index)):
             age_s = time_gps_s - (track.time_gps_s if reckoning else self.sighted_gps_s)
             if -_CLOCK_ERROR_S < age_s < _MAX_PREDICTION_S:
@@ -46,12 +46,13 @@ class Lookout:
                     return self._sighted(sky)
                 # Either this epoch is nonsense, as with a wrong time, or the track is.
                 astray = time_gps_s - self._agreed_gps_s > _ASTRAY_S
-                if not astray or code_solution(signals) is None:
-                    nothing = self._broadcast.only(signals, np.zeros(len(signals.index), bool))
-                    return Sighting(look(nothing, expected_ecef_m)) if reckoning else None
+                if astray and (found_ecef_m := code_solution(signals)) is not None:
+                    return self._sighted(self._look(signals, found_ecef_m), astray=True)
+                nothing = self._broadcast.only(signals, np.zeros(len(signals.index), bool))
+                return Sighting(look(nothing, expected_ecef_m)) if reckoning else None
         if (position_ecef_m := code_solution(signals)) is None:
             return None
-        return self._sighted(self._look(signals, position_ecef_m), astray)
+        return self._sighted(self._look(signals, position_ecef_m))
 
     def _sighted(self, sky: Sky, astray: bool = False) -> Sighting:
         self._agreed_gps_s = sky.signals.epoch.time_gps_s
