@@ -6,6 +6,8 @@ from enum import Enum, IntEnum
 from estimator.arrays import Floats, Ints
 from estimator.frames import Geodetic
 
+CIRCLE_95 = 1.73  # radius that holds 95 % of a round Gaussian, over its horizontal RMS
+
 
 class Quality(IntEnum):
     """The values are GGA's. Quality 4 is an output's choice, never the estimator's."""

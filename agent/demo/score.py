@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 from agent.payloads import FixPayload
 from drivers.simulated.simulation import Simulation
-from estimator.fix import Quality
+from estimator.fix import CIRCLE_95, Quality
 from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef
-
-_CIRCLE_95 = 1.73  # in horizontal RMS
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +48,7 @@ class Score:
         error_m = abs(place_m - self.offset_m - true_m)
         self.scored += 1
         self.phase_fixes += by_phase
-        self._inside += error_m <= _CIRCLE_95 * (fix.sigma_rel_m or 0.0)
+        self._inside += error_m <= CIRCLE_95 * (fix.sigma_rel_m or 0.0)
         self._squares_m2 += error_m**2
         self._worst_m = max(self._worst_m, error_m)
         self._driven_m += abs(true_m - self._last_true_m)

@@ -6,9 +6,8 @@ from agent.report.comparison import Comparison
 from agent.report.history import REPAIRED, SLIPPED
 from agent.report.track import Track
 from estimator.arrays import Floats
-from estimator.fix import Quality
+from estimator.fix import CIRCLE_95, Quality
 
-CIRCLE_95 = 1.73  # radius that holds 95 % of a round Gaussian, over its horizontal RMS
 LINE_95 = 1.96
 _NEIGHBOURS_S = 1.1
 

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from agent.report import drawing
 from agent.report.comparison import Comparison
-from agent.report.figures import CIRCLE_95, LINE_95
+from agent.report.figures import LINE_95
 from agent.report.track import Track
 from estimator.arrays import Floats, Ints
-from estimator.fix import Quality
+from estimator.fix import CIRCLE_95, Quality
 
 COLUMNS = 900
 
