@@ -21,7 +21,7 @@ from agent.mqtt.settings import MqttSettings
 from agent.payloads import HealthPayload, StatusPayload, fix_payload
 from estimator.fix import Quality
 from tests.agent.mqtt.fixes import fix_at
-from tests.needs import ROOT
+from tests.needs import ROOT, program
 from tests.system.broker import Mosquitto, make_certificates, wait_for
 from tests.system.browser import chromium
 
@@ -196,6 +196,8 @@ def test_a_port_in_use_is_explained(capsys):
 
 
 def test_a_short_run_of_the_benchmark_loses_nothing():
+    for name in ("mosquitto", "chromium"):  # the benchmark's own process can't skip
+        program(name, name)
     command = [sys.executable, "-m", "tests.benchmarks.fleet", "--robots", "60", "--seconds", "2"]
     table = subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout
     figures = dict(line.rsplit(maxsplit=1) for line in table.splitlines())

@@ -61,8 +61,10 @@ class Robot:
 
 @pytest.fixture
 def stack():
+    threads = set(threading.enumerate())
     with ExitStack() as stack:
         yield stack
+    until(lambda: set(threading.enumerate()) <= threads)
 
 
 @pytest.fixture
@@ -250,6 +252,7 @@ def test_udp_goes_on_while_its_name_is_slow_to_look_up_and_follows_it(start, sta
     assert all(reaches(old) for _ in range(3))
     answers.put(new)
     until(lambda: robot.wait(61) or reaches(new))
+    answers.put(new)  # for a look-up that the last wait may have begun
     assert robot.status().dropped == 0
 
 
