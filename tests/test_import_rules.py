@@ -1,6 +1,7 @@
 """Data flows one way: agent wires drivers, drivers feed the estimator, which only computes."""
 
 import ast
+import graphlib
 
 import pytest
 
@@ -67,3 +68,41 @@ def test_package_keeps_the_rules(package):
 )
 def test_a_breach_is_seen(package, source):
     assert breaches(package, source)
+
+
+def imported_modules(source):
+    """Also those imported late, or only for types."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "a relative import would hide from these checks"
+            yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+
+
+def sources():
+    return {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): (
+            path.read_text(encoding="utf-8")
+        )
+        for package in ("agent", "drivers", "estimator")
+        for path in (ROOT / package).rglob("*.py")
+    }
+
+
+def circle(sources):
+    graph = {name: set(imported_modules(text)) - {name} for name, text in sources.items()}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_imports_run_in_a_circle():
+    assert circle(sources()) is None
+
+
+def test_a_circle_is_seen_behind_a_late_import():
+    modules = {"p.a": "from p import b", "p.b": "def late():\n    from p.a import name"}
+    assert set(circle(modules)) == {"p.a", "p.b"}

@@ -13,9 +13,16 @@ from cantools.database.errors import Error as DbcError
 
 from drivers.errors import InputError
 from drivers.text import read_text
-from drivers.wheels.profiles import motor_turn_m, parameter_group
 from drivers.wheels.settings import WheelSettings
-from drivers.wheels.signals import EXTENDED, WHOLE_ID, Field, Layout, Quantity, Signal
+from drivers.wheels.signals import (
+    EXTENDED,
+    WHOLE_ID,
+    Field,
+    Layout,
+    Quantity,
+    Signal,
+    parameter_group,
+)
 
 _CHOICE = re.compile(
     r"\s*(?:(?P<message>\w+)\s*\.\s*)?(?P<signal>\w+)"
@@ -51,7 +58,7 @@ def dbc_layout(settings: WheelSettings) -> Layout:
 
 
 def _travel_units(settings: WheelSettings) -> _Units:
-    turn_m = motor_turn_m(settings)
+    turn_m = settings.motor_turn_m
     lengths_m = {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "turns": turn_m}
     lengths_m |= {"rad": turn_m / math.tau, "deg": turn_m / 360}
     lengths_m["counts"] = turn_m / settings.counts_per_turn

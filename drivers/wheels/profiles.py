@@ -1,10 +1,9 @@
 """The built-in profiles: each maps the settings to a `Layout`."""
 
-import math
 from collections.abc import Callable
 
 from drivers.wheels.settings import READINGS, Reading, WheelSettings
-from drivers.wheels.signals import EXTENDED, Field, Layout, Quantity, Signal
+from drivers.wheels.signals import EXTENDED, Field, Layout, Quantity, Signal, parameter_group
 
 DEFAULT_NODES = {"odrive": (0, 1), "vesc": (0, 1), "canopen": (1, 2)}
 _SLOW_BUSES = ("odrive", "isobus", "j1939")
@@ -26,11 +25,6 @@ def wheel_layout(settings: WheelSettings) -> Layout:
 
 def bitrate(settings: WheelSettings) -> int:
     return settings.bitrate or (250_000 if settings.profile in _SLOW_BUSES else 500_000)
-
-
-def motor_turn_m(settings: WheelSettings) -> float:
-    """Travel in one turn of the motor or encoder."""
-    return math.pi * settings.wheel_diameter_m / settings.gear_ratio
 
 
 def _agilex(settings: WheelSettings, reading: Reading) -> Layout:
@@ -79,18 +73,10 @@ def _motors(
     per_turn: float,
 ) -> Layout:
     quantity = Quantity.COUNTER if reading == "counters" else Quantity.SPEED
-    scale = motor_turn_m(settings) / per_turn
+    scale = settings.motor_turn_m / per_turn
     nodes = settings.nodes or DEFAULT_NODES[settings.profile]
     modulus = settings.counter_modulus
     return Layout(tuple(Signal(quantity, can_id(n), field, scale, modulus=modulus) for n in nodes))
-
-
-def parameter_group(number: int, senders: tuple[int, ...] = ()) -> tuple[int, int]:
-    """The id and mask of a parameter group, whatever its priority and destination."""
-    mask = 0x3FF_FF00 if number >> 8 & 0xFF >= 0xF0 else 0x3FF_0000
-    if senders:
-        return EXTENDED | number << 8 | senders[0], EXTENDED | mask | 0xFF
-    return EXTENDED | number << 8, EXTENDED | mask
 
 
 def _isobus(settings: WheelSettings, reading: Reading) -> Layout:

@@ -144,6 +144,11 @@ class WheelSettings(Struct, frozen=True, forbid_unknown_fields=True):
         self._check_nodes()
         self._check_signals()
 
+    @property
+    def motor_turn_m(self) -> float:
+        """Travel in one turn of the motor or encoder."""
+        return math.pi * self.wheel_diameter_m / self.gear_ratio
+
     def _check_nodes(self) -> None:
         if not self.nodes:
             return

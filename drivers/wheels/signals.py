@@ -17,6 +17,14 @@ class Frame(NamedTuple):
     bus: str = ""  # a log may hold several
 
 
+def parameter_group(number: int, senders: tuple[int, ...] = ()) -> tuple[int, int]:
+    """The id and mask of a J1939 parameter group, whatever its priority and destination."""
+    mask = 0x3FF_FF00 if number >> 8 & 0xFF >= 0xF0 else 0x3FF_0000
+    if senders:
+        return EXTENDED | number << 8 | senders[0], EXTENDED | mask | 0xFF
+    return EXTENDED | number << 8, EXTENDED | mask
+
+
 @dataclass(frozen=True, slots=True)
 class Field:
     """`size` bytes from `byte` on, read as one integer, or `bits` of it above `shift`."""
