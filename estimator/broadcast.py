@@ -49,9 +49,8 @@ class Broadcast:
         """GPS - UTC, and whether the data confirm it."""
         if epoch.leap_s is not None:
             return epoch.leap_s, True
-        if leaps := self._leaps:
-            changed = epoch.time_gps_s >= leaps.change_gps_s
-            return leaps.next_leap_s if changed else leaps.leap_s, True
+        if self._leaps:
+            return self._leaps.at(epoch.time_gps_s), True
         return assumed_leap_s(epoch.time_gps_s), False
 
     def signals(self, epoch: Epoch) -> Signals:

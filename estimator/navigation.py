@@ -65,6 +65,9 @@ class LeapSeconds:
     next_leap_s: int
     change_gps_s: float
 
+    def at(self, time_gps_s: float) -> int:
+        return self.leap_s if time_gps_s < self.change_gps_s else self.next_leap_s
+
 
 Ephemeris = KeplerEphemeris | GlonassEphemeris
 Navigation = Ephemeris | Klobuchar | LeapSeconds

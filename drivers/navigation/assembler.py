@@ -93,9 +93,7 @@ class Assembler:
 
     def _leap_s(self, now_gps_s: float) -> int:
         _, leap = self._parameters.get(LeapSeconds, (0.0, None))
-        if not isinstance(leap, LeapSeconds):
-            return assumed_leap_s(now_gps_s)
-        return leap.leap_s if now_gps_s < leap.change_gps_s else leap.next_leap_s
+        return leap.at(now_gps_s) if isinstance(leap, LeapSeconds) else assumed_leap_s(now_gps_s)
 
 
 def _ephemeris_pages(satellite: int) -> frozenset[int]:

@@ -105,7 +105,7 @@ def _glonass(satellite: int, utc_s: float, numbers: list[float], header: Header)
         raise ValueError(f"{channel} is not a GLONASS channel")
     leap_s = assumed_leap_s(utc_s)
     if leaps := header.leap_seconds(utc_s):
-        leap_s = leaps.leap_s if utc_s < leaps.change_gps_s else leaps.next_leap_s
+        leap_s = leaps.at(utc_s)
 
     def in_metres(first: int) -> Triple:
         return numbers[first] * 1e3, numbers[first + 4] * 1e3, numbers[first + 8] * 1e3

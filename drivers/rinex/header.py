@@ -85,9 +85,8 @@ class Header:
         change_gps_s = float(week * WEEK_S + day * DAY_S + next_s)  # days count from 1
         if abs(next_s - now_s) != 1 or abs(change_gps_s - time_gps_s) > 365 * DAY_S:
             next_s, change_gps_s = now_s, 0.0
-        then_s = now_s if time_gps_s < change_gps_s else next_s
-        plausible = assumed_leap_s(time_gps_s) <= then_s <= _MAX_LEAP_S
-        return LeapSeconds(now_s, next_s, change_gps_s) if plausible else None
+        leaps = LeapSeconds(now_s, next_s, change_gps_s)
+        return leaps if assumed_leap_s(time_gps_s) <= leaps.at(time_gps_s) <= _MAX_LEAP_S else None
 
 
 def read_header(lines: Lines) -> Header:

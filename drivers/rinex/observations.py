@@ -96,7 +96,7 @@ class _EpochReader:
         """GPS time, and the leap seconds if the header confirms them."""
         leap_s = None
         if leaps := self.header.leap_seconds(calendar_s):
-            leap_s = leaps.leap_s if calendar_s < leaps.change_gps_s else leaps.next_leap_s
+            leap_s = leaps.at(calendar_s)
         if self._time_system in _UTC_TIME_SYSTEMS:
             return calendar_s + (leap_s or assumed_leap_s(calendar_s)), leap_s
         return calendar_s + _GPS_AHEAD_S[self._time_system], leap_s
