@@ -35,9 +35,11 @@ class SpeedSeries:
         if (missing := index + 2 - len(self._sums)) > 0:
             self._sums.extend([0.0] * missing)
             self._weights.extend([0.0] * missing)
-        for place, share in ((index, weight * (1 - part)), (index + 1, weight * part)):
-            self._sums[place] += share * speed_m_s
-            self._weights[place] += share
+        before, after, sums, weights = weight * (1 - part), weight * part, self._sums, self._weights
+        sums[index] += before * speed_m_s
+        sums[index + 1] += after * speed_m_s
+        weights[index] += before
+        weights[index + 1] += after
 
     def speeds(self) -> tuple[Floats, Floats]:
         """The speeds, and 1 where each is known."""

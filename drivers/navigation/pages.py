@@ -49,7 +49,8 @@ class Field:
     def count(self, pages: Pages) -> int:
         value = length = 0
         for number, offset, width in self.parts:
-            value = value << width | pages[number].take(offset, width)
+            page = pages[number]  # as `take`, whose two calls would cost more than the work
+            value = value << width | page.bits >> (page.length - offset - width) & ~(-1 << width)
             length += width
         top = 1 << (length - 1)
         if self.sign is Sign.NONE or value < top:

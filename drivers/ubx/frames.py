@@ -3,6 +3,7 @@
 import re
 import struct
 from enum import IntEnum
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _SENTENCE_START_BYTES = 7
 # Eight-bit arithmetic does the modulo.
 _DISTANCES = np.arange(MAX_PAYLOAD_BYTES + 4, 0, -1)
 _WEIGHTS = np.array([np.ones_like(_DISTANCES), _DISTANCES]).astype(np.uint8)
+_SHORT_BYTES = 80  # below which plain sums are quicker than a call of NumPy
 
 
 class Kind(IntEnum):
@@ -58,6 +60,8 @@ class Frame(NamedTuple):
 
 def checksum(body: bytes) -> bytes:
     """The two bytes that follow `body`, which runs from the class to the payload's end."""
+    if len(body) < _SHORT_BYTES:
+        return bytes((sum(body) & 255, sum(accumulate(body)) & 255))
     return bytes((_WEIGHTS[:, -len(body) :] @ np.frombuffer(body, np.uint8)).data)
 
 

@@ -1,6 +1,7 @@
 """u-blox's numbers for satellites and signals, and the choice of one signal for each satellite."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -113,8 +114,14 @@ def _offers(signals: bytes) -> dict[int, dict[int, tuple[int, float]]]:
     """Row and frequency of each L1-band signal, by satellite and sigId."""
     offers: dict[int, dict[int, tuple[int, float]]] = {}
     for row in range(len(signals) // 4):
-        gnss_id, sv_id, sig_id, freq_id = signals[4 * row : 4 * row + 4]
-        frequency_hz = _l1_band_hz(gnss_id, sig_id, freq_id)
-        if frequency_hz is not None and (satellite := satellite_of(gnss_id, sv_id)) is not None:
+        if found := _l1_band_signal(signals[4 * row : 4 * row + 4]):
+            satellite, sig_id, frequency_hz = found
             offers.setdefault(satellite, {}).setdefault(sig_id, (row, frequency_hz))
     return offers
+
+
+@lru_cache(maxsize=512)
+def _l1_band_signal(signal: bytes) -> tuple[int, int, float] | None:
+    gnss_id, sv_id, sig_id, freq_id = signal
+    satellite, frequency_hz = satellite_of(gnss_id, sv_id), _l1_band_hz(gnss_id, sig_id, freq_id)
+    return None if satellite is None or frequency_hz is None else (satellite, sig_id, frequency_hz)

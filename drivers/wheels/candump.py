@@ -13,17 +13,18 @@ from drivers.wheels.signals import EXTENDED, Frame
 
 _ERROR_FLAG = 1 << 29
 _MOST_TITLE_LINES = 1000
+# Both cases are spelled out, and bytes are paired later: either would double the time to match.
 _FRAME = r"""
-    (?P<bus>[^\s()]+) \s+ (?:[RT]X \s+ \S \s+ \S \s+)?
-    (?P<id>[0-9A-F]{3} | [0-9A-F]{8})
-    (?: \#(?:\#[0-9A-F])? (?P<packed>(?:[0-9A-F]{2})*) (?:[\s_"] | $)
-      | \#R
-      | \s+ [\[{](?P<size>\d\d?)[\]}] (?P<spaced>(?:\s+[0-9A-F]{2}\b)*) )
+    (?P<bus>[^\s()]+) \s+ (?:[RTrt][Xx] \s+ \S \s+ \S \s+)?
+    (?P<id>[0-9A-Fa-f]{3} | [0-9A-Fa-f]{8})
+    (?: \#(?:\#[0-9A-Fa-f])? (?P<packed>[0-9A-Fa-f]*) (?:[\s_"] | $)
+      | \#[Rr]
+      | \s+ [\[{](?P<size>\d\d?)[\]}] (?P<spaced>(?:\s+[0-9A-Fa-f]{2}\b)*) )
 """
-_FLAGS = re.VERBOSE | re.IGNORECASE | re.ASCII
+_FLAGS = re.VERBOSE | re.ASCII
 _STAMPED = re.compile(
     r"""[\s"]* \( \s* (?: (?P<seconds>\d{1,12}(?:[.,]\d*)?)
-                        | (?P<date>\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d\.\d+) ) \) \s*"""
+                        | (?P<date>\d{4}-\d\d-\d\d[ Tt]\d\d:\d\d:\d\d\.\d+) ) \) \s*"""
     + _FRAME,
     _FLAGS,
 )
@@ -37,7 +38,7 @@ def candump_frames(lines: Iterable[str], name: str) -> Iterator[Frame]:
     started, damaged, first_damaged = False, 0, 0
     for number, line in enumerate(lines, 1):
         match = _STAMPED.match(line)
-        if match:
+        if match and not len(match["packed"] or "") % 2:
             started = True
             if frame := _frame(match):
                 yield frame

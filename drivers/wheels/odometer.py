@@ -7,7 +7,7 @@ from drivers.wheels.signals import Frame, Layout, Quantity, Signal
 from drivers.wheels.totals import LONGEST_GAP_S, CounterTotal, Total
 from estimator.measurements import Motion
 
-_SHORTEST_MOTION_S = 0.015
+_SHORTEST_MOTION_S = 0.03  # shorter ones cost time all the way, and say no more
 _SURELY_REVERSE_M_S = 0.05
 _MOST_IDS = 4096
 
@@ -16,7 +16,7 @@ class _Channel:
     """One signal, from one sender."""
 
     def __init__(self, signal: Signal, *, asleep: bool = False) -> None:
-        self.signal = signal
+        self.signal, self._read = signal, signal.reader()
         self._asleep = asleep  # costs little until it is other than 0
         self.is_counter = signal.quantity is Quantity.COUNTER
         self.total = Total()
@@ -30,7 +30,7 @@ class _Channel:
         self._taken: tuple[float, float] = (math.nan, 0.0)
 
     def add(self, stamp_s: float, data: bytes, sender: tuple[int, str]) -> None:
-        raw = self.signal.read(data)
+        raw = self._read(data)
         if raw is None or (self._asleep and not raw):
             return
         self._asleep = False
@@ -88,16 +88,16 @@ class Odometer:
     def feed(self, frame: Frame) -> Motion | None:
         """The motion that the frames before this one have completed, if any."""
         stamp_s, can_id, data, bus = frame
-        if not (channels := self._listeners(can_id)):
+        if not (channels := self._channels_of.get(can_id) or self._listeners(can_id)):
             return None
         if stamp_s > self._newest_s:
             self._newest_s = stamp_s
         elif stamp_s < self._newest_s - LONGEST_GAP_S:
             self._restart()
             return self.feed(frame)
-        motion = self.flush(stamp_s)
+        motion, sender = self.flush(stamp_s), (can_id, bus)
         for channel in channels:
-            channel.add(stamp_s, data, (can_id, bus))
+            channel.add(stamp_s, data, sender)
         return motion
 
     def flush(self, now_s: float) -> Motion | None:
@@ -110,7 +110,7 @@ class Odometer:
         first, last = self._travel[0].total, self._travel[-1].total
         start_s = max(self._done_s, first.since_s, last.since_s)
         end_s = min(first.until_s, last.until_s)
-        if not end_s - start_s >= _SHORTEST_MOTION_S:
+        if not (end_s > start_s and max(end_s - start_s, now_s - end_s) >= _SHORTEST_MOTION_S):
             return None
         self._done_s = end_s
         return self._motion(start_s, end_s)
@@ -125,17 +125,17 @@ class Odometer:
 
     def _motion(self, start_s: float, end_s: float) -> Motion:
         settings = self._settings
-        steps_m = [
-            scale * (channel.step(start_s, end_s) or 0.0)
-            for channel, scale in zip(self._travel, self._scales, strict=True)
-        ]
-        signed = self._give_direction(steps_m, end_s - start_s, end_s)
-        distance_m = sum(steps_m) / len(steps_m)
+        steps_m = [self._scales[0] * (self._travel[0].step(start_s, end_s) or 0.0)]
+        if has_two := len(self._travel) > 1:
+            steps_m.append(self._scales[1] * (self._travel[1].step(start_s, end_s) or 0.0))
+        signed = self._signed and self._gear is None
+        signed = signed or self._give_direction(steps_m, end_s - start_s, end_s)
+        distance_m = (steps_m[0] + steps_m[-1]) / 2
         distance_m = distance_m if signed else abs(distance_m)
         if self._turn:
             turn_rad = self._steered_rad(self._turn, start_s, end_s, distance_m)
         else:
-            turn_rad = (steps_m[1] - steps_m[0]) / settings.track_m if steps_m[1:] else None
+            turn_rad = (steps_m[1] - steps_m[0]) / settings.track_m if has_two else None
         aside_m = (self._sideways.step(start_s, end_s) or 0.0) if self._sideways else 0.0
 
         aside_m *= settings.distance_scale
@@ -153,7 +153,7 @@ class Odometer:
     def _give_direction(self, steps_m: list[float], interval_s: float, end_s: float) -> bool:
         """Sign the steps by the gear. False if forward can't be told from reverse."""
         if self._gear is None:
-            self._signed = self._signed or max(steps_m) < -_SURELY_REVERSE_M_S * interval_s
+            self._signed = max(steps_m) < -_SURELY_REVERSE_M_S * interval_s
             return self._signed
         known = end_s - self._gear.heard_s <= self._gear.total.gap_s
         sign = -1 if known and self._gear.raw == self._layout.reverse_gear else 1

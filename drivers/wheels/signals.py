@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from typing import Literal, NamedTuple
@@ -40,6 +41,16 @@ class Field:
     def modulus(self) -> int:
         """Where a counter in this field wraps; 0 if it never does."""
         return 0 if self.type == "float" else 1 << (self.bits or 8 * self.size)
+
+    def reader(self) -> Callable[[bytes], float | None]:
+        """`read`, and three times as quick for a plain integer."""
+        code = {1: "b", 2: "h", 4: "i", 8: "q"}.get(self.size)
+        if not code or self.bits or self.shift or self.type == "float":
+            return self.read
+        code = code if self.type == "signed" else code.upper()
+        packing = struct.Struct(f"{'>' if self.order == 'big' else '<'}{self.byte}x{code}")
+        unpack, size = packing.unpack_from, packing.size
+        return lambda data: unpack(data)[0] if len(data) >= size else None
 
     def read(self, data: bytes) -> float | None:
         """None if the frame is too short, or holds no finite number."""
@@ -82,6 +93,11 @@ class Signal:
 
     def matches(self, can_id: int) -> bool:
         return (can_id ^ self.can_id) & self.id_mask == 0
+
+    def reader(self) -> Callable[[bytes], float | None]:
+        """`read`, without the checks that this signal does not have."""
+        is_plain = not self.only_if and self.valid == (-math.inf, math.inf)
+        return self.field.reader() if is_plain else self.read
 
     def read(self, data: bytes) -> float | None:
         """The field's value, unscaled; None if this frame holds no measurement."""

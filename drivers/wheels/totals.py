@@ -40,20 +40,22 @@ class Total:
         self.jumps = 0
 
     def add(self, time_s: float, value: float) -> None:
-        if not self._burst:
+        burst = self._burst
+        if not burst:
             self._burst_from_s = self._burst_to_s = time_s
         elif time_s > self._burst_to_s:
             self._burst_to_s = time_s
-        if len(self._burst) < _MOST_IN_BURST:
-            self._burst.append(value)
+        if len(burst) < _MOST_IN_BURST:
+            burst.append(value)
 
     def settle(self, now_s: float) -> bool:
         """Take in the latest samples, once no more can join them. True if there were any."""
-        if not self._burst or (
-            now_s - self._burst_to_s < BURST_S and now_s - self._burst_from_s < _LONGEST_BURST_S
+        burst, time_s = self._burst, self._burst_to_s
+        if not burst or (
+            now_s - time_s < BURST_S and now_s - self._burst_from_s < _LONGEST_BURST_S
         ):
             return False
-        time_s, interval_s = self._burst_to_s, self._burst_to_s - self.until_s
+        interval_s = time_s - self.until_s
         if interval_s <= 0:
             return False  # stamped out of order: they join the next samples
         step = self._step(interval_s) if interval_s <= self.gap_s else None
@@ -70,8 +72,8 @@ class Total:
             self._period_s += 0.1 * (interval_s - self._period_s)
             gap_s = _GAP_PERIODS * self._period_s
             self.gap_s = _SHORTEST_GAP_S if gap_s < _SHORTEST_GAP_S else min(gap_s, LONGEST_GAP_S)
-        self.until_s, self._last = time_s, self._burst[-1]
-        self._burst.clear()
+        self.until_s, self._last = time_s, burst[-1]
+        burst.clear()
         return True
 
     def at(self, time_s: float) -> float:
@@ -88,6 +90,8 @@ class Total:
     def _step(self, interval_s: float) -> float | None:
         """The trapezoid rule, with a burst spread evenly over the interval."""
         burst = self._burst
+        if len(burst) == 1:  # the same, and quick
+            return interval_s * (self._last + burst[0]) / 2
         return interval_s * (sum(burst) + (self._last - burst[-1]) / 2) / len(burst)
 
 

@@ -39,7 +39,7 @@ def test_f25_counters_wrap(counts, keys, step):
 @pytest.mark.parametrize("before", [523_000, 300])
 def test_f26_a_controller_that_restarts_gives_a_gap_and_no_motion(before):
     motions = counted([before - 40, before - 20, before, 0, 20, 40])
-    assert [speed_m_s(motion) for motion in motions] == pytest.approx([1.0] * 4)
+    assert [speed_m_s(motion) for motion in motions] == pytest.approx([1.0] * 2)
     assert gaps(motions) == [pytest.approx((0.04, 0.06))]
 
 
