@@ -37,7 +37,7 @@ def gps_from_unix(time_unix_s: float, leap_s: int | None = None) -> float:
         return time_unix_s - (GPS_EPOCH_UNIX_S - leap_s)
     for since_unix_s, past_leap_s in _LEAPS:
         if time_unix_s >= since_unix_s:
-            return gps_from_unix(time_unix_s, past_leap_s)
+            return time_unix_s - (GPS_EPOCH_UNIX_S - past_leap_s)
     return gps_from_unix(time_unix_s, _LEAP_OF_1999_S)
 
 

@@ -18,7 +18,6 @@ class Method:
     scaled_slip_test: bool = True  # or else the paper's quarter of a cycle
     blends_doppler: bool = True  # into the slip test of weak signals
     coasts: bool = False  # ignore the satellites once the heading is known
-    window_epochs: int = 1
 
 
 _PAPER = Method(

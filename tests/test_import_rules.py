@@ -1,6 +1,7 @@
 """Data flows one way: agent wires drivers, drivers feed the estimator, which only computes."""
 
 import ast
+import functools
 import graphlib
 
 import pytest
@@ -80,6 +81,7 @@ def imported_modules(source):
             yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
 
 
+@functools.cache
 def sources():
     return {
         ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): (
@@ -106,3 +108,26 @@ def test_no_imports_run_in_a_circle():
 def test_a_circle_is_seen_behind_a_late_import():
     modules = {"p.a": "from p import b", "p.b": "def late():\n    from p.a import name"}
     assert set(circle(modules)) == {"p.a", "p.b"}
+
+
+# An epoch's way. A folder may use only those before it, and the value types at the top.
+ESTIMATOR_STAGES = ("models", "tdcp", "integrity", "odometry", "factors", "smoother", "output")
+
+
+def estimator_imports(module):
+    """The second part of the names of our modules that this one imports."""
+    names = (name.split(".") for name in imported_modules(sources()[module]))
+    return {parts[1] for parts in names if parts[0] == "estimator" and len(parts) > 1}
+
+
+def test_data_go_through_the_estimators_folders_in_one_direction():
+    folders = {path.parent.name for path in (ROOT / "estimator").glob("*/__init__.py")}
+    assert folders == {*ESTIMATOR_STAGES, "window"}
+    for module in (name for name in sources() if name.startswith("estimator.")):
+        place, imported = module.split(".")[1], estimator_imports(module)
+        if place == "window":  # which knows nothing of GNSS
+            assert imported <= {"window", "arrays", "gaussian"}, module
+        elif place in ESTIMATOR_STAGES:
+            assert not imported & {*ESTIMATOR_STAGES[ESTIMATOR_STAGES.index(place) + 1 :], "core"}
+        elif place != "core":
+            assert not imported & folders, module

@@ -14,7 +14,7 @@ from drivers.poses.settings import OdometrySettings
 from drivers.receiver.settings import ReceiverSettings
 from drivers.wheels.settings import WheelSettings
 from estimator.frames import Geodetic
-from estimator.settings import Settings
+from estimator.settings import WINDOW_LIMITS_S, Settings
 
 FORMAT_VERSION = 1
 _PACKAGE_STATE = Path("/var/lib/phasefix")
@@ -75,6 +75,14 @@ class EstimatorSettings(Struct, frozen=True, forbid_unknown_fields=True):
             description="The error that may build up without satellites before there is no fix.",
         ),
     ] = Settings().dead_reckoning_limit_m
+    window_s: Annotated[
+        float,
+        Meta(
+            ge=WINDOW_LIMITS_S[0],
+            le=WINDOW_LIMITS_S[1],
+            description="How far back measurements can still be reweighted or withdrawn.",
+        ),
+    ] = Settings().window_s
 
 
 class StateSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -131,4 +139,5 @@ class Config(Struct, frozen=True, forbid_unknown_fields=True):
             start=self.origin.point(),
             start_sigma_m=self.origin.sigma_m,
             dead_reckoning_limit_m=self.estimator.dead_reckoning_limit_m,
+            window_s=self.estimator.window_s,
         )

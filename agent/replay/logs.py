@@ -9,9 +9,9 @@ from agent.replay.summary import Summary
 from agent.tracker import Tracker
 from drivers.gnss_log import GnssLog
 from drivers.words import time_words
-from estimator.code_solution import MIN_SATELLITES
 from estimator.fix import Fix, Reason
 from estimator.measurements import Epoch
+from estimator.models.single_point import MIN_SATELLITES
 from estimator.navigation import Ephemeris, Navigation
 from estimator.settings import Settings
 

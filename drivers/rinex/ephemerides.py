@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from drivers.rinex.header import Header
-from estimator.ephemerides import MAX_AGE_S
 from estimator.gpstime import DAY_S, GPST_MINUS_BDT_S, WEEK_S, assumed_leap_s, nearest_time_s
+from estimator.models.ephemerides import MAX_AGE_S
 from estimator.navigation import GlonassEphemeris, KeplerEphemeris, Navigation, Triple
 from estimator.satellites import System, system_of
 

@@ -11,8 +11,8 @@ from drivers.simulated.scenario import Scenario
 from estimator.arrays import Floats
 from estimator.frames import ecef_from_geodetic, enu_from_ecef
 from estimator.gpstime import GPST_MINUS_BDT_S, WEEK_S
+from estimator.models.orbits import orbit_state
 from estimator.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris, Triple
-from estimator.orbits import orbit_state
 from estimator.satellites import LIGHT_M_S, System, number_of, satellite_id, system_of
 
 LEAP_S = 18

@@ -10,9 +10,9 @@ from drivers.simulated.noise import Swell, Total, Wander, generator
 from drivers.simulated.robot import Antenna
 from drivers.simulated.scenario import Scenario
 from drivers.simulated.sky import KLOBUCHAR, Sky, View
-from estimator import atmosphere
 from estimator.arrays import Floats
 from estimator.frames import geodetic_from_ecef
+from estimator.models import ionosphere, troposphere
 from estimator.satellites import IDS_PER_SYSTEM, L1_HZ
 
 # In the order of `System`: GPS, Galileo, BeiDou, QZSS, GLONASS.
@@ -109,7 +109,7 @@ class Impairments:
         share = np.linspace(0, 1, len(elapsed_s))
         blend = np.column_stack([1 - share, share])
         klobuchar_m = blend @ [
-            atmosphere.vertical_ionosphere_m(
+            ionosphere.vertical_delay_m(
                 KLOBUCHAR,
                 start_gps_s + elapsed_s[row],
                 at,
@@ -118,15 +118,15 @@ class Impairments:
             )
             for row, at in ends
         ]
-        standard_m = blend @ [[atmosphere.zenith_troposphere_m(at)] for _, at in ends]
+        standard_m = blend @ [[troposphere.zenith_delay_m(at)] for _, at in ends]
 
         weather = np.array([swell.at(elapsed_s) for swell in self._weather])[:, :, None]
         zenith_m, east_m, north_m = errors.ionosphere * _IONOSPHERE_M[:, None, None] * weather[:3]
-        reach = atmosphere.pierce_angle_rad(elevation_rad) / atmosphere.pierce_angle_rad(_LOW_RAD)
+        reach = ionosphere.pierce_angle_rad(elevation_rad) / ionosphere.pierce_angle_rad(_LOW_RAD)
         slope_m = east_m * np.sin(view.azimuth_rad) + north_m * np.cos(view.azimuth_rad)
         vertical_m = klobuchar_m + zenith_m + reach * slope_m
         wet_m = errors.troposphere * _TROPOSPHERE_M * weather[3]
         return (
-            vertical_m * atmosphere.ionosphere_slant(elevation_rad) * self._dispersion,
-            (standard_m + wet_m) * atmosphere.troposphere_slant(np.sin(elevation_rad)),
+            vertical_m * ionosphere.obliquity(elevation_rad) * self._dispersion,
+            (standard_m + wet_m) * troposphere.mapping(np.sin(elevation_rad)),
         )

@@ -9,6 +9,7 @@ from drivers.simulated.constellations import LEAP_S, launch
 from drivers.simulated.robot import Antenna, level_axes
 from drivers.simulated.scenario import BLOCK_S, Scenario
 from estimator.arrays import Floats
+from estimator.models.orbits import EARTH_RATE_RAD_S, orbit_state
 from estimator.navigation import (
     Ephemeris,
     GlonassEphemeris,
@@ -16,7 +17,6 @@ from estimator.navigation import (
     Klobuchar,
     LeapSeconds,
 )
-from estimator.orbits import EARTH_RATE_RAD_S, orbit_state
 from estimator.satellites import B1I_HZ, L1_HZ, LIGHT_M_S, System, glonass_l1_hz, system_of
 
 KLOBUCHAR = Klobuchar(

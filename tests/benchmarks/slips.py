@@ -12,9 +12,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from estimator import slips
 from estimator.measurements import Epoch
 from estimator.satellites import SATELLITE_IDS
+from estimator.tdcp import cycle_slips
 from tests.benchmarks.tables import print_table
 from tests.recordings import messages, solve
 
@@ -51,28 +51,31 @@ def injected(items, seed, sizes, share, every):
 def trial(name, seed, sizes, share=0.02, every=1):
     """A record for each locked satellite-epoch. A detector that lacks its input has NaN."""
     items, added = injected(messages(name), seed, sizes, share, every)
-    records, clock_m, ours = [], [np.nan], slips.scaled_test
+    records, clock_m, ours = [], [np.nan], cycle_slips.scaled_test
 
-    def watch(sky, changes, expected, odometry):
-        found = ours(sky, changes, expected, odometry)
-        record = np.full(len(sky.satellite), np.nan, RECORD)
-        epoch, index, limit_m = sky.signals.epoch, sky.signals.index, sky.wavelength_m / 4
-        record["key"] = round(epoch.time_gps_s * 100) * SATELLITE_IDS + sky.satellite
-        record["jump_cyc"] = found.step.residual / sky.wavelength_m
+    def watch(prefit, changes, expected, odometry):
+        found = ours(prefit, changes, expected, odometry)
+        record = np.full(len(prefit.satellite), np.nan, RECORD)
+        epoch, index, limit_m = prefit.epoch, prefit.rows, prefit.wavelength_m / 4
+        record["key"] = round(epoch.time_gps_s * 100) * SATELLITE_IDS + prefit.satellite
+        record["jump_cyc"] = found.fit.residual / prefit.wavelength_m
         record["added_cyc"] = added[epoch.time_gps_s][index]
-        record["repaired_cyc"] = found.slip_m / sky.wavelength_m
+        record["repaired_cyc"] = found.slip_m / prefit.wavelength_m
         record["cn0_dbhz"], record["ours"] = epoch.cn0_dbhz[index], ~found.clean
-        by_doppler = np.abs(changes.change_m - changes.doppler_m) > limit_m
-        record["doppler"] = np.where(changes.has_doppler, by_doppler, np.nan)
+        doppler_m, has_doppler = changes.by_doppler_m()
+        by_doppler = np.abs(changes.change_m - doppler_m) > limit_m
+        record["doppler"] = np.where(has_doppler, by_doppler, np.nan)
         if odometry is not None:
-            record["paper"] = ~slips.paper_test(sky, changes, expected, odometry, True).clean
-            left_m = changes.change_m - sky.geometry[:, :3] @ odometry.mean - clock_m[0]
+            record["paper"] = ~cycle_slips.paper_test(
+                prefit, changes, expected, odometry, True
+            ).clean
+            left_m = changes.change_m - prefit.geometry[:, :3] @ odometry.mean - clock_m[0]
             record["odometry"] = np.abs(left_m) > limit_m
-        clock_m[0] = found.step.mean[3]
+        clock_m[0] = found.fit.estimate.mean[3]
         records.append(record[changes.locked])
         return found
 
-    with patch.object(slips, "scaled_test", watch):
+    with patch.object(cycle_slips, "scaled_test", watch):
         solve(items)
     return np.concatenate(records)
 

@@ -9,7 +9,6 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from drivers.simulated.sky import KLOBUCHAR
-from estimator import atmosphere
 from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
 from estimator.gpstime import (
     DAY_S,
@@ -19,8 +18,9 @@ from estimator.gpstime import (
     nearest_time_s,
     unix_from_gps,
 )
+from estimator.models import ionosphere, troposphere
+from estimator.models.prefit import lines_of_sight
 from estimator.satellites import LIGHT_M_S
-from estimator.sky import sight_lines
 
 places = st.builds(Geodetic, st.floats(-89.9, 89.9), st.floats(-179.9, 179.9), st.floats(0, 5_000))
 elevations_rad = st.floats(math.radians(10), math.radians(90))
@@ -64,9 +64,9 @@ def test_the_range_while_the_earth_turns(place, below):
     here_m, there_m = ecef_from_geodetic(place), 4.2 * ecef_from_geodetic(below)
     sight = doubles(0, 0, 0)
     expected_m = rtklib.geodist(doubles(*there_m), doubles(*here_m), sight)
-    (unit,), (range_m,) = sight_lines(there_m[None], here_m)
+    unit, (range_m,) = lines_of_sight(there_m[None], here_m)
     assert range_m == pytest.approx(expected_m, abs=1e-5)
-    assert unit == pytest.approx([sight[i] for i in range(3)])
+    assert unit[:, 0] == pytest.approx([sight[i] for i in range(3)])
 
 
 @given(st.integers(1_000 * WEEK_S, 2_500 * WEEK_S))
@@ -90,17 +90,17 @@ def test_the_ionosphere(place, elevation_rad, azimuth_rad, second):
     expected_m = rtklib.ionmodel(
         time(time_gps_s), model, position(place), doubles(azimuth_rad, elevation_rad)
     )
-    (vertical_m,) = atmosphere.vertical_ionosphere_m(KLOBUCHAR, time_gps_s, place, *angles_rad)
+    (vertical_m,) = ionosphere.vertical_delay_m(KLOBUCHAR, time_gps_s, place, *angles_rad)
     # At dawn and dusk ours runs smoothly through the standard's step, of 2 % of the day's bump.
     step_m = 0.021 * LIGHT_M_S * 1.3e-8 * (vertical_m < 1.6)
-    slant = atmosphere.ionosphere_slant(elevation_rad)
+    slant = ionosphere.obliquity(elevation_rad)
     assert vertical_m == pytest.approx(expected_m / slant, abs=1e-6 + step_m)
 
 
 def test_the_ionosphere_has_no_step_all_day():
     place, angles_rad = Geodetic(20, 100, 0), np.array([[0.5], [1.0]])
     delays_m = [
-        atmosphere.vertical_ionosphere_m(KLOBUCHAR, DAY_GPS_S + s, place, *angles_rad)[0]
+        ionosphere.vertical_delay_m(KLOBUCHAR, DAY_GPS_S + s, place, *angles_rad)[0]
         for s in range(0, DAY_S + 60, 30)
     ]
     assert np.ptp(delays_m) > 2
@@ -111,6 +111,6 @@ def test_the_ionosphere_has_no_step_all_day():
 def test_the_troposphere(place, elevation_rad):
     now, zenith = time(DAY_GPS_S), doubles(0, math.pi / 2)
     expected_m = rtklib.tropmodel(now, position(place), zenith, 0.7)
-    assert atmosphere.zenith_troposphere_m(place) == pytest.approx(expected_m, abs=1e-3)
+    assert troposphere.zenith_delay_m(place) == pytest.approx(expected_m, abs=1e-3)
     niell = rtklib.tropmapf(now, position(place), doubles(0, elevation_rad), doubles(0))
-    assert atmosphere.troposphere_slant(math.sin(elevation_rad)) == pytest.approx(niell, rel=0.01)
+    assert troposphere.mapping(math.sin(elevation_rad)) == pytest.approx(niell, rel=0.01)

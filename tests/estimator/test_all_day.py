@@ -120,7 +120,7 @@ def test_f20_an_epoch_that_comes_a_millisecond_early_is_no_slip():
     spans_s = np.diff([step.epoch.time_gps_s for step in drive.steps])
     assert spans_s.min() == pytest.approx(0.099, abs=1e-5)
     assert len(drive.all_fixes) == 80
-    assert_seamless(drive)
+    assert_seamless(drive, limit_m=0.02)  # such a clock wanders far more than the model's
 
 
 @pytest.mark.parametrize("method", ["full", "paper"])

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from estimator.consensus import Gaussian, Problem
+from estimator.gaussian import Gaussian
+from estimator.tdcp.consensus import Problem
 
 SIGMA_M = 0.004
 TRUE_M = np.array([0.3, -0.2, 0.05, 7.0])
@@ -20,7 +21,7 @@ def measured(seed, count):
 
 def vote(geometry, measured_m, prior=VAGUE):
     count = len(measured_m)
-    problem = Problem(geometry, measured_m, np.full(count, SIGMA_M), prior)
+    problem = Problem(geometry, slice(4), measured_m, np.full(count, SIGMA_M), prior)
     return problem.consensus(np.ones(count, bool))
 
 
@@ -34,8 +35,8 @@ def test_without_outliers_it_is_least_squares():
     geometry, measured_m, _ = measured(1, 12)
     fit = vote(geometry, measured_m)
     assert fit.inliers.all()
-    assert fit.mean == pytest.approx(np.linalg.lstsq(geometry, measured_m)[0], abs=1e-4)
-    assert fit.covariance == pytest.approx(
+    assert fit.estimate.mean == pytest.approx(np.linalg.lstsq(geometry, measured_m)[0], abs=1e-4)
+    assert fit.estimate.covariance == pytest.approx(
         np.linalg.inv(geometry.T @ geometry) * SIGMA_M**2, rel=1e-3
     )
 
@@ -44,7 +45,7 @@ def test_residuals_are_as_large_as_stated_whether_used_or_not():
     used, scores = np.arange(12) < 7, []
     for seed in range(300):
         geometry, measured_m, _ = measured(seed, 12)
-        fit = Problem(geometry, measured_m, np.full(12, SIGMA_M), VAGUE).fit(used)
+        fit = Problem(geometry, slice(4), measured_m, np.full(12, SIGMA_M), VAGUE).fit(used)
         scores.append(fit.residual / fit.sigma)
     assert np.std(scores, axis=0) == pytest.approx(1, abs=0.15)
 
@@ -66,5 +67,5 @@ def test_with_a_good_prediction_a_majority_is_outvoted_too():
 
 def test_with_no_satellites_the_prediction_stands():
     fit = vote(np.zeros((0, 4)), np.zeros(0))
-    assert fit.mean == pytest.approx(VAGUE.mean)
-    assert fit.covariance == pytest.approx(VAGUE.covariance)
+    assert fit.estimate.mean == pytest.approx(VAGUE.mean)
+    assert fit.estimate.covariance == pytest.approx(VAGUE.covariance)

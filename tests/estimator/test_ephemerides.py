@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimator.ephemerides import Ephemerides
+from estimator.models.ephemerides import Ephemerides
+from estimator.models.orbits import orbit_state
 from estimator.navigation import Ephemeris
-from estimator.orbits import orbit_state
 from estimator.satellites import LIGHT_M_S, System, system_of
 from tests.estimator.scenes import first_step, scene
 
@@ -33,7 +33,7 @@ def usable(ephemerides, satellite, time_gps_s):
 
 def sent(ephemerides, satellite, time_gps_s):
     assert usable(ephemerides, satellite, time_gps_s)
-    return ephemerides.transmitters(np.array([satellite]), time_gps_s, np.array([CODE_M]))
+    return ephemerides.orbits(np.array([satellite]), time_gps_s, np.array([CODE_M]))[0]
 
 
 def exact_m(ephemeris, time_gps_s, offset_s=0.0):
@@ -50,8 +50,8 @@ def test_the_polynomials_follow_the_orbit_to_a_millimetre(ephemeris):
         time_gps_s = ephemeris.toe_gps_s + since_toe_s
         found = sent(ephemerides, ephemeris.satellite, time_gps_s)
         before_m, now_m, after_m = (exact_m(ephemeris, time_gps_s, s) for s in (-0.5, 0, 0.5))
-        assert found.state_m[0] == pytest.approx(now_m, abs=1e-3)
-        assert found.rate_m_s[0] == pytest.approx(after_m - before_m, abs=1e-3)
+        assert found[:4] == pytest.approx(now_m, abs=1e-3)
+        assert found[4:] == pytest.approx(after_m - before_m, abs=1e-3)
 
 
 @pytest.mark.parametrize(("system", "age_s"), [(System.GPS, 7_200), (System.GLONASS, 1_790)])
@@ -67,7 +67,7 @@ def test_the_newest_set_is_used_whatever_the_order_of_arrival():
     time_gps_s = GPS.toe_gps_s - 3_000
     for sets in [(GPS, older), (older, GPS)]:
         found = sent(holding(*sets), GPS.satellite, time_gps_s)
-        assert found.state_m[0] == pytest.approx(exact_m(GPS, time_gps_s), abs=1e-3)
+        assert found[:4] == pytest.approx(exact_m(GPS, time_gps_s), abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import pytest
 
 from estimator.fix import Quality
-from estimator.quality import QualityGate
+from estimator.output.quality import QualityGate
 
 
 @pytest.mark.parametrize(
@@ -17,6 +17,6 @@ from estimator.quality import QualityGate
 )
 def test_a_code_fix_that_is_lost_in_its_frame_is_no_fix(tracking, error_m, in_frame, refused):
     gate = QualityGate(dead_reckoning_limit_m=1.0)
-    quality, _ = gate.grade(0.0, tracking, has_code=True, reckoning=False)
-    assert quality is (Quality.PHASE if tracking else Quality.CODE)
-    assert gate.too_unsure(quality, error_m, in_frame) is refused
+    gate.follow(0.0, tracking)
+    quality, _ = gate.grade(True, False, error_m, in_frame, lacks_point=False)
+    assert quality is (Quality.NONE if refused else Quality.PHASE if tracking else Quality.CODE)

@@ -63,13 +63,14 @@ def test_slips_on_many_satellites_at_once_are_all_repaired(count, wheels):
 
 
 @pytest.mark.parametrize("method", ["full", "paper"])
-def test_after_a_gap_a_satellite_is_in_drop_for_three_clean_epochs(method):
+def test_after_a_gap_a_satellite_is_in_drop_until_a_keyframe_after_three_clean_epochs(method):
     hide = during(6, 7, lambda step: only(step, step.epoch.satellite != SATELLITE))
     drive = Drive(DRIVE, hide, method=method)
-    back = drive.at(7)
-    uses = [use_of(fix, SATELLITE) for fix in drive.fixes[back : back + 4]]
+    uses = [use_of(fix, SATELLITE) for fix in drive.fixes[drive.at(7) :]]
+    dropped = uses.index(SatelliteUse.HOLD)
     assert use_of(drive.fixes[drive.at(5.8)], SATELLITE) is SatelliteUse.HOLD
-    assert uses == [SatelliteUse.DROP] * 3 + [SatelliteUse.HOLD]
+    assert 3 <= dropped <= 3 + 2 * DRIVE.rate_hz
+    assert uses == [SatelliteUse.DROP] * dropped + [SatelliteUse.HOLD] * (len(uses) - dropped)
 
 
 def test_f02_a_slip_that_is_flagged_while_there_is_no_phase_is_remembered():

@@ -1,6 +1,7 @@
 """Wheels help when they are right, and are outvoted and reported when they are not."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,10 +10,10 @@ from drivers.simulated.route import arc, creep, reverse, stand, straight, turn
 from drivers.simulated.scenario import Outage, Spin, WheelErrors
 from estimator.core import Estimator
 from estimator.fix import OdometryState, Quality
+from estimator.gaussian import Gaussian
 from estimator.measurements import Motion, MotionSource
+from estimator.odometry.standstill import StandstillDetector
 from estimator.saved import Calibration
-from estimator.standstill import Standstill
-from estimator.window import Window
 from tests.drive import Drive
 from tests.estimator.scenes import during, flat_m, scene, shift_m, slips_seen
 
@@ -155,12 +156,13 @@ def test_f30_creeping_is_not_taken_for_standing_still(errors, count_m):
 
 
 def test_wheels_that_turn_end_a_standstill_before_the_phase_could():
-    standstill = Standstill(Window(0.0, 2))
-    for time_s in range(10):
-        standstill.observe(time_s, np.zeros(3), 0.002, wheels_turn=False)
-    assert standstill.holding
-    standstill.observe(10, np.zeros(3), 0.002, wheels_turn=True)
-    assert not standstill.holding
+    def step(time_s):
+        still = Gaussian(np.zeros(8), np.eye(8))
+        return SimpleNamespace(time_gps_s=time_s, tracking=True, motion=still, sigma_m=0.004)
+
+    standstill = StandstillDetector()
+    assert [standstill.observe(step(time_s), wheels_move=False) for time_s in range(10)][-1]
+    assert not standstill.observe(step(10), wheels_move=True)
 
 
 def test_standing_still_is_noticed_and_stops_the_drift():

@@ -1,17 +1,34 @@
-"""The window against one sparse least-squares solution of the whole linear problem."""
+"""The window alone, against batch least squares on the whole problem."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import least_squares
 from scipy.sparse.linalg import splu
 
-from estimator.states import EPOCH_SIZE, Rows
-from estimator.window import Window
+from estimator.window import window as window_module
+from estimator.window.factor import Linearised
+from estimator.window.window import MAX_SIZE, Window
 
-# Epochs come in bursts: the slow states are constant in one, and age between them.
-BURSTS, EPOCHS, APART_S = 5, 6, 7.0
+SIZE = 3  # of a keyframe
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    slots: np.ndarray
+    design: np.ndarray
+    measured: np.ndarray
+    sigma: float = 1.0
+    huber: float = math.inf
+    redescends: bool = False
+
+    def linearise(self, values):
+        residual = self.design @ values[self.slots] - self.measured
+        terms = [(self.slots, self.design)]
+        return Linearised(residual, terms, self.sigma, self.huber, self.redescends)
 
 
 class Batch:
@@ -20,14 +37,13 @@ class Batch:
     def __init__(self):
         self.size, self._entries, self._measured = 0, [], []
 
-    def unknowns(self, count):
-        self.size += count
-        return list(range(self.size - count, self.size))
+    def unknown(self):
+        self.size += 1
+        return self.size - 1
 
     def add(self, columns, weights, measured=0.0):
-        self._entries += [
-            (w, len(self._measured), c) for c, w in zip(columns, weights, strict=True)
-        ]
+        row = len(self._measured)
+        self._entries += [(w, row, c) for c, w in zip(columns, weights, strict=True)]
         self._measured.append(measured)
 
     def solve(self, wanted):
@@ -39,96 +55,161 @@ class Batch:
 
 
 class Twins:
-    """Gives the same problem to both."""
+    """Gives the same random problem to both."""
 
-    def __init__(self, window_epochs):
-        self.window, self.batch = Window(0.0, window_epochs), Batch()
-        self._random = np.random.default_rng(1)
-        self._epoch, self._column, self._ageing = [], {}, {}
+    def __init__(self, span_s):
+        self.window, self.batch = Window(0.0, span_s), Batch()
+        self.variables, self.column = self.window.variables, {}
+        self._random, self.keyframe, self.slow = np.random.default_rng(1), [], []
 
-    def add_slow(self, value, sigma, walk=0.0, life_s=math.inf, driver=0):
-        slot = self.window.add_slow(value, sigma, walk, life_s, driver)
-        (self._column[slot],) = self.batch.unknowns(1)
-        self._ageing[slot] = walk, life_s, driver
-        self.batch.add([self._column[slot]], [1 / sigma], value / sigma)
+    def add(self, value, sigma, walk=0.0, correlation_s=math.inf, rate=-1):
+        (slot,) = self.variables.add(np.array([value]), sigma)
+        self.variables.walk[slot], self.variables.rate_slot[slot] = walk, rate
+        self.variables.decay_hz[slot], self.column[slot] = 1 / correlation_s, self.batch.unknown()
+        self.batch.add([self.column[slot]], [1 / sigma], value / sigma)
         return slot
 
-    def retire(self, slot):
-        self.window.retire(slot)
-        del self._column[slot], self._ageing[slot]
+    def wander(self, span_s):
+        """In the batch, each slow variable becomes a new unknown."""
+        old, variables = dict(self.column), self.variables
+        for slot in (slot for slot in self.slow if variables.walk[slot]):
+            self.column[slot] = self.batch.unknown()
+            kept = math.exp(-span_s * variables.decay_hz[slot])
+            terms = {self.column[slot]: 1.0, old[slot]: -kept}
+            if (rate := variables.rate_slot[slot]) >= 0:
+                terms[old[rate]] = -span_s * kept
+            sigma = variables.walk[slot] * math.sqrt(span_s)
+            self.batch.add(terms, np.array(list(terms.values())) / sigma)
 
-    def age(self, span_s):
-        old = dict(self._column)
-        for slot, (walk, life_s, driver) in self._ageing.items():
-            if not walk:
-                continue
-            (self._column[slot],) = self.batch.unknowns(1)
-            terms = {self._column[slot]: 1.0, old[slot]: -math.exp(-span_s / life_s)}
-            if driver:
-                terms[old[driver]] = -span_s * math.exp(-span_s / self._ageing[driver][1])
-            self.batch.add(terms, np.array(list(terms.values())) / (walk * math.sqrt(span_s)))
-
-    def push(self, time_s):
-        self.window.slide(time_s)
-        before, self._epoch = self._epoch, self.batch.unknowns(EPOCH_SIZE)
-        guess = self._random.normal(size=EPOCH_SIZE)
-        self.window.push(time_s, guess, [self._rows(EPOCH_SIZE + 4, before, guess)])
-
-    def amend(self):
-        self.window.amend(self._rows(2, [], self.window.values[:EPOCH_SIZE]))
+    def push(self, time_s, weights=None):
+        """A keyframe with one factor. The batch takes its rows with these weights."""
+        before, self.keyframe = (
+            self.keyframe,
+            [self.add(self._random.normal(), 10.0) for _ in range(SIZE)],
+        )
+        self.variables.keep_s[before] = 0.0
+        slots = np.array([*before, *self.keyframe, *self.slow])
+        design, measured = self._random.normal(size=(5, len(slots))), self._random.normal(size=5)
+        factor = Linear(slots, design, measured, sigma=0.5)
+        self.window.add(time_s, [factor])
+        for row, value, weight in zip(design, measured, weights or [1.0] * 5, strict=True):
+            scale = weight**0.5 / 0.5
+            self.batch.add([self.column[slot] for slot in slots], row * scale, value * scale)
+        self.window.solve(time_s)
+        return factor
 
     def assert_equal(self):
-        slots, values = [*range(EPOCH_SIZE), *self._column], self.window.values
-        mean, covariance = self.batch.solve([*self._epoch, *self._column.values()])
-        assert values[slots] == pytest.approx(mean, abs=1e-8)
-        found = self.window.covariance(np.eye(len(values))[slots])
-        np.testing.assert_allclose(found, covariance, atol=1e-8)
-
-    def _rows(self, count, before, guess):
-        values = self.window.values
-        places = [
-            *range(len(before)),
-            *(EPOCH_SIZE + s for s in (*range(EPOCH_SIZE), *self._column)),
-        ]
-        rows = Rows.blank(np.zeros(count), len(values))
-        rows.jacobian[:, places] = self._random.normal(size=(count, len(places)))
-        measured = self._random.normal(size=count)
-        estimate = np.concatenate([values[:EPOCH_SIZE], guess, values[EPOCH_SIZE:]])
-        rows.residual[:] = rows.jacobian @ estimate - measured
-        for weights, value in zip(rows.jacobian[:, places], measured, strict=True):
-            self.batch.add([*before, *self._epoch, *self._column.values()], weights, value)
-        return rows
+        slots = np.array([*self.keyframe, *self.slow])
+        mean, covariance = self.batch.solve([self.column[slot] for slot in slots])
+        assert self.variables.values[slots] == pytest.approx(mean, abs=1e-8)
+        np.testing.assert_allclose(self.window.covariance(slots), covariance, atol=1e-8)
 
 
-@pytest.mark.parametrize("window_epochs", [1, 2, 4, 10])
-def test_marginalising_and_ageing_lose_nothing(window_epochs):
-    twins = Twins(window_epochs)
-    twins.add_slow(3.0, 0.5)
-    twins.add_slow(-1.0, 2.0, walk=0.1)
-    rate = twins.add_slow(0.2, 0.3, walk=0.02, life_s=20.0)
-    anchor = twins.add_slow(5.0, 3.0, walk=0.05, driver=rate)
-    for burst in range(BURSTS):
+@pytest.mark.parametrize("span_s", [1, 3, 10, 30])
+def test_marginalising_loses_nothing(span_s):
+    twins = Twins(span_s)
+    twins.slow = [twins.add(3.0, 0.5), twins.add(-1.0, 2.0), twins.add(5.0, 3.0)]
+    for epoch in range(90):
+        twins.push(0.5 * epoch)
+        twins.assert_equal()
+        if epoch % 7 == 3:  # as when a satellite slips
+            twins.variables.keep_s[twins.slow.pop()] = 0.0
+            twins.slow.append(twins.add(-4.0, 3.0))
+    held = len(twins.window.factors())
+    assert 2 * span_s <= held <= 2 * (span_s + min(span_s, 8)) + 1
+    assert np.count_nonzero(twins.variables.live) < (SIZE + 1) * (held + 3)
+
+
+def test_variables_wander_in_the_prior_as_they_do_in_the_batch():
+    twins = Twins(1.0)
+    rate = twins.add(0.2, 0.3, walk=0.02, correlation_s=20.0)
+    twins.slow = [twins.add(-1.0, 2.0, walk=0.1), rate, twins.add(5.0, 3.0, walk=0.05, rate=rate)]
+    for burst in range(6):
         if burst:
-            twins.age(APART_S)
-        for epoch in range(EPOCHS):
-            twins.push(burst * APART_S + 0.05 * epoch)
+            twins.wander(7.0)
+        for _ in range(4):
+            twins.push(7.0 * burst)
             twins.assert_equal()
-            if epoch == 2:  # a satellite slips, and a point becomes known
-                twins.retire(anchor)
-                anchor = twins.add_slow(-4.0, 3.0, walk=0.05, driver=rate)
-                twins.amend()
+
+
+def test_a_row_counts_less_by_how_far_its_variable_may_have_wandered_in_the_window():
+    def variance(walk):
+        window = Window(0.0, 10.0)
+        slots = window.variables.add(np.zeros(1), 1e3)
+        window.variables.walk[slots] = walk
+        window.add(5.0, [Linear(slots, np.ones((1, 1)), np.zeros(1))])
+        window.solve(5.0)
+        return window.covariance(slots).item()
+
+    assert variance(0.0) == pytest.approx(1.0, rel=1e-5)
+    assert variance(1.0) >= 1.0 + 5.0
+
+
+def test_withdrawn_factors_leave_no_trace():
+    twins, bad = Twins(10.0), []
+    twins.slow = [twins.add(3.0, 0.5)]
+    for epoch in range(60):
+        spoilt = 30 <= epoch < 32
+        factor = twins.push(0.5 * epoch, [0.0] * 5 if spoilt else None)
+        bad += [factor] * spoilt
+        if epoch == 38:
+            with pytest.raises(AssertionError):
                 twins.assert_equal()
+            for factor in bad:
+                twins.window.withdraw(factor)
+        elif epoch > 38:  # also once their time has left the window
+            twins.assert_equal()
+
+
+def test_single_rows_can_be_reweighted_later():
+    twins, weights = Twins(10.0), [1.0, 0.0, 0.1, 4.0, 1.0]
+    twins.push(0.0)
+    factor = twins.push(1.0, weights)
+    twins.push(2.0)
+    twins.window.reweight(factor, np.array(weights))
+    for time_s in (3.0, 30.0):
+        twins.push(time_s)
+        twins.assert_equal()
+
+
+@dataclass(frozen=True, eq=False)
+class Bearing:
+    """A unit vector, measured."""
+
+    angle: np.ndarray
+    measured_rad: float
+    sigma: float
+
+    def linearise(self, values):
+        (angle,) = values[self.angle]
+        residual = np.array([math.cos(angle), math.sin(angle)])
+        residual -= [math.cos(self.measured_rad), math.sin(self.measured_rad)]
+        jacobian = [(self.angle, np.array([[-math.sin(angle)], [math.cos(angle)]]))]
+        return Linearised(residual, jacobian, self.sigma, nonlinear=self.angle)
+
+
+def test_an_old_factor_is_linearised_again_when_its_variable_has_moved():
+    window = Window(0.0, 10.0)
+    angle = window.variables.add(np.zeros(1), 1e3)
+    factors = [Bearing(angle, 0.0, 1.0), Bearing(angle, 2.0, 0.7)]
+    for time_s, factor in enumerate([*factors, None]):
+        window.add(time_s, filter(None, [factor]))
+        window.solve(time_s)
+
+    def residuals(x):
+        return np.concatenate([f.linearise(x).residual / f.sigma for f in factors])
+
+    best = least_squares(residuals, [1.0]).x
+    assert window.variables.values[angle] == pytest.approx(best, abs=0.04)  # else 0.6
 
 
 def located(measured, **loss):
-    """Every state of one epoch is measured to be 0, and the first one also so."""
-    outlier = Rows.blank(np.array([-measured]), EPOCH_SIZE)
-    outlier.current[0, 0] = 1.0
-    firm = Rows.blank(np.zeros(EPOCH_SIZE), EPOCH_SIZE)
-    firm.current[:] = np.eye(EPOCH_SIZE)
-    window = Window(0.0, 2)
-    window.push(0.0, np.zeros(EPOCH_SIZE), [firm, Rows(outlier.jacobian, outlier.residual, **loss)])
-    return window.values[0]
+    """One variable is thought to be 0, and is measured to be this."""
+    window = Window(0.0, 2.0)
+    slots = window.variables.add(np.zeros(1), 1.0)
+    window.add(0.0, [Linear(slots, np.ones((1, 1)), np.array([measured]), **loss)])
+    window.solve(0.0)
+    return window.variables.values[slots].item()
 
 
 def test_an_outliers_pull_is_bounded_by_its_loss():
@@ -138,11 +219,38 @@ def test_an_outliers_pull_is_bounded_by_its_loss():
     assert located(100.0, huber=2.0, redescends=True) < 0.1
 
 
-def test_retired_states_make_room_for_new_ones():
-    twins = Twins(3)
-    slot = twins.add_slow(0.0, 1.0)
-    for epoch in range(100):
-        twins.push(0.001 * epoch)
-        twins.retire(slot)
-        slot = twins.add_slow(0.0, 1.0)
-    assert len(twins.window.values) < EPOCH_SIZE + 20
+def test_the_jacobian_is_sparse(monkeypatch):
+    seen, equations = [], window_module.System.normal_equations
+    monkeypatch.setattr(
+        window_module.System,
+        "normal_equations",
+        lambda system, weights: seen.append(system.jacobian) or equations(system, weights),
+    )
+    twins = Twins(10.0)
+    for epoch in range(15):
+        twins.push(0.5 * epoch)
+    assert sparse.issparse(seen[-1])
+    assert seen[-1].shape == (15 * 5, 15 * SIZE)
+    assert seen[-1].nnz == 5 * SIZE * 29
+
+
+def test_a_window_that_would_grow_too_large_gets_shorter_and_loses_nothing():
+    twins = Twins(30.0)
+    twins.slow = [twins.add(3.0, 0.5)]
+    for epoch in range(200):
+        twins.push(0.01 * epoch)
+        assert np.count_nonzero(twins.variables.live) <= MAX_SIZE
+    assert 50 < len(twins.window.factors()) < 200
+    twins.assert_equal()
+
+
+def test_variables_that_only_wait_are_given_up_last():
+    window = Window(0.0, 10.0)
+    kept = window.variables.add(np.ones(1), 1.0)
+    for time_s in range(12):
+        ids, values = np.arange(80) + 80 * time_s, np.zeros(80)
+        slots = window.variables.named("waiting", ids, values, values + 1, keep_s=600.0)
+        window.add(time_s, [Linear(slots, np.eye(80), values)])
+        window.solve(time_s)
+        assert np.count_nonzero(window.variables.live) <= MAX_SIZE
+    assert window.variables.live[kept] and window.variables.values[kept] == 1.0

@@ -6,8 +6,8 @@ import pytest
 
 from drivers.ubx.decoder import UbxDecoder
 from drivers.ubx.frames import Framer, Kind, encode_frame
+from estimator.models.orbits import orbit_state
 from estimator.navigation import Ephemeris, KeplerEphemeris, Klobuchar
-from estimator.orbits import orbit_state
 from estimator.satellites import LIGHT_M_S, satellite_name
 from tests.drivers.navigation.broadcast import beidou_set
 from tests.drivers.ubx.messages import rawx

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from drivers.ubx.decoder import UbxDecoder
 from drivers.ubx.frames import Framer, encode_frame
 from estimator.measurements import Epoch
+from estimator.models.orbits import orbit_state
 from estimator.navigation import GlonassEphemeris, Klobuchar, LeapSeconds
-from estimator.orbits import orbit_state
 from tests.drivers.navigation.broadcast import beidou_set, galileo_set, gps_set, inav, lnav
 from tests.drivers.ubx.messages import WEEK, rawx, sfrbx
 from tests.needs import recording

@@ -8,8 +8,8 @@ from drivers.gnss_log import GnssLog
 from drivers.text import read_lines
 from estimator.gpstime import GPS_EPOCH_UNIX_S
 from estimator.measurements import Epoch
+from estimator.models.orbits import orbit_state
 from estimator.navigation import Ephemeris
-from estimator.orbits import orbit_state
 from estimator.satellites import LIGHT_M_S, satellite_name
 from tests.drivers.rinex.samples import broadcasts_of, names
 from tests.needs import recording

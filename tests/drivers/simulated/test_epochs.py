@@ -7,8 +7,8 @@ from drivers.simulated.route import stand, turn
 from drivers.simulated.scenario import ClockReset, GnssErrors, Outage, Scenario, Slip
 from drivers.simulated.simulation import Simulation
 from estimator.gpstime import WEEK_S
+from estimator.models.orbits import orbit_state
 from estimator.navigation import Ephemeris
-from estimator.orbits import orbit_state
 from estimator.satellites import LIGHT_M_S, System, system_of
 
 CLEAN = Scenario(duration_s=40, errors=GnssErrors.only(), wheels=None)

@@ -11,8 +11,8 @@ from drivers.simulated.stream import rawx, ubx_epochs
 from drivers.ubx.decoder import UbxDecoder
 from estimator.gpstime import WEEK_S
 from estimator.measurements import Epoch
+from estimator.models.orbits import orbit_state
 from estimator.navigation import Ephemeris
-from estimator.orbits import orbit_state
 
 
 def decoded(scenario, warm=False):

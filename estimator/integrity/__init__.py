@@ -1,0 +1,1 @@
+"""What checks the satellites, the odometry and the track against each other."""

@@ -1,0 +1,58 @@
+"""The odometry's innovation test: its displacement against the satellites' own step."""
+
+import math
+
+import numpy as np
+
+from estimator.gaussian import Gaussian
+from estimator.tdcp.step import Step
+
+_GATE = 16.0  # χ² of the horizontal innovation
+_LEAK_S = 0.5  # at a high rate, a spin shows only in the sum of several epochs
+# When the satellites are too few to be believed over the odometry, only a leap is refused.
+_BLIND_GATE = 100.0
+_BLIND_M_S = 5.0
+_LEARNING_S = 20.0
+_LEAST, _MOST = 0.5, 400.0
+_MOST_LEARNED = 6.0  # times the present variance factor, from one epoch
+
+
+class InnovationTest:
+    def __init__(self) -> None:
+        self.variance_factor = np.full(3, 2.0)  # real over modelled noise: east, north, up
+        self._sum_m, self._sum_m2 = 0j, (0.0, 0.0, 0.0)
+
+    def forget(self) -> None:
+        self._sum_m = 0j
+
+    def passes(self, step: Step, odometry: Gaussian, noise_m2: float, moving: bool) -> bool:
+        """The odometry's covariance is that of its yaw and calibration, without its noise."""
+        span_s, ground_m2 = step.span_s, step.motion.covariance[:3, :3]
+        error_m = east, north, _ = (step.motion.mean[:3] - odometry.mean).tolist()
+        kept, (flat, _, vertical) = math.exp(-span_s / _LEAK_S), self.variance_factor.tolist()
+        # An error of yaw or scale is the same in each epoch of the sum, so it adds up faster.
+        added_m2 = ground_m2 + odometry.covariance * ((1 + kept) / (1 - kept))
+        (ee, en, _), (_, nn, _), _ = added_m2.tolist()
+        self._sum_m = sum_m = kept * self._sum_m + complex(east, north)
+        a, b, d = (kept**2 * each for each in self._sum_m2)
+        self._sum_m2 = a, b, d = a + ee + flat * noise_m2, b + en, d + nn + flat * noise_m2
+        x, y = sum_m.real, sum_m.imag
+        chi2 = (d * x * x - 2 * b * x * y + a * y * y) / (a * d - b * b)
+        if not step.decisive:
+            self.forget()
+            return not (
+                chi2 > _BLIND_GATE and math.hypot(east, north) > _BLIND_M_S * max(span_s, 0.2)
+            )
+        if moving:
+            others = zip(
+                error_m, (ground_m2 + odometry.covariance).diagonal().tolist(), strict=True
+            )
+            seen = [max(error**2 - other_m2, 0) / noise_m2 for error, other_m2 in others]
+            flat = _learned(flat, (seen[0] + seen[1]) / 2, span_s)
+            self.variance_factor = np.array([flat, flat, _learned(vertical, seen[2], span_s)])
+        return bool(chi2 <= _GATE)
+
+
+def _learned(factor: float, seen: float, span_s: float) -> float:
+    factor += (min(seen, _MOST_LEARNED * factor) - factor) * min(span_s / _LEARNING_S, 0.1)
+    return min(max(factor, _LEAST), _MOST)

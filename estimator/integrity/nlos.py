@@ -1,0 +1,39 @@
+"""Non-line-of-sight errors among buildings, which the window's covariance does not know of.
+
+There the satellites that pass every test may still be reflections. Their error grows with the
+distance driven, and the code's error lasts for minutes, so that it does not average out.
+"""
+
+import math
+
+from estimator.arrays import Floats, median
+from estimator.tdcp.step import Step
+
+_MEMORY_S = 10.0
+_DRIFT_M2_PER_M = 0.03  # while every epoch is contested
+_CODE_MEMORY_S = 60.0
+_OPEN_SKY_SPREAD_M = 1.5
+_ERROR_PER_SPREAD = 3.0
+
+
+class NlosInflation:
+    def __init__(self) -> None:
+        self.drift_m2 = 0.0  # on each axis, since the track began
+        self._contested = 0.0
+        self._spread_m = 0.0
+        self._code_s = 0.0
+
+    def see_step(self, step: Step) -> None:
+        contested = step.slips.fit.contested or (step.dopplers.contested and not step.tracking)
+        self._contested += (contested - self._contested) * min(step.span_s / _MEMORY_S, 1.0)
+        distance_m = math.hypot(*step.motion.mean[:3].tolist())
+        self.drift_m2 += _DRIFT_M2_PER_M * self._contested**2 * distance_m
+
+    def see_code(self, residual_m: Floats, span_s: float) -> None:
+        self._code_s = min(self._code_s + span_s, _CODE_MEMORY_S)
+        self._spread_m += (median(abs(residual_m)) - self._spread_m) * span_s / self._code_s
+
+    @property
+    def code_m2(self) -> float:
+        """On each axis of the position on the Earth."""
+        return (_ERROR_PER_SPREAD * max(self._spread_m - _OPEN_SKY_SPREAD_M, 0.0)) ** 2

@@ -1,0 +1,1 @@
+"""From an epoch's measurements to their prefit residuals: orbits, clocks and the atmosphere."""

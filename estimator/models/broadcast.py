@@ -1,0 +1,65 @@
+"""All that the satellites have broadcast, applied to an epoch."""
+
+from typing import NamedTuple
+
+from estimator.arrays import Bools, Floats, Ints
+from estimator.gpstime import assumed_leap_s
+from estimator.measurements import Epoch
+from estimator.models.ephemerides import Ephemerides
+from estimator.models.ionosphere import Ionosphere
+from estimator.navigation import Klobuchar, LeapSeconds, Navigation
+
+_MAX_SATELLITES = 64
+_CODE_RANGE_M = (1e6, 1e8)  # wide, for a receiver's clock that is far off
+_MAX_PHASE_CYC = 1e11
+_MAX_DOPPLER_HZ = 1e5
+
+
+class Signals(NamedTuple):
+    """The satellites of an epoch that have a usable ephemeris."""
+
+    epoch: Epoch
+    rows: Ints  # of the epoch's arrays
+    orbits: Floats  # see `Ephemerides.orbits`
+    broadcast: "Broadcast"
+
+    def only(self, kept: Bools | slice) -> "Signals":
+        return self._replace(rows=self.rows[kept], orbits=self.orbits[kept])
+
+
+class Broadcast:
+    def __init__(self) -> None:
+        self.ephemerides, self.ionosphere = Ephemerides(), Ionosphere()
+        self._leaps: LeapSeconds | None = None
+
+    def add(self, message: Navigation) -> None:
+        if isinstance(message, Klobuchar):
+            plausible = all(abs(alpha) < 1e-5 for alpha in message.alpha)
+            if plausible and all(abs(beta) < 1e7 for beta in message.beta):
+                self.ionosphere.model = message
+        elif isinstance(message, LeapSeconds):
+            self._leaps = message
+        else:
+            self.ephemerides.add(message)
+
+    def newest(self) -> list[Navigation]:
+        return [*self.ephemerides.newest(), *filter(None, [self.ionosphere.model, self._leaps])]
+
+    def leap_s(self, epoch: Epoch) -> tuple[int, bool]:
+        """GPS - UTC, and whether the data confirm it."""
+        if epoch.leap_s is not None:
+            return epoch.leap_s, True
+        if self._leaps:
+            return self._leaps.at(epoch.time_gps_s), True
+        return assumed_leap_s(epoch.time_gps_s), False
+
+    def signals(self, epoch: Epoch) -> Signals:
+        ephemerides, code_m = self.ephemerides, epoch.code_m
+        ephemerides.refresh(epoch.satellite, epoch.time_gps_s)
+        usable = ephemerides.usable[epoch.satellite]
+        usable &= (_CODE_RANGE_M[0] < code_m) & (code_m < _CODE_RANGE_M[1])
+        usable &= abs(epoch.phase_cyc) < _MAX_PHASE_CYC
+        usable &= abs(epoch.doppler_hz) < _MAX_DOPPLER_HZ
+        rows = usable.nonzero()[0][:_MAX_SATELLITES]
+        orbits = ephemerides.orbits(epoch.satellite[rows], epoch.time_gps_s, code_m[rows])
+        return Signals(epoch, rows, orbits, self)

@@ -1,0 +1,151 @@
+"""Which ephemeris each satellite uses, and its orbit as a polynomial that is quick to evaluate."""
+
+import numpy as np
+
+from estimator.arrays import Floats, Ints
+from estimator.models.orbits import orbit_state
+from estimator.navigation import Ephemeris, KeplerEphemeris
+from estimator.satellites import LIGHT_M_S, SATELLITE_IDS, System, system_of
+
+MAX_AGE_S = {
+    System.GPS: 7_260.0,
+    System.QZSS: 7_260.0,
+    System.GALILEO: 14_400.0,
+    System.BEIDOU: 21_600.0,
+    System.GLONASS: 1_800.0,
+}
+_SETS_KEPT = 3
+_SAME_SLOT_S = 600.0  # a fresh upload is dated slightly before the set that it replaces
+_FITS_PER_EPOCH = 2  # beyond those that can't wait, so that no epoch is slow
+_EARLY_S = 30.0
+
+# Over ten minutes, six terms follow an orbit to 0.01 mm.
+_HALF_SPAN_S = 300.0
+_POWERS = np.arange(6)
+_NODES = -np.cos(np.pi * (_POWERS + 0.5) / len(_POWERS))
+_FIT = np.linalg.inv(_NODES[:, None] ** _POWERS) / _HALF_SPAN_S ** _POWERS[:, None]
+_DERIVE = np.diag(_POWERS[1:], k=1)
+
+
+class Ephemerides:
+    def __init__(self) -> None:
+        self._sets: dict[int, list[Ephemeris]] = {}
+        self._in_use: dict[int, Ephemeris] = {}
+        self._due_gps_s = np.zeros(SATELLITE_IDS)  # when to look at the sets again
+        self._refreshed_gps_s = 0.0
+        self._centre_gps_s = np.zeros(SATELLITE_IDS)
+        self._terms = np.zeros((SATELLITE_IDS, len(_POWERS), 8))
+        self.group_delay_m = np.zeros(SATELLITE_IDS)
+        self.usable = np.zeros(SATELLITE_IDS, bool)
+        self.unhealthy = np.zeros(SATELLITE_IDS, bool)
+        self._moves_m: dict[int, Floats] = {}  # of position and clock, by new sets
+        self._steps_m = np.zeros(SATELLITE_IDS)
+
+    def add(self, ephemeris: Ephemeris) -> None:
+        sets = self._sets.setdefault(ephemeris.satellite, [])
+        if ephemeris in sets or not _is_plausible(ephemeris):
+            return
+        sets[:] = [kept for kept in sets if kept.toe_gps_s != ephemeris.toe_gps_s]
+        sets.append(ephemeris)
+        del sets[:-_SETS_KEPT]
+        self._due_gps_s[ephemeris.satellite] = 0.0
+
+    def newest(self) -> list[Ephemeris]:
+        return [sets[-1] for _, sets in sorted(self._sets.items()) if sets]
+
+    def refresh(self, satellites: Ints, time_gps_s: float) -> None:
+        """Bring these satellites up to date."""
+        budget = _FITS_PER_EPOCH
+        if time_gps_s < self._refreshed_gps_s:
+            self._due_gps_s[:] = 0.0
+        self._refreshed_gps_s = time_gps_s
+        for satellite in satellites[self._due_gps_s[satellites] <= time_gps_s].tolist():
+            covered = abs(time_gps_s - self._centre_gps_s[satellite]) < _HALF_SPAN_S
+            if self.usable[satellite] and covered and budget <= 0:
+                continue
+            old, new = self._in_use.get(satellite), self._choose(satellite, time_gps_s)
+            self.unhealthy[satellite] = new is not None and not new.healthy
+            self.usable[satellite] = new is not None and new.healthy
+            self._due_gps_s[satellite] = time_gps_s + _EARLY_S
+            if new is None or not new.healthy:
+                continue
+            budget -= 1
+            self._fit(new, time_gps_s)
+            if old is not None and old != new and _is_current(old, time_gps_s, _HALF_SPAN_S):
+                now = np.zeros(1)
+                move_m = orbit_state(new, time_gps_s, now) - orbit_state(old, time_gps_s, now)
+                self._moves_m[satellite] = self._moves_m.get(satellite, 0.0) + move_m[0]
+
+    def orbits(self, satellites: Ints, time_gps_s: float, code_m: Floats) -> Floats:
+        """At transmission, a row each: ECEF x, y, z and clock in metres, then their rates.
+
+        The code is the travel time by the two clocks, so the receiver's error drops out.
+        """
+        terms = self._terms.take(satellites, 0)
+        sent_s = time_gps_s - self._centre_gps_s[satellites]
+        sent_s -= (code_m + terms[:, 0, 3] + terms[:, 0, 7] * sent_s) / LIGHT_M_S
+        powers = np.empty((len(_POWERS), len(sent_s)))
+        powers[0], powers[1:] = 1.0, sent_s
+        orbits: Floats = (np.multiply.accumulate(powers).T[:, None] @ terms)[:, 0]
+        return orbits
+
+    def steps_m(self, satellites: Ints, sight: Floats) -> Floats:
+        """By how much new sets have raised the ranges along these unit vectors, all told."""
+        for row, satellite in enumerate(satellites.tolist() if self._moves_m else ()):
+            if (move_m := self._moves_m.pop(satellite, None)) is not None:
+                self._steps_m[satellite] += sight[:, row].dot(move_m[:3]) - move_m[3]
+        return self._steps_m[satellites]
+
+    def _choose(self, satellite: int, time_gps_s: float) -> Ephemeris | None:
+        current = [e for e in reversed(self._sets.get(satellite, [])) if _is_current(e, time_gps_s)]
+        return max(current, key=lambda e: round(e.toe_gps_s / _SAME_SLOT_S), default=None)
+
+    def _fit(self, ephemeris: Ephemeris, time_gps_s: float) -> None:
+        satellite = ephemeris.satellite
+        centre_gps_s = float(round(time_gps_s + _HALF_SPAN_S - _EARLY_S))
+        terms = _FIT @ orbit_state(ephemeris, centre_gps_s, _NODES * _HALF_SPAN_S)
+        self._terms[satellite] = np.hstack([terms, _DERIVE @ terms])
+        self._centre_gps_s[satellite] = centre_gps_s
+        self._due_gps_s[satellite] = min(
+            centre_gps_s + _HALF_SPAN_S - _EARLY_S,
+            ephemeris.toe_gps_s + MAX_AGE_S[system_of(satellite)],
+        )
+        self._in_use[satellite] = ephemeris
+        if isinstance(ephemeris, KeplerEphemeris):
+            self.group_delay_m[satellite] = LIGHT_M_S * ephemeris.group_delay_s
+
+
+def _is_current(ephemeris: Ephemeris, time_gps_s: float, grace_s: float = 0.0) -> bool:
+    limit_s = MAX_AGE_S[system_of(ephemeris.satellite)] + grace_s
+    return abs(time_gps_s - ephemeris.toe_gps_s) <= limit_s
+
+
+def _is_plausible(e: Ephemeris) -> bool:
+    """Whether this could be a navigation satellite's orbit and clock. NaN fails every test."""
+    if isinstance(e, KeplerEphemeris):
+        angles = (e.m0_rad, e.omega0_rad, e.i0_rad, e.perigee_rad)
+        rates = (e.delta_n_rad_s, e.omega_dot_rad_s, e.i_dot_rad_s)
+        limits = [
+            (e.sqrt_a_sqrt_m - 5_800, 1_000.0),
+            (e.eccentricity - 0.15, 0.15),
+            (e.toe_gps_s - e.toc_gps_s, 86_400.0),
+            (e.af0_s, 0.1),
+            (e.af1_s_s, 1e-7),
+            (e.af2_s_s2, 1e-12),
+            (e.group_delay_s, 1e-6),
+            (e.crc_m, 4_096.0),
+            (e.crs_m, 4_096.0),
+            *((value, 7.0) for value in angles),
+            *((value, 1e-5) for value in rates),
+            *((value, 1e-3) for value in (e.cuc_rad, e.cus_rad, e.cic_rad, e.cis_rad)),
+        ]
+    else:
+        limits = [
+            (sum(x * x for x in e.position_ecef_m) ** 0.5 - 25.5e6, 1e6),
+            (e.toe_gps_s, 1e10),
+            (e.tau_s, 0.01),
+            (e.gamma_s_s, 1e-8),
+            *((value, 5e3) for value in e.velocity_ecef_m_s),
+            *((value, 1e-3) for value in e.acceleration_ecef_m_s2),
+        ]
+    return all(abs(value) <= limit for value, limit in limits)

@@ -1,0 +1,68 @@
+"""The linearisation point: where the track predicts the antenna, or else the single point."""
+
+import math
+
+import numpy as np
+
+from estimator.arrays import Floats, median
+from estimator.models.broadcast import Signals
+from estimator.models.prefit import Prefit
+from estimator.models.single_point import MIN_SATELLITES, single_point
+from estimator.models.state import State
+from estimator.satellites import LIGHT_M_S
+
+MIN_FOLLOWED = 4  # satellites that carry a track on, though they could not start one
+_MAX_PREDICTION_S = 3.0
+_CLOCK_ERROR_S = 0.05
+_WILD_CODE_M = 1_000.0  # no reflection is this long: the code or its ephemeris is nonsense
+_DIVERGED_M = 80.0
+_DIVERGED_S = 2.5
+
+
+class Lineariser:
+    def __init__(self) -> None:
+        self.fixed_gps_s = -math.inf  # when there were last enough satellites for a position
+        self._agreed_gps_s = -math.inf
+
+    def linearise(
+        self, signals: Signals, state: State | None, reckoning: bool, trusted: bool
+    ) -> tuple[Prefit | None, bool]:
+        """None if the epoch can give nothing; and whether the track has diverged from the code."""
+        time_gps_s, diverged = signals.epoch.time_gps_s, False
+        if state and (reckoning or len(signals.rows)):
+            age_s = time_gps_s - (state.time_gps_s if reckoning else self.fixed_gps_s)
+            if -_CLOCK_ERROR_S < age_s < _MAX_PREDICTION_S:
+                predicted_ecef_m = state.position_at(time_gps_s - state.code_clock_m / LIGHT_M_S)
+                prefit, agrees = _screened(signals, predicted_ecef_m)
+                if trusted or agrees:
+                    return self._accepted(prefit), False
+                # Either this epoch is nonsense, as with a wrong time, or the track is.
+                diverged = time_gps_s - self._agreed_gps_s > _DIVERGED_S
+                if not diverged or single_point(signals) is None:
+                    nothing = Prefit(signals.only(slice(0)), predicted_ecef_m)
+                    return nothing if reckoning else None, False
+        if (position_ecef_m := single_point(signals)) is None:
+            return None, False
+        return self._accepted(_screened(signals, position_ecef_m)[0]), diverged
+
+    def _accepted(self, prefit: Prefit) -> Prefit:
+        self._agreed_gps_s = prefit.epoch.time_gps_s
+        if np.count_nonzero(prefit.has_code) >= MIN_FOLLOWED:
+            self.fixed_gps_s = self._agreed_gps_s
+        return prefit
+
+
+def _screened(signals: Signals, position_ecef_m: Floats) -> tuple[Prefit, bool]:
+    """Without wild codes; and whether the code fits this place, or is too scarce to tell."""
+    prefit = Prefit(signals, position_ecef_m)
+    off_m, received = abs(prefit.code_m - (prefit.code_clock_m or 0.0)), len(signals.rows)
+    if not np.count_nonzero(off_m >= _DIVERGED_M / 2):
+        return prefit, True
+    if np.count_nonzero(off_m >= _WILD_CODE_M):
+        prefit = Prefit(signals.only(off_m < _WILD_CODE_M), position_ecef_m)
+    most_are_wild = received >= MIN_SATELLITES and 2 * len(prefit.rows) <= received
+    return prefit, not most_are_wild and code_fits(prefit.code_m[prefit.has_code])
+
+
+def code_fits(code_m: Floats) -> bool:
+    return len(code_m) < MIN_SATELLITES or median(np.abs(code_m - median(code_m))) < _DIVERGED_M

@@ -1,0 +1,94 @@
+"""Prefit residuals: the measurements less their models, linear about a position.
+
+    code    = ρ + clock − satellite's clock + T + I + group delay
+    λ phase = ρ + clock − satellite's clock + T − I + ambiguity
+    −λ Doppler = the rate of ρ + the clock's − the satellite's clock's
+
+ρ is the range while the Earth turns under the signal, T and I the troposphere's and the
+ionosphere's delays. What is left is the clock, the ambiguity, and the errors of the position and
+the models. An error of 30 m in the position leaves 0.02 mm of it unexplained.
+"""
+
+import math
+
+import numpy as np
+
+from estimator.arrays import Bools, Floats, Ints, median
+from estimator.frames import enu_from_ecef, geodetic_from_ecef
+from estimator.models import troposphere
+from estimator.models.broadcast import Signals
+from estimator.models.orbits import EARTH_RATE_RAD_S
+from estimator.satellites import L1_HZ, LIGHT_M_S, SATELLITE_IDS
+
+_MIN_SIN_ELEVATION = math.sin(math.radians(10.0))
+_MIN_PHASE_CN0_DBHZ = 28.0
+_UNKNOWN_CN0_DBHZ = 42.0  # assumed where a file gives no signal strength
+_TURN = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 0]]) * (EARTH_RATE_RAD_S / LIGHT_M_S)
+_SUM, _NO_ROWS = np.ones(3), np.full(SATELLITE_IDS, -1)
+
+
+class Prefit:
+    """Arrays have a row for each of the `Signals`."""
+
+    def __init__(self, signals: Signals, position_ecef_m: Floats) -> None:
+        epoch, rows, orbits, broadcast = signals
+        self.epoch, self.rows, self.satellite = epoch, rows, epoch.satellite[rows]
+        here, ephemerides = geodetic_from_ecef(position_ecef_m), broadcast.ephemerides
+        self.position_ecef_m, self.enu_from_ecef = position_ecef_m, enu_from_ecef(here)
+        sight, range_m = lines_of_sight(orbits[:, :3], position_ecef_m)
+        self.sight_enu = sight_enu = self.enu_from_ecef.dot(sight)
+        self.wavelength_m = wavelength_m = LIGHT_M_S / epoch.frequency_hz[rows]
+
+        slant = broadcast.ionosphere.slant(
+            epoch.time_gps_s, position_ecef_m, self.satellite, orbits
+        )
+        slant *= (wavelength_m * wavelength_m) * -((L1_HZ / LIGHT_M_S) ** 2)  # as a phase has it
+        mapping = troposphere.mapping(sight_enu[2])
+        troposphere_m = mapping * troposphere.zenith_delay_m(here)
+        model_m = range_m - orbits[:, 3] + troposphere_m
+        self.code_m = epoch.code_m[rows] - model_m + slant[0]
+        self.code_m -= ephemerides.group_delay_m[self.satellite]
+        self.code_clock_m = median(self.code_m) if len(rows) else None  # enough to time the epoch
+        # A new model steps, and the satellite does not: the phase's residual stays continuous.
+        self.phase_m = epoch.phase_cyc[rows] * wavelength_m - model_m - slant[0]
+        self.phase_m += slant[4] + ephemerides.steps_m(self.satellite, sight)
+        away_m_s = _SUM.dot((sight - _TURN.dot(position_ecef_m)[:, None]) * orbits[:, 4:7].T)
+        self.range_rate_m_s = orbits[:, 7] - away_m_s - epoch.doppler_hz[rows] * wavelength_m
+
+        design = np.empty((8, len(rows)))
+        design[:3], design[3], design[4:7], design[7] = -sight_enu, 1.0, slant[1:4], mapping
+        design[2] -= troposphere_m / troposphere.SCALE_HEIGHT_M  # the air thins with height
+        self.geometry = design[:4].T  # G: how a range changes with east, north, up and the clock
+        self.delays = design[4:].T  # D: how a phase changes with the atmosphere's four variables
+
+        cn0_dbhz = epoch.cn0_dbhz[rows]
+        cn0_dbhz[cn0_dbhz <= 0] = _UNKNOWN_CN0_DBHZ
+        self.cn0_variance = np.exp((40 - cn0_dbhz) * (math.log(10) / 10))  # against 40 dB-Hz
+        self.sin_elevation = np.maximum(sight_enu[2], _MIN_SIN_ELEVATION)
+        self.is_high = self.has_code = high = sight_enu[2] >= _MIN_SIN_ELEVATION
+        self.has_phase = high & epoch.has_phase[rows] & (cn0_dbhz >= _MIN_PHASE_CN0_DBHZ)
+        self.has_doppler = high & epoch.has_doppler[rows]
+
+    def rows_of(self, satellite: Ints) -> Ints:
+        """In these arrays; -1 for a satellite that is not here."""
+        row = _NO_ROWS.copy()
+        row[self.satellite] = np.arange(len(self.satellite))
+        return row[satellite]
+
+    def explained_m(self, position_ecef_m: Floats, atmosphere_m: Floats) -> Floats:
+        """The part of `phase_m` that is due to this position and atmosphere."""
+        moved_m = self.enu_from_ecef.dot(position_ecef_m - self.position_ecef_m)
+        explained_m: Floats = self.geometry[:, :3].dot(moved_m) + self.delays.dot(atmosphere_m)
+        return explained_m
+
+    def by_position(self, used: Bools | Ints) -> Floats:
+        """The derivatives of that."""
+        jacobian: Floats = self.geometry[:, :3].dot(self.enu_from_ecef)[used]
+        return jacobian
+
+
+def lines_of_sight(satellite_ecef_m: Floats, position_ecef_m: Floats) -> tuple[Floats, Floats]:
+    """Unit vectors in columns, and the ranges with Sagnac's correction."""
+    lines_m = (satellite_ecef_m - position_ecef_m).T
+    range_m = np.sqrt(_SUM.dot(lines_m * lines_m))
+    return lines_m / range_m, range_m - satellite_ecef_m.dot(_TURN.dot(position_ecef_m))

@@ -1,0 +1,1 @@
+"""Wheels and poses: integrated between epochs, aligned with the track, and judged by it."""

@@ -1,0 +1,102 @@
+"""The sources of odometry. A keyframe has one yaw, so one source is in use at a time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from estimator.fix import OdometryState
+from estimator.gaussian import Gaussian
+from estimator.measurements import MotionSource
+from estimator.models.state import State
+from estimator.navigation import Triple
+from estimator.odometry import vehicle
+from estimator.odometry.integration import Integrator
+from estimator.odometry.source import Source
+from estimator.odometry.standstill import StandstillDetector
+from estimator.saved import Calibration
+from estimator.tdcp.step import Step
+
+_STILL_M_S, _STILL_RAD_S = 0.002, 0.005
+_SAVED = slice(vehicle.SCALE, vehicle.DELAY + 1)
+
+
+class Odometry:
+    """Outlives a track, and carries the calibration over to the next."""
+
+    def __init__(self, antenna_m: Triple, saved: Iterable[Calibration], learns: bool) -> None:
+        self._antenna_m, self._learns = antenna_m, learns
+        self._saved = {c.source: c for c in saved if c.is_plausible}
+        self.integrators: dict[MotionSource, Integrator] = defaultdict(Integrator)
+        self._sources: dict[MotionSource, Source] = {}
+        self.restart(None)
+
+    def restart(self, believed: State | None) -> None:
+        """The track has ended."""
+        self._saved = {c.source: c for c in self.calibrations(believed)}
+        self._sources, self.standstill = {}, StandstillDetector()
+        self._active: Source | None = None
+        self.state = OdometryState.ABSENT
+
+    def predict(self, state: State, end_gps_s: float) -> Gaussian | None:
+        """Begin an interval. Returns the antenna's displacement, if the odometry knows it."""
+        for kind, integrator in self.integrators.items():
+            source = self._sources.get(kind) or self._new_source(kind)
+            turn_scale = float(state.vehicle.get(kind, source.first).mean[vehicle.TURN_SCALE])
+            source.travel = integrator.travel(state.time_gps_s, end_gps_s, turn_scale)
+        heard = [source for source in self._sources.values() if source.travel]
+        best = min(heard, key=lambda each: (each.faulty, each.kind), default=self._active)
+        if best is None:
+            return None
+        if best is not self._active:  # poses before wheels; the yaw is the other's, or nobody's
+            best.aligned, self._active = False, best
+        return best.predict(state.vehicle.get(best.kind, best.first), end_gps_s - state.time_gps_s)
+
+    def judge(self, step: Step, holds: bool) -> vehicle.Increment | None:
+        """Also sets `state`, and looks for a standstill if the method `holds` it."""
+        source, moves, self.state = self._active, None, OdometryState.ABSENT
+        increment = source.judge(step) if source else None
+        if source and (travel := source.travel):
+            self.state = source.state
+            if source.kind is MotionSource.WHEELS and not source.faulty:  # poses jitter at rest
+                moves = travel.path_m > _STILL_M_S * travel.span_s
+                moves |= abs(travel.turn_rad) > _STILL_RAD_S * travel.span_s
+        if holds and self.standstill.observe(step, moves) and moves is False:
+            self.state = OdometryState.STANDING
+        return increment
+
+    def covers(self, time_gps_s: float) -> bool:
+        """Whether the robot could be followed up to this time without satellites."""
+        active = self._active
+        return bool(active and active.aligned and self.integrators[active.kind].covers(time_gps_s))
+
+    def heading_rad(self, state: State) -> tuple[float, float] | None:
+        """Where the nose points now, anticlockwise from east, and its standard deviation."""
+        if not (self._active and self._active.aligned and (travel := self._active.travel)):
+            return None
+        mean, covariance = state.vehicle[self._active.kind]
+        yaw_rad, _, _, turn_scale, delay_s, _, _ = mean.tolist()
+        yaw_rad += delay_s * turn_scale * travel.end.turn_rad_s
+        return (yaw_rad, math.sqrt(covariance[0, 0])) if travel.signed else None
+
+    def calibrations(self, state: State | None) -> list[Calibration]:
+        learned = []
+        for kind, source in self._sources.items():
+            if state and self._learns and not source.faulty:
+                mean, covariance = state.vehicle.get(kind, source.first)
+                table = np.column_stack([mean, np.sqrt(covariance.diagonal())])
+                learned.append(Calibration(kind, *table[_SAVED].ravel().tolist()))
+        return list((self._saved | {c.source: c for c in learned if c.is_plausible}).values())
+
+    def _new_source(self, kind: MotionSource) -> Source:
+        mean, sigma = np.array(vehicle.NOMINAL), np.array(vehicle.ERRORS[kind].sigma)
+        if not self._learns:
+            sigma[vehicle.SCALE :] = 1e-6
+        elif saved := self._saved.get(kind):
+            mean[_SAVED] = saved.distance_scale, saved.turn_scale, saved.delay_s
+            learned = saved.distance_scale_sigma, saved.turn_scale_sigma, saved.delay_sigma_s
+            # The ground, the tyres or the settings may have changed since.
+            sigma[_SAVED] = np.minimum(np.hypot(learned, sigma[_SAVED] / 2), sigma[_SAVED])
+        first = Gaussian(mean, np.diag(sigma**2))
+        return self._sources.setdefault(kind, Source(kind, first, self._antenna_m, self._learns))

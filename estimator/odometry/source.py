@@ -1,0 +1,135 @@
+"""One source of odometry: aligned, and outvoted when the satellites know better."""
+
+import math
+from cmath import rect
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.fix import OdometryState
+from estimator.gaussian import Gaussian
+from estimator.integrity.innovation import InnovationTest
+from estimator.integrity.wiring import Wiring
+from estimator.measurements import MotionSource
+from estimator.navigation import Triple
+from estimator.odometry import vehicle
+from estimator.odometry.alignment import Alignment
+from estimator.odometry.integration import Travel
+from estimator.odometry.vehicle import Increment
+from estimator.tdcp.step import Step
+
+_LOST_YAW_RAD = 0.5
+_UNSEEN_ATTITUDE_2_S = np.array([0.3, 0.02]) ** 2  # while the source is silent
+_SPIN_TURN_RAD_SQRT_S = 0.05
+_SPIN_ONSET_S = 1.5  # a spin may have begun so long before it shows
+_PRECISE_M = 0.05
+_REALIGN_S = 4.0
+_EYE, _VEHICLE = np.eye(3), np.eye(8)[1:]
+_MOVED, _REST = slice(3), slice(3, None)
+
+
+class Source:
+    """For each epoch, `predict` and then `judge`."""
+
+    def __init__(self, kind: MotionSource, first: Gaussian, antenna_m: Triple, learns: bool):
+        self.kind, self.first, self.state, self.aligned = kind, first, OdometryState.ALIGNING, False
+        self.travel: Travel | None = None  # in the newest interval; None if the source was silent
+        self._antenna_m, self._learns, self._errors = antenna_m, learns, vehicle.ERRORS[kind]
+        self._alignment, self._wiring, self._test = Alignment(), Wiring(), InnovationTest()
+        self._slipping_s, self._decisive = 0.0, False
+
+    @property
+    def faulty(self) -> bool:
+        return self._learns and self._wiring.fault is not None
+
+    def predict(self, before: Gaussian, span_s: float) -> Gaussian | None:
+        """The antenna's displacement, if the source is in good standing."""
+        travel = self.travel or Travel(span_s)
+        self._variances = variances = vehicle.attitude_variances(travel, self._errors)
+        if not self.travel:
+            variances += _UNSEEN_ATTITUDE_2_S * span_s
+        elif not self._learns:
+            variances[0] += (self._errors.sigma[vehicle.TURN_SCALE] * travel.turn_rad) ** 2
+        mean, covariance = vehicle.advanced(before, travel, variances)
+        if self.travel and covariance[0, 0] > _LOST_YAW_RAD**2 and (self._learns or self._decisive):
+            self.aligned = False
+        self._yaws_rad = mean[:2].tolist()
+        displacement_m, jacobian = vehicle.displacement(travel, mean.tolist(), self._antenna_m)
+        # Without its noise, the displacement is unsure only for not knowing the vehicle.
+        by = np.concatenate([jacobian, _VEHICLE])
+        self._joint = Gaussian(
+            np.concatenate([displacement_m, mean[1:]]), by.dot(covariance).dot(by.T)
+        )
+        self._displacement, self._vehicle = (
+            self._joint.marginal(_MOVED),
+            self._joint.marginal(_REST),
+        )
+        self._noise_m2 = vehicle.displacement_variance_m2(travel, self._antenna_m)
+        if self.travel and self.aligned and self.state is OdometryState.USED:
+            return self._with_noise(self._test.variance_factor * self._noise_m2)
+        return None
+
+    def judge(self, step: Step) -> Increment:
+        """Compare with the satellites' own step, and set `state`."""
+        travel, ground_m = self.travel, complex(*step.motion.mean[:2].tolist())
+        self._decisive, head = step.decisive, (self.kind, self._antenna_m, self._vehicle)
+        if travel and step.decisive:
+            self._wiring.add(travel.chord_m, travel.turn_rad, ground_m, travel.span_s)
+        else:
+            self._wiring.interrupt()
+        if not travel:
+            self._alignment, silence = Alignment(), Travel(step.span_s)
+            return Increment(*head, silence, self._variances) if self.aligned else self._unaligned()
+        if self._wiring.fault and self._learns:
+            self.aligned, self.state = False, self._wiring.fault
+            return self._unaligned()._replace(suspect_s=math.inf)
+
+        if self.aligned:
+            moving = abs(ground_m) > travel.path_m / 2 > 0  # and not just spinning on the spot
+            if (
+                not self._test.passes(step, self._displacement, self._noise_m2, moving)
+                and self._learns
+            ):
+                self.state = OdometryState.SLIPPING
+                self._slipping_s += travel.span_s * moving
+                self.aligned = self._slipping_s < max(_REALIGN_S, 3 * travel.span_s)
+                # A wheel that spins also claims a turn.
+                self._variances[0] += (
+                    _SPIN_TURN_RAD_SQRT_S**2 * travel.span_s + travel.turn_rad**2 / 4
+                )
+                return Increment(
+                    *head, travel, self._variances, suspect_s=_SPIN_ONSET_S * step.decisive
+                )
+            self.state, self._slipping_s = OdometryState.USED, 0.0
+        else:
+            self.state = OdometryState.ALIGNING
+            before_rad, after_rad = self._yaws_rad
+            body_m = complex(*self._displacement.mean[:2]) * rect(1, -(before_rad + after_rad) / 2)
+            sigma_m = math.sqrt(step.motion.covariance[:2, :2].trace() / 2)
+            if found := self._alignment.add(body_m, after_rad - before_rad, ground_m, sigma_m):
+                self.aligned, self._alignment, self._slipping_s = True, Alignment(), 0.0
+                self._test.forget()
+            if found or step.decisive or travel.turning_s:
+                return self._unaligned(*found or ())
+            # No travel is no displacement, whatever the yaw.
+
+        noise_m2 = self._test.variance_factor * self._noise_m2
+        if step.decisive:  # the cheap way to the newest yaw, until the window is solved
+            ground = Gaussian(
+                step.motion.mean[:3], step.motion.covariance[:3, :3] + _EYE * noise_m2
+            )
+            head = self.kind, self._antenna_m, self._joint.fused(ground).marginal(_REST)
+        if self._learns and step.decisive and step.sigma_m < _PRECISE_M:
+            return Increment(*head, travel, self._variances, noise_m2)
+        noise_m2[:2] += self._errors.spin_m_sqrt_m**2 * travel.path_m * (not step.decisive)
+        return Increment(*head, travel, self._variances, noise_m2, self._with_noise(noise_m2))
+
+    def _unaligned(self, yaw_rad: float = 0.0, sigma_rad: float = math.pi) -> Increment:
+        """Yaw and grade start afresh."""
+        mean, covariance = self._vehicle.mean.copy(), self._vehicle.covariance.copy()
+        mean[:2], covariance[:2], covariance[:, :2] = (yaw_rad, 0.0), 0.0, 0.0
+        covariance[0, 0], covariance[1, 1] = sigma_rad**2, self._errors.sigma[vehicle.GRADE] ** 2
+        return Increment(self.kind, self._antenna_m, Gaussian(mean, covariance))
+
+    def _with_noise(self, noise_m2: Floats) -> Gaussian:
+        return Gaussian(self._displacement.mean, self._displacement.covariance + _EYE * noise_m2)

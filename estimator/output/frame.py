@@ -1,0 +1,48 @@
+"""The frame in which positions are published.
+
+The window estimates both the position and the frame's origin on the Earth. Both improve as the
+code comes in, but what is published is a fixed origin plus their difference, so that a steering
+controller sees no jump.
+"""
+
+import math
+
+from estimator.arrays import Floats
+from estimator.models.state import State
+from estimator.smoother.smoother import Smoother
+
+_CORRECTION_M = 0.03
+_CORRECTION_M_S = 0.1
+
+
+class Frame:
+    def __init__(
+        self, smoother: Smoother, origin_ecef_m: Floats, point_sigma_m: float | None = None
+    ) -> None:
+        """The smoother's origin, which has just been set, is to be published as this."""
+        self.point_sigma_m, self.earlier_drift_m2 = point_sigma_m, smoother.nlos.drift_m2
+        self.lag_ecef_m: Floats | None = None  # the part of a correction that is still to come
+        self._origin_ecef_m = self._published_ecef_m = origin_ecef_m
+        self._time_gps_s = smoother.state.time_gps_s
+
+    def follow(self, state: State, step_ecef_m: Floats | None) -> None:
+        """Once an epoch. While the phase gives the step, a large correction is fed in gently.
+
+        After an outage the code pulls the track by decimetres a second, and a robot steers by it.
+        """
+        if (span_s := state.time_gps_s - self._time_gps_s) <= 0:
+            return
+        self.lag_ecef_m = None
+        published_ecef_m = state.position_ecef_m + self.shift_ecef_m(state)
+        if step_ecef_m is not None:
+            behind_m = self._published_ecef_m + step_ecef_m - published_ecef_m
+            allowed_m = _CORRECTION_M + _CORRECTION_M_S * span_s
+            if (length_m := math.hypot(*behind_m.tolist())) > allowed_m:
+                self.lag_ecef_m = behind_m * (1 - allowed_m / length_m)
+                published_ecef_m += self.lag_ecef_m
+        self._published_ecef_m, self._time_gps_s = published_ecef_m, state.time_gps_s
+
+    def shift_ecef_m(self, state: State) -> Floats:
+        """From the estimate on the Earth to the published position."""
+        shift_m = self._origin_ecef_m - state.origin_ecef_m
+        return shift_m if self.lag_ecef_m is None else shift_m + self.lag_ecef_m

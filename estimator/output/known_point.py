@@ -1,0 +1,54 @@
+"""Whether the robot can be on a point that it is said to be on."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
+from estimator.models.state import State
+from estimator.saved import SavedPlace
+
+_FAR_M = (10.0, 20.0)  # from the code solution: across, and in height
+_FAR_SIGMAS = 5.0
+_AT_START_M = 0.5
+
+
+class PointRefusedError(ValueError):
+    """A known point was not taken; the message says why."""
+
+
+def stands_at(place: SavedPlace, start: Geodetic) -> bool:
+    published_m = np.add(place.position_ecef_m, place.shift_ecef_m)
+    east, north, _ = enu_from_ecef(start) @ (published_m - ecef_from_geodetic(start))
+    # A robot that is lost somewhere near the start must not be declared to be on it.
+    sigma_m = min(math.hypot(*place.relative_sigma_enu_m[:2]), _AT_START_M)
+    if place.point_sigma_m is None:
+        sigma_m = math.hypot(place.position_sigma_m, *place.shift_ecef_m)
+    return math.hypot(east, north) < _AT_START_M + 2 * sigma_m
+
+
+def check_point(point: Geodetic, state: State, nlos_m2: float) -> None:
+    def miss_m(point: Geodetic) -> tuple[float, float]:
+        level = replace(point, height_m=here.height_m)
+        across_m = np.linalg.norm(ecef_from_geodetic(level) - state.position_ecef_m)
+        return float(across_m), abs(point.height_m - here.height_m)
+
+    here = geodetic_from_ecef(state.position_ecef_m)
+    east_m2, north_m2, up_m2 = state.position_m2.diagonal() + nlos_m2
+    across_limit_m = max(_FAR_M[0], _FAR_SIGMAS * math.sqrt(east_m2 + north_m2))
+    height_limit_m = max(_FAR_M[1], _FAR_SIGMAS * math.sqrt(up_m2))
+    across_m, height_m = miss_m(point)
+    if not across_m <= across_limit_m:
+        swapped = miss_m(Geodetic(point.lon_deg, point.lat_deg, 0.0))[0] < 1_000
+        raise PointRefusedError(
+            f"the point is {across_m:,.0f} m from the code solution at {here.lat_deg:.5f}, "
+            f"{here.lon_deg:.5f} (limit {across_limit_m:.0f} m)"
+            + (": latitude and longitude are swapped" if swapped else "")
+        )
+    if not height_m <= height_limit_m:
+        raise PointRefusedError(
+            f"the point's height is {height_m:,.0f} m from the code solution's "
+            f"{here.height_m:.0f} m (limit {height_limit_m:.0f} m): "
+            "give it above the ellipsoid, not above sea level"
+        )

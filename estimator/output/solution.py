@@ -1,0 +1,86 @@
+"""The smoother's state, told as a `Solution`."""
+
+import math
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.fix import Sigma, Solution
+from estimator.frames import geodetic_from_ecef
+from estimator.gaussian import inverse
+from estimator.odometry.selection import Odometry
+from estimator.output.frame import Frame
+from estimator.smoother.smoother import Smoother
+
+_MAX_DOP = 99.9
+_MAX_HEADING_SIGMA_RAD = math.radians(10)
+_REST_M_S = 0.05
+_FLOOR_M2 = np.diag([0.008, 0.008, 0.015]) ** 2  # the multipath of this epoch and of the first
+_NO_RANK_LOSS = 1e-6 * np.eye(4)  # with under four satellites, the dilution is just large
+_CODE_SHARE = 0.5  # the window distrusts the code on purpose, and more than its errors warrant
+_SHIFT_SHARE = 0.65  # a known offset widens the 95 % circle less than a random one of its size
+
+
+def solution(
+    smoother: Smoother, frame: Frame | None, odometry: Odometry, last: Solution | None
+) -> Solution:
+    """For the very instant of the stamp."""
+    state, step, heading_rad = smoother.state, smoother.step, odometry.heading_rad(smoother.state)
+    position_ecef_m = state.position_at(state.stamp_gps_s)
+    if frame:
+        position_ecef_m += frame.shift_ecef_m(state)
+    relative, absolute = stated_errors(smoother, frame)
+
+    east, north, up, _ = state.rates.mean.tolist()
+    speed_m_s, course_deg = math.hypot(east, north), last.course_deg if last else 0.0
+    speed_sigma_m_s = math.sqrt((state.rates.covariance[0, 0] + state.rates.covariance[1, 1]) / 2)
+    if odometry.standstill.standing or speed_m_s < min(2.5 * speed_sigma_m_s, _REST_M_S):
+        east = north = up = speed_m_s = 0.0
+    else:
+        course_deg = math.degrees(math.atan2(east, north)) % 360
+
+    heading_deg = heading_sigma_deg = None
+    if heading_rad and heading_rad[1] < _MAX_HEADING_SIGMA_RAD:
+        heading_deg = (90 - math.degrees(heading_rad[0])) % 360
+        heading_sigma_deg = math.degrees(heading_rad[1])
+    used = step.slips.linked if step.tracking else step.prefit.has_code
+    geometry = step.prefit.geometry.compress(used, 0)
+    dilution = inverse(geometry.T.dot(geometry) + _NO_RANK_LOSS).diagonal().tolist()
+    return Solution(
+        position=geodetic_from_ecef(position_ecef_m),
+        relative=relative,
+        absolute=absolute,
+        velocity_enu_m_s=(east, north, up),
+        speed_m_s=speed_m_s,
+        speed_sigma_m_s=speed_sigma_m_s,
+        course_deg=course_deg,
+        heading_deg=heading_deg,
+        heading_sigma_deg=heading_sigma_deg,
+        satellites_used=len(geometry),
+        hdop=min(math.sqrt(dilution[0] + dilution[1]), _MAX_DOP),
+        vdop=min(math.sqrt(dilution[2]), _MAX_DOP),
+    )
+
+
+def stated_errors(smoother: Smoother, frame: Frame | None) -> tuple[Sigma, Sigma]:
+    """In the frame, and on the Earth."""
+    state, nlos = smoother.state, smoother.nlos
+    earth_m2 = state.position_m2 * _CODE_SHARE
+    if frame is None:
+        return (_sigma(earth_m2, nlos.code_m2),) * 2
+    relative_m2, drift_m2 = state.relative_m2 + _FLOOR_M2, nlos.drift_m2 - frame.earlier_drift_m2
+    if frame.lag_ecef_m is not None:
+        lag_m = state.enu_from_ecef.dot(frame.lag_ecef_m)
+        relative_m2 += lag_m * lag_m[:, None]
+    if frame.point_sigma_m is None:
+        shift_m = state.enu_from_ecef.dot(frame.shift_ecef_m(state))
+        absolute = _sigma(earth_m2 + _SHIFT_SHARE * shift_m * shift_m[:, None], nlos.code_m2)
+    else:
+        absolute = _sigma(relative_m2, drift_m2 + frame.point_sigma_m**2 / 2)
+    return _sigma(relative_m2, drift_m2), absolute
+
+
+def _sigma(covariance_enu_m2: Floats, more_m2: float) -> Sigma:
+    (east, east_north, _), (_, north, _), (_, _, up) = covariance_enu_m2.tolist()
+    sqrt = math.sqrt
+    return Sigma(sqrt(east + more_m2), sqrt(north + more_m2), sqrt(up + more_m2), east_north)

@@ -1,0 +1,1 @@
+"""Chooses keyframes, puts their factors into the window, and carries its estimate to each epoch."""

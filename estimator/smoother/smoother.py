@@ -1,0 +1,172 @@
+"""One unbroken track. The window is solved every few seconds; in between, the steps are added."""
+
+import math
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.factors import FACTORS
+from estimator.factors.keyframe import ATTITUDE, CLOCK, CODE_CLOCK, POSITION, RATES, Keyframe
+from estimator.factors.odometry import Displacement
+from estimator.factors.origin import Origin
+from estimator.factors.pseudorange import Pseudorange
+from estimator.gaussian import Gaussian
+from estimator.integrity.nlos import NlosInflation
+from estimator.methods import Method
+from estimator.models.prefit import Prefit
+from estimator.models.state import State
+from estimator.odometry import vehicle
+from estimator.smoother import keyframing
+from estimator.smoother.ambiguities import Ambiguities
+from estimator.tdcp import kinematics
+from estimator.tdcp.step import Step
+from estimator.window.window import Window
+
+# Beyond the models: ionosphere, its gradients to the east and north, troposphere.
+_ATMOSPHERE_M = np.array([1.0, 0.35, 0.35, 0.1])
+_ATMOSPHERE_WALK_M_SQRT_S = np.array([3e-4, 1e-4, 1e-4, 1e-4])
+_FREE, _EXACT_M = 1e5, 1e-3
+_FROM_ORIGIN = np.eye(3, 6) - np.eye(3, 6, 3)
+_CODE_INTERVAL_S = 0.95
+_CODE_JUMP_M = 150.0  # some receivers reset the clock of the code alone, or of the phase alone
+
+
+class Smoother:
+    def __init__(self, first: Prefit, method: Method, span_s: float, sigma_m: float = 1e3) -> None:
+        """Start at the linearisation point, give or take `sigma_m`."""
+        self._method, self.state, self.nlos = method, State(first), NlosInflation()
+        self.step = step = Step(first, None, self.state, method, None)
+        self.window = Window(step.time_gps_s, span_s)
+        self.ambiguities, self._variables = Ambiguities(self.window), self.window.variables
+        self._atmosphere = self._variables.add(
+            np.zeros(4), _ATMOSPHERE_M * (method.slow_errors or 1e-4)
+        )
+        self._variables.walk[self._atmosphere] = _ATMOSPHERE_WALK_M_SQRT_S * method.slow_errors
+        self._untracked_gps_s = self._solved_gps_s = step.time_gps_s
+        self._code_gps_s, self._codes = step.time_gps_s - 1.0, list[Pseudorange]()
+        self._origin = self._solved = self._atmosphere[:0]
+        self._since_m2 = self._blind_m2 = np.zeros((4, 4))
+        self._last = Keyframe(method, step, standing=False)
+        self._pending: Keyframe | None = self._last
+        # Only the changes of the phase's clock count, and the steps will know the rates better.
+        self._close(np.array([sigma_m] * 3 + [1.0] + [30.0] * 3 + [1e3] * 4))
+        self._solve()
+        if not method.slow_errors:  # the paper takes the start as exact
+            self.set_origin(np.full(3, _EXACT_M), self.state.position_ecef_m, _EXACT_M)
+
+    def add(self, step: Step, odometry: vehicle.Increment | None, standing: bool) -> None:
+        self.ambiguities.found_m.fill(0.0)
+        if self._pending and keyframing.breaks(self._pending, step, odometry, standing):
+            self._close()
+        if odometry and odometry.suspect_s:
+            self.withdraw_odometry(step.time_gps_s - odometry.suspect_s)
+        self.step, pending = step, self._pending or Keyframe(self._method, step, standing)
+        self.ambiguities.follow(
+            step, step.slips.linked if self._method.scaled_slip_test else step.slips.clean
+        )
+        self.nlos.see_step(step)
+        pending.extend(step, self._propagate(step, odometry), odometry)
+        self._pending, now_s = pending, step.time_gps_s
+        waited_s = now_s - self._untracked_gps_s, now_s - self._solved_gps_s
+        if keyframing.is_due(*waited_s) or self.window.must_slide(now_s):
+            self._close()
+            self._solve()
+
+    def withdraw_odometry(self, since_gps_s: float) -> None:
+        """Its displacements; the turns stay. The next solution is without them."""
+        for factor in self.window.factors(since_gps_s):
+            if isinstance(factor, Displacement):
+                self.window.withdraw(factor)
+
+    def set_origin(self, miss_enu_m: Floats, at_ecef_m: Floats, sigma_m: float = _FREE) -> None:
+        """The antenna is on a new origin now, which is at this place on the Earth to `sigma_m`."""
+        self._close()
+        self._variables.keep_s[self._origin] = 0.0
+        self._origin = self._variables.add(at_ecef_m, sigma_m)
+        tie = Origin(self._last.slots[POSITION], self._origin, self.state.enu_from_ecef, miss_enu_m)
+        self.window.add(self.state.time_gps_s, [tie])
+        self._solve()
+
+    def _propagate(self, step: Step, odometry: vehicle.Increment | None) -> Floats:
+        """The cheap way to the newest epoch. Returns the change of position and clock."""
+        state, motion, rotation = self.state, step.motion, step.prefit.enu_from_ecef
+        if odometry:
+            state.vehicle[odometry.source] = odometry.vehicle
+            motion = motion.fused(odometry.displacement) if odometry.displacement else motion
+        change = motion.marginal(kinematics.CHANGE)
+        state.time_gps_s, state.rates = step.time_gps_s, motion.marginal(kinematics.RATES)
+        state.code_clock_m = step.prefit.code_clock_m or state.code_clock_m + change.mean[3]
+        state.position_ecef_m = state.position_ecef_m + change.mean[:3].dot(rotation)
+        # The phase's noise at the epochs in between cancels in the sum of its differences.
+        self._since_m2 = self._blind_m2 + change.covariance
+        if not step.tracking:
+            self._blind_m2, self._untracked_gps_s = self._since_m2, step.time_gps_s
+        state.position_m2, state.relative_m2 = self._solved_m2 + self._since_m2[:3, :3]
+        state.enu_from_ecef = rotation
+        return change.mean
+
+    def _close(self, first_sigma: Floats | None = None) -> None:
+        """Make the state's epoch a keyframe, and add its factors."""
+        now, before, state, variables = self._pending, self._last, self.state, self._variables
+        if now is None:
+            return
+        guess, sigma = np.zeros(11), np.full(11, _FREE) if first_sigma is None else first_sigma
+        guess[POSITION], guess[RATES], guess[CODE_CLOCK] = (
+            state.position_ecef_m,
+            state.rates.mean,
+            state.code_clock_m,
+        )
+        if now is not before:
+            variables.keep_s[before.slots] = 0.0
+            guess[CLOCK] = variables.values[before.slots[CLOCK]] + now.change_m[3]
+            code_clock_m = float(variables.values[before.slots[CODE_CLOCK.start]] + now.change_m[3])
+            if abs(state.code_clock_m - code_clock_m) > _CODE_JUMP_M:
+                now.code_jump_m = state.code_clock_m - code_clock_m
+            else:
+                guess[CODE_CLOCK] = code_clock_m
+        now.atmosphere, now.calibration = self._atmosphere, self._atmosphere[:0]
+        if odometry := now.odometry:
+            mean, spread = odometry.vehicle.mean, np.sqrt(odometry.vehicle.covariance.diagonal())
+            guess[ATTITUDE], sigma[ATTITUDE] = mean[:2], _FREE if odometry.travel else spread[:2]
+            now.calibration = variables.named(
+                odometry.source, np.arange(5), mean[2:], spread[2:], math.inf
+            )
+            walk = vehicle.ERRORS[odometry.source].calibration_walk
+            variables.walk[now.calibration] = np.multiply(walk, self._method.learns_odometry)
+        now.slots = variables.add(guess, sigma)
+        if state.time_gps_s - self._code_gps_s >= _CODE_INTERVAL_S and (
+            self._method.code or now is before
+        ):
+            now.code_span_s = min(state.time_gps_s - self._code_gps_s, keyframing.USUAL_S)
+            self._code_gps_s = state.time_gps_s
+        if self._method.anchors:
+            now.ambiguities = self.ambiguities.take_up(now, self._solved, self._since_m2)
+        factors = [kind(before, now, variables) for kind in FACTORS if kind.applies(now)]
+        self.window.add(state.time_gps_s, factors)
+        self._codes += [factor for factor in factors if isinstance(factor, Pseudorange)]
+        self._last, self._pending = now, None
+
+    def _solve(self) -> None:
+        """The newest epoch is a keyframe. Take its state from the window."""
+        state, now, values = self.state, self._last, self._variables.values
+        self.window.solve(state.time_gps_s)
+        position, rates = now.slots[POSITION], now.slots[RATES]
+        origin = self._origin if len(self._origin) else position
+        attitude = np.concatenate([now.slots[ATTITUDE], now.calibration])
+        covariance = self.window.covariance(np.concatenate([position, origin, rates, attitude]))
+        from_origin_m2 = _FROM_ORIGIN @ covariance[:6, :6] @ _FROM_ORIGIN.T
+        places_m2, rotation = np.array([covariance[:3, :3], from_origin_m2]), state.enu_from_ecef
+        self._solved_m2: Floats = rotation @ places_m2 @ rotation.T
+        state.position_m2, state.relative_m2 = self._solved_m2
+        state.position_ecef_m, state.origin_ecef_m = values[position], values[origin]
+        # The steps know the rates better, unless only the code is heard; and the yaw, in a turn.
+        if covariance[6:9, 6:9].trace() < state.rates.covariance[:3, :3].trace():
+            state.rates = Gaussian(values[rates], covariance[6:10, 6:10])
+        if now.odometry and covariance[10, 10] < 2 * now.odometry.vehicle.covariance[0, 0]:
+            state.vehicle[now.odometry.source] = Gaussian(values[attitude], covariance[10:, 10:])
+        drifts, state.atmosphere_m = self._variables.find("drift"), values[self._atmosphere]
+        state.range_drift_m_s = values[drifts] * (drifts >= 0)
+        for code in self._codes:
+            self.nlos.see_code(code.error_m(values), code.now.code_span_s)
+        self._solved, self._solved_gps_s, self._codes = now.slots[:4], state.time_gps_s, []
+        self._since_m2 = self._blind_m2 = np.zeros((4, 4))

@@ -1,0 +1,50 @@
+"""How each satellite's phase has changed since the last epoch, beyond the models."""
+
+import numpy as np
+
+from estimator.arrays import Bools, Floats
+from estimator.models import noise
+from estimator.models.prefit import Prefit
+from estimator.models.state import State
+
+_MAX_SPAN_S = 120.0  # over a longer gap, the slow errors could hide a slip
+_MAX_LOCK_S = 64.5  # u-blox receivers count no further
+_LOCK_SLACK_S = 0.01
+
+
+class Differences:
+    """Arrays have a row for each satellite of `now`. `state` is for the epoch before."""
+
+    def __init__(self, before: Prefit, now: Prefit, state: State, variance_factor: float) -> None:
+        span_s = now.epoch.time_gps_s - before.epoch.time_gps_s
+        if span_s > _MAX_SPAN_S or not len(before.rows):
+            before = now  # nothing is paired, but the arrays need rows
+        self._before, self._now, self._row = before, now, before.rows_of(now.satellite)
+        row, old, new = self._row, before.epoch, now.epoch
+        same_signal = (row >= 0) & (before.wavelength_m[row] == now.wavelength_m)
+        # It has a phase at both epochs; the rest means nothing otherwise.
+        self.paired = now.has_phase & before.has_phase[row] & same_signal & (before is not now)
+        old_rows, rows = before.rows[row], now.rows
+        self._halves_known = new.half_cycle_known[rows], old.half_cycle_known[old_rows]
+        steady = self._halves_known[0] == self._halves_known[1]
+        steady &= new.half_cycle_subtracted[rows] == old.half_cycle_subtracted[old_rows]
+        needed_s = max(span_s - _LOCK_SLACK_S, 0.0) if span_s < _MAX_LOCK_S else np.inf
+        self.locked = self.paired & steady & (new.lock_s[rows] > needed_s)  # the receiver claims so
+
+        at = state.position_ecef_m, state.atmosphere_m
+        change_m = (
+            now.phase_m - now.explained_m(*at) - (before.phase_m - before.explained_m(*at))[row]
+        )
+        self.change_m = (change_m - state.range_drift_m_s[now.satellite] * span_s) * self.paired
+        self.sigma_m = noise.phase_change_sigma_m(now, abs(span_s), variance_factor)
+
+    def slip_unit_m(self) -> Floats:
+        """A cycle, or half of one while the receiver can't tell them apart."""
+        return self._now.wavelength_m / np.where(np.logical_and(*self._halves_known), 1.0, 2.0)
+
+    def by_doppler_m(self) -> tuple[Floats, Bools]:
+        """The same change by the mean of the two Dopplers, and where there are both."""
+        before, now, row = self._before, self._now, self._row
+        half_s = (now.epoch.time_gps_s - before.epoch.time_gps_s) / 2
+        change_m = (now.range_rate_m_s + before.range_rate_m_s[row]) * half_s
+        return change_m, now.has_doppler & before.has_doppler[row]

@@ -1,0 +1,73 @@
+"""One epoch's step: predicted at the last rates, helped by the Dopplers, measured by the phase."""
+
+import math
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.gaussian import Gaussian
+from estimator.methods import Method
+from estimator.models import noise
+from estimator.models.prefit import Prefit
+from estimator.models.state import State
+from estimator.satellites import SATELLITE_IDS
+from estimator.tdcp import cycle_slips, variance_factor
+from estimator.tdcp.consensus import Fit, Problem
+from estimator.tdcp.differences import Differences
+from estimator.tdcp.kinematics import CHANGE, RATES, predicted_motion, with_clock_jump
+
+_MAX_SIGMA_M = 0.15  # in a second
+
+
+class Step:
+    """What the satellites alone say of the interval from the `last` step's epoch to this one."""
+
+    def __init__(
+        self,
+        prefit: Prefit,
+        last: "Step | None",
+        state: State,
+        method: Method,
+        aid: Gaussian | None,
+    ) -> None:
+        """The odometry's own idea of the step is an `aid` when the satellites disagree."""
+        self.prefit, self.time_gps_s = prefit, state.time_of(prefit) if last else state.time_gps_s
+        self.span_s = span_s = self.time_gps_s - state.time_gps_s
+        factor = last.variance_factor if last else variance_factor.FIRST
+        motion = predicted_motion(state.rates, max(span_s, 1e-3))
+        self.dopplers, self.doppler_sigma_m_s = _fit_dopplers(prefit, motion, factor)
+        motion = self.dopplers.estimate
+
+        changes = Differences(last.prefit if last else prefit, prefit, state, factor)
+        innovation_m = (changes.change_m - prefit.geometry.dot(motion.mean[CHANGE]))[changes.locked]
+        jumped = with_clock_jump(motion, innovation_m, not method.clock_walk)
+        self.clock_jump_m = float(jumped.mean[3] - motion.mean[3]) if jumped else None
+        motion = jumped or motion
+        self.slips = slips = cycle_slips.find(prefit, changes, motion, aid, method)
+        self.motion = slips.fit.estimate  # see `kinematics`
+        self.slipped = changes.paired > slips.linked  # and not repaired
+        self._repaired_m: Floats = last._repaired_m.copy() if last else np.zeros(SATELLITE_IDS)
+        self._repaired_m[prefit.satellite] += slips.slip_m
+        self.phase_m = prefit.phase_m - self._repaired_m[prefit.satellite]
+        self.variance_factor: float = variance_factor.updated(
+            factor, changes.locked, slips.fit, span_s
+        )
+
+        self.sigma_m = math.sqrt(sum(self.motion.covariance.diagonal().tolist()[:3]))
+        self.linked = int(np.count_nonzero(slips.linked))
+        spare = self.linked - cycle_slips.MIN_SATELLITES
+        precise = self.sigma_m < _MAX_SIGMA_M * max(span_s, 1.0)
+        self.tracking = precise and spare >= 0  # the phase fixes the step, and would show a slip
+        unanimous = precise and spare >= -1 and not slips.fit.dissent
+        self.decisive = unanimous or (self.tracking and not slips.fit.contested)  # over odometry
+
+
+def _fit_dopplers(prefit: Prefit, motion: Gaussian, factor: float) -> tuple[Fit, Floats]:
+    def consensus(sigma_m_s: Floats) -> Fit:
+        problem = Problem(prefit.geometry, RATES, prefit.range_rate_m_s, sigma_m_s, motion)
+        return problem.consensus(prefit.has_doppler)
+
+    fit = consensus(sigma_m_s := noise.doppler_sigma_m_s(prefit, factor))
+    if fit.contested:  # reflections have Dopplers of their own
+        fit = consensus(sigma_m_s := sigma_m_s * noise.CONTESTED)._replace(dissent=fit.dissent)
+    return fit, sigma_m_s

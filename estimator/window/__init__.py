@@ -1,0 +1,1 @@
+"""A fixed-lag smoother: robust sparse least squares over timed factors. It knows no sensor."""

@@ -1,0 +1,113 @@
+"""The sliding window. It minimises, by Gauss-Newton steps with reweighting:
+
+    (x − mean)ᵀ Λ (x − mean) + Σ loss(residual(x) / σ)
+
+The first term is the prior. The sum runs over the factors of the last `span_s` at least.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from estimator.arrays import Floats, Ints
+from estimator.gaussian import Gaussian, inverse
+from estimator.window.assembly import Rows, System
+from estimator.window.factor import Factor
+from estimator.window.prior import Prior
+from estimator.window.variables import CAPACITY, Variables
+
+MAX_SIZE = 512  # variables, or factors; with more, the window gets shorter
+_BATCH_S = 7.9  # marginalising costs as much as solving, so factors leave together
+_ITERATIONS = 4
+# The variables that a Jacobian depends on are angles and ratios. Once one has moved, the factor is
+# linearised again. Only if that is far, or a robust weight has changed much, is it solved again.
+_STALE, _FAR, _WEIGHT_CHANGE = 0.03, 0.15, 2.0
+
+
+class Window:
+    def __init__(self, time_s: float, span_s: float) -> None:
+        self.variables, self._span_s = Variables(), span_s
+        self.start_s = self._slid_s = time_s  # the variables have wandered up to the start
+        self.column = np.full(CAPACITY, -1)  # of each variable in the last solution
+        self._rows: dict[Factor, Rows] = {}  # in time order
+        self._cholesky = np.eye(0)
+        self._prior = Prior(Gaussian(np.zeros(0), np.eye(0)), self.column[:0], self.variables, 0)
+
+    def add(self, time_s: float, factors: Iterable[Factor]) -> None:
+        """Times may not fall."""
+        for factor in factors:
+            rows = self._rows[factor] = Rows(time_s, factor, 1.0, self.variables)
+            self.variables.used_s[rows.slots] = time_s
+
+    def factors(self, since_s: float = -math.inf) -> list[Factor]:
+        return [factor for factor, rows in self._rows.items() if rows.time_s >= since_s]
+
+    def reweight(self, factor: Factor, weight: Floats | float) -> None:
+        """Divides the factor's own variance by this, which may differ from row to row."""
+        self._rows[factor] = Rows(self._rows[factor].time_s, factor, weight, self.variables)
+
+    def withdraw(self, factor: Factor) -> None:
+        del self._rows[factor]
+
+    def must_slide(self, now_s: float) -> bool:
+        return now_s - self._slid_s >= min(_BATCH_S, self._span_s) or self._crowded
+
+    def solve(self, now_s: float) -> None:
+        """First marginalises what is too old, if that is due."""
+        if self.must_slide(now_s):
+            self._marginalise(now_s - self._span_s, now_s)
+        while self._crowded:  # the oldest third goes, and at last the variables that only wait
+            times_s = [rows.time_s for rows in self._rows.values()] or [math.inf]
+            self._marginalise(math.nextafter(times_s[len(times_s) // 3], math.inf), now_s)
+            if times_s == [math.inf]:
+                break
+        variables, order = self.variables, self._prior.ordered(self.variables.live.nonzero()[0])
+        for _ in range(_ITERATIONS):
+            for rows in [r for r in self._rows.values() if r.has_moved(variables.values) > _STALE]:
+                self.reweight(rows.factor, rows.weight)
+            system = System(self._rows.values(), order, variables, self.start_s)
+            normal, gradient = system.normal_equations(weights := system.weights())
+            self._prior.add_to(normal, gradient, order, variables)
+            # The prior couples most variables, so the factor is full and LAPACK is the fastest.
+            self._cholesky, step, failed = lapack.dposv(normal.T, gradient, 1, 1)
+            if failed:
+                raise np.linalg.LinAlgError("the window's normal matrix is not positive definite")
+            variables.values[order] -= step
+            system.residual -= system.jacobian @ step
+            settled = (abs(np.log(system.weights() / weights)) < math.log(_WEIGHT_CHANGE)).all()
+            if settled and all(r.has_moved(variables.values) < _FAR for r in self._rows.values()):
+                break
+        self.column[:], self.column[order] = -1, np.arange(len(order))
+
+    def covariance(self, slots: Ints) -> Floats:
+        """Of these variables, as of the last solution."""
+        unit = np.zeros((len(slots), len(self._cholesky)))
+        unit[np.arange(len(slots)), self.column[slots]] = 1.0
+        whitened: Floats = lapack.dtrtrs(self._cholesky, unit.T, lower=1)[0]
+        return whitened.T @ whitened
+
+    @property
+    def _crowded(self) -> bool:
+        return max(int(np.count_nonzero(self.variables.live)), len(self._rows)) > MAX_SIZE
+
+    def _marginalise(self, before_s: float, now_s: float) -> None:
+        """The factors before this time, and the variables that nothing needs any more."""
+        variables, self._slid_s = self.variables, now_s
+        leaving = [self._rows.pop(f) for f, r in list(self._rows.items()) if r.time_s < before_s]
+        expired = variables.used_s + variables.keep_s < max(now_s + 1e-3, before_s)
+        ended = variables.live & (variables.used_s < before_s) & expired
+        order = self._prior.ordered(
+            np.concatenate([ended.nonzero()[0], *(r.slots for r in leaving)])
+        )
+        system = System(leaving, order, variables, self.start_s)
+        normal, gradient = system.normal_equations(system.weights())
+        self._prior.add_to(normal, gradient, order, variables)
+        covariance, kept = inverse(normal), (~ended[order]).nonzero()[0]
+        mean = variables.values[order] - covariance @ gradient
+        marginal = Gaussian(mean[kept], covariance.take(kept, 0).take(kept, 1))
+        variables.remove(ended.nonzero()[0])
+        start_s = next((rows.time_s for rows in self._rows.values()), now_s)
+        self._prior = Prior(marginal, order[kept], variables, start_s - self.start_s)
+        self.start_s = start_s
