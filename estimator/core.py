@@ -79,12 +79,10 @@ class Estimator:
 
         Raises `PointRefusedError`.
         """
-        if (
-            not self._smoother
-            or self._timeline.stamp_gps_s - self._lineariser.fixed_gps_s > _RECENT_S
-        ):
+        unfixed_s = self._timeline.stamp_gps_s - self._lineariser.fixed_gps_s
+        if not self._smoother or unfixed_s > _RECENT_S:
             raise PointRefusedError("there is no satellite fix to check the point against")
-        self._frames.stand_at(self._smoother, point, sigma_m)
+        self._frames.stand_at(self._smoother, point, sigma_m, miss_m=0.0)
 
     @property
     def start_refusal(self) -> str | None:

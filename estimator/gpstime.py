@@ -22,10 +22,8 @@ _LEAP_OF_1999_S = 13
 
 def assumed_leap_s(time_gps_s: float) -> int:
     """GPS - UTC from the table of past leap seconds."""
-    for since_unix_s, leap_s in _LEAPS:
-        if time_gps_s + GPS_EPOCH_UNIX_S - leap_s >= since_unix_s:
-            return leap_s
-    return _LEAP_OF_1999_S
+    past = (leap_s for since_s, leap_s in _LEAPS if unix_from_gps(time_gps_s, leap_s) >= since_s)
+    return next(past, _LEAP_OF_1999_S)
 
 
 def unix_from_gps(time_gps_s: float, leap_s: int) -> float:
@@ -33,12 +31,9 @@ def unix_from_gps(time_gps_s: float, leap_s: int) -> float:
 
 
 def gps_from_unix(time_unix_s: float, leap_s: int | None = None) -> float:
-    if leap_s is not None:
-        return time_unix_s - (GPS_EPOCH_UNIX_S - leap_s)
-    for since_unix_s, past_leap_s in _LEAPS:
-        if time_unix_s >= since_unix_s:
-            return time_unix_s - (GPS_EPOCH_UNIX_S - past_leap_s)
-    return gps_from_unix(time_unix_s, _LEAP_OF_1999_S)
+    if leap_s is None:
+        leap_s = next((leap for since_s, leap in _LEAPS if time_unix_s >= since_s), _LEAP_OF_1999_S)
+    return time_unix_s - (GPS_EPOCH_UNIX_S - leap_s)
 
 
 def nearest_time_s(part_s: float, period_s: float, near_s: float) -> float:

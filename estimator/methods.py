@@ -20,22 +20,9 @@ class Method:
     coasts: bool = False  # ignore the satellites once the heading is known
 
 
-_PAPER = Method(
-    code=False,
-    doppler=False,
-    slow_errors=False,
-    learns_odometry=False,
-    standstill=False,
-    scaled_slip_test=False,
-)
-_CODE = Method(
-    doppler=False,
-    adjacent=False,
-    anchors=False,
-    odometry=False,
-    learns_odometry=False,
-    standstill=False,
-)
+_PLAIN = Method(doppler=False, learns_odometry=False, standstill=False)
+_PAPER = replace(_PLAIN, code=False, slow_errors=False, scaled_slip_test=False)
+_CODE = replace(_PLAIN, adjacent=False, anchors=False, odometry=False)
 
 METHODS = {
     "full": Method(),

@@ -14,4 +14,4 @@ class Settings:
     start: Geodetic | None = None  # a known point on which the robot stands at first
     start_sigma_m: float = 0.02  # how well that point is known on the Earth
     dead_reckoning_limit_m: float = 5.0  # error gained without satellites before "no fix"
-    window_s: float = 10.0  # for so long, a measurement can be taken back; within `WINDOW_LIMITS_S`
+    window_s: float = 12.0  # for so long, a measurement can be taken back; within `WINDOW_LIMITS_S`

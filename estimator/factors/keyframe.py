@@ -36,11 +36,8 @@ class Keyframe:
         self.clock_jump_m: float | None = None
 
     def extend(self, step: Step, change_m: Floats, odometry: Increment | None) -> None:
-        self.step, self.span_s, self.change_m = (
-            step,
-            self.span_s + step.span_s,
-            self.change_m + change_m,
-        )
+        self.step, self.span_s = step, self.span_s + step.span_s
+        self.change_m = self.change_m + change_m
         self.odometry = odometry.after(self.odometry) if odometry and self.odometry else odometry
         self.unlinked[step.prefit.satellite[~step.slips.linked]] = True
         self.most_linked = max(self.most_linked, step.linked)

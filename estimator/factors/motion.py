@@ -24,12 +24,8 @@ _WALKS = np.array([*noise.RATE_WALK_M_S_SQRT_S] * 2 + [_CODE_CLOCK_WALK_M_SQRT_S
 class ConstantVelocity(KeyframeFactor):
     def linearise(self, values: Floats) -> Linearised:
         before, now, span_s = self.before.slots[:_SIZE], self.now.slots[:_SIZE], self.now.span_s
-        by_change, by_sum, old, new = (
-            _BY_CHANGE.copy(),
-            _BY_SUM * span_s,
-            values[before],
-            values[now],
-        )
+        by_change, by_sum = _BY_CHANGE.copy(), _BY_SUM * span_s
+        old, new = values[before], values[now]
         by_change[POSITION, POSITION] = self.prefit.enu_from_ecef
         residual, variance = by_change.dot(new - old) + by_sum.dot(new + old), _WALKS**2 * span_s
         variance[:4] *= span_s**2 / 12

@@ -23,9 +23,8 @@ class Displacement(KeyframeFactor):
         before, now, odometry = self.before.slots, self.now.slots, self.now.odometry
         assert odometry and odometry.travel and odometry.displacement_m2 is not None
         slots = np.concatenate([before[ATTITUDE][:1], now[ATTITUDE], self.now.calibration])
-        model_m, by = vehicle.displacement(
-            odometry.travel, values[slots].tolist(), odometry.antenna_m
-        )
+        unknowns = values[slots].tolist()
+        model_m, by = vehicle.displacement(odometry.travel, unknowns, odometry.antenna_m)
         jacobian, variance_m2 = [(slots, -by)], odometry.displacement_m2
         if odometry.displacement:
             rotation = self.prefit.enu_from_ecef

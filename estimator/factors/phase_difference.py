@@ -16,7 +16,7 @@ from estimator.window.factor import Jacobian, Linearised
 from estimator.window.variables import Variables
 
 _DRIFT_M_S = np.repeat([2e-4, 1.5e-4, 1.5e-4, 1.5e-4, 7e-4], IDS_PER_SYSTEM)  # at the zenith
-_DRIFT_CORRELATION_S = 1_500.0
+_DRIFT_CORRELATION_S = 2_500.0
 KEEP_S = 30.0  # after the satellite was last tracked
 
 

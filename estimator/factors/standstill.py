@@ -21,9 +21,8 @@ class Standstill(KeyframeFactor):
         super().__init__(before, now, variables)
         if not before.standing:
             variables.release("stop", _AXES)
-        self._stop = variables.named(
-            "stop", _AXES, variables.values[now.slots[:3]], _FREE_M, math.inf
-        )
+        here_ecef_m = variables.values[now.slots[POSITION]]
+        self._stop = variables.named("stop", _AXES, here_ecef_m, _FREE_M, math.inf)
 
     @staticmethod
     def applies(now: Keyframe) -> bool:

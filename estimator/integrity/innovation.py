@@ -40,14 +40,11 @@ class InnovationTest:
         chi2 = (d * x * x - 2 * b * x * y + a * y * y) / (a * d - b * b)
         if not step.decisive:
             self.forget()
-            return not (
-                chi2 > _BLIND_GATE and math.hypot(east, north) > _BLIND_M_S * max(span_s, 0.2)
-            )
+            leaps = math.hypot(east, north) > _BLIND_M_S * max(span_s, 0.2)
+            return not (leaps and chi2 > _BLIND_GATE)
         if moving:
-            others = zip(
-                error_m, (ground_m2 + odometry.covariance).diagonal().tolist(), strict=True
-            )
-            seen = [max(error**2 - other_m2, 0) / noise_m2 for error, other_m2 in others]
+            others_m2 = (ground_m2 + odometry.covariance).diagonal().tolist()
+            seen = [max(e * e - m2, 0) / noise_m2 for e, m2 in zip(error_m, others_m2, strict=True)]
             flat = _learned(flat, (seen[0] + seen[1]) / 2, span_s)
             self.variance_factor = np.array([flat, flat, _learned(vertical, seen[2], span_s)])
         return bool(chi2 <= _GATE)

@@ -19,9 +19,7 @@ _ERROR_PER_SPREAD = 3.0
 class NlosInflation:
     def __init__(self) -> None:
         self.drift_m2 = 0.0  # on each axis, since the track began
-        self._contested = 0.0
-        self._spread_m = 0.0
-        self._code_s = 0.0
+        self._contested = self._spread_m = self._code_s = 0.0
 
     def see_step(self, step: Step) -> None:
         contested = step.slips.fit.contested or (step.dopplers.contested and not step.tracking)

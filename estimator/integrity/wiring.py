@@ -5,9 +5,9 @@ It needs no yaw, and no fault that it names could be learned away as a scale.
 
 import cmath
 from collections import deque
-from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
+from typing import NamedTuple
 
 from estimator.fix import OdometryState
 
@@ -23,8 +23,7 @@ _MAX_LEG_S = 30.0
 _STRAIGHT_RAD = 0.3  # in a tighter bend, an offset antenna goes further than the axle
 
 
-@dataclass(frozen=True, slots=True)
-class _Leg:
+class _Leg(NamedTuple):
     scale: float  # the odometry's length over the ground's
     spin_rad: float
     bend_rad: float  # from the leg before

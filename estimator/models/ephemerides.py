@@ -123,29 +123,26 @@ def _is_current(ephemeris: Ephemeris, time_gps_s: float, grace_s: float = 0.0) -
 def _is_plausible(e: Ephemeris) -> bool:
     """Whether this could be a navigation satellite's orbit and clock. NaN fails every test."""
     if isinstance(e, KeplerEphemeris):
-        angles = (e.m0_rad, e.omega0_rad, e.i0_rad, e.perigee_rad)
-        rates = (e.delta_n_rad_s, e.omega_dot_rad_s, e.i_dot_rad_s)
         limits = [
-            (e.sqrt_a_sqrt_m - 5_800, 1_000.0),
-            (e.eccentricity - 0.15, 0.15),
-            (e.toe_gps_s - e.toc_gps_s, 86_400.0),
-            (e.af0_s, 0.1),
-            (e.af1_s_s, 1e-7),
-            (e.af2_s_s2, 1e-12),
-            (e.group_delay_s, 1e-6),
-            (e.crc_m, 4_096.0),
-            (e.crs_m, 4_096.0),
-            *((value, 7.0) for value in angles),
-            *((value, 1e-5) for value in rates),
-            *((value, 1e-3) for value in (e.cuc_rad, e.cus_rad, e.cic_rad, e.cis_rad)),
+            (1_000.0, [e.sqrt_a_sqrt_m - 5_800]),
+            (0.15, [e.eccentricity - 0.15]),
+            (86_400.0, [e.toe_gps_s - e.toc_gps_s]),
+            (0.1, [e.af0_s]),
+            (1e-7, [e.af1_s_s]),
+            (1e-12, [e.af2_s_s2]),
+            (1e-6, [e.group_delay_s]),
+            (4_096.0, [e.crc_m, e.crs_m]),
+            (7.0, [e.m0_rad, e.omega0_rad, e.i0_rad, e.perigee_rad]),
+            (1e-5, [e.delta_n_rad_s, e.omega_dot_rad_s, e.i_dot_rad_s]),
+            (1e-3, [e.cuc_rad, e.cus_rad, e.cic_rad, e.cis_rad]),
         ]
     else:
         limits = [
-            (sum(x * x for x in e.position_ecef_m) ** 0.5 - 25.5e6, 1e6),
-            (e.toe_gps_s, 1e10),
-            (e.tau_s, 0.01),
-            (e.gamma_s_s, 1e-8),
-            *((value, 5e3) for value in e.velocity_ecef_m_s),
-            *((value, 1e-3) for value in e.acceleration_ecef_m_s2),
+            (1e6, [sum(x * x for x in e.position_ecef_m) ** 0.5 - 25.5e6]),
+            (1e10, [e.toe_gps_s]),
+            (0.01, [e.tau_s]),
+            (1e-8, [e.gamma_s_s]),
+            (5e3, [*e.velocity_ecef_m_s]),
+            (1e-3, [*e.acceleration_ecef_m_s2]),
         ]
-    return all(abs(value) <= limit for value, limit in limits)
+    return all(abs(value) <= limit for limit, values in limits for value in values)

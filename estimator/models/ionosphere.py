@@ -27,11 +27,7 @@ def pierce_angle_rad(elevation_rad: Floats) -> Floats:
 
 
 def vertical_delay_m(
-    model: Klobuchar | None,
-    time_gps_s: float,
-    at: Geodetic,
-    elevation_rad: Floats,
-    azimuth_rad: Floats,
+    model: Klobuchar | None, gps_s: float, at: Geodetic, elevation_rad: Floats, azimuth_rad: Floats
 ) -> Floats:
     """Klobuchar's delay on L1, above each pierce point. Without a model, its night value."""
     if model is None:
@@ -41,7 +37,7 @@ def vertical_delay_m(
     lon = at.lon_deg / 180 + reach * np.sin(azimuth_rad) / np.cos(math.pi * lat)
     magnetic = lat + 0.064 * np.cos(math.pi * (lon - 1.617))
     amplitude_s, period_s = np.array([model.alpha, model.beta]) @ np.vander(magnetic, 4, True).T
-    from_peak_s = (DAY_S / 2 * lon + time_gps_s % DAY_S) % DAY_S - 50_400
+    from_peak_s = (DAY_S / 2 * lon + gps_s % DAY_S) % DAY_S - 50_400
     x2 = np.minimum((2 * math.pi * from_peak_s / np.maximum(period_s, 72_000)) ** 2, 4.0)
     # The standard cuts the day's bump off at 2 % of its height; here it runs down to zero.
     bump = np.maximum(1 + x2 * (x2 / 24 - 0.5), 0.0)

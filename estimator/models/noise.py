@@ -1,7 +1,7 @@
 """The noise that more than one stage needs; a factor's own is in its file.
 
-Unless a source is named, each tuned number in the estimator was chosen on the twelve recordings
-of docs/accuracy.md together, and serves all of them.
+Unless a source is named, each tuned number in the estimator was chosen on all the recordings of
+docs/accuracy.md together, and serves all of them.
 """
 
 import numpy as np
@@ -33,7 +33,4 @@ def phase_change_sigma_m(prefit: Prefit, span_s: float, variance_factor: float) 
 
 
 def doppler_sigma_m_s(prefit: Prefit, variance_factor: float) -> Floats:
-    sigma_m_s: Floats = np.sqrt(
-        (prefit.cn0_variance + 0.5) * (2 * _DOPPLER_M_S**2 * variance_factor)
-    )
-    return sigma_m_s
+    return ((prefit.cn0_variance + 0.5) * (2 * _DOPPLER_M_S**2 * variance_factor)) ** 0.5

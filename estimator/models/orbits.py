@@ -105,11 +105,5 @@ def _glonass_rates(e: GlonassEphemeris, state: list[float]) -> list[float]:
     bulge = 1.5 * _PZ90_J2_M2 * central / r2
     pull = -central - bulge * (1 - 5 * z * z / r2)
     outward = pull + earth_rate**2
-    return [
-        vx,
-        vy,
-        vz,
-        outward * x + 2 * earth_rate * vy + ax,
-        outward * y - 2 * earth_rate * vx + ay,
-        (pull - 2 * bulge) * z + az,
-    ]
+    ax, ay = outward * x + 2 * earth_rate * vy + ax, outward * y - 2 * earth_rate * vx + ay
+    return [vx, vy, vz, ax, ay, (pull - 2 * bulge) * z + az]

@@ -39,9 +39,8 @@ class Prefit:
         self.sight_enu = sight_enu = self.enu_from_ecef.dot(sight)
         self.wavelength_m = wavelength_m = LIGHT_M_S / epoch.frequency_hz[rows]
 
-        slant = broadcast.ionosphere.slant(
-            epoch.time_gps_s, position_ecef_m, self.satellite, orbits
-        )
+        ionosphere = broadcast.ionosphere
+        slant = ionosphere.slant(epoch.time_gps_s, position_ecef_m, self.satellite, orbits)
         slant *= (wavelength_m * wavelength_m) * -((L1_HZ / LIGHT_M_S) ** 2)  # as a phase has it
         mapping = troposphere.mapping(sight_enu[2])
         troposphere_m = mapping * troposphere.zenith_delay_m(here)

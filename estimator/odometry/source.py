@@ -20,7 +20,7 @@ from estimator.tdcp.step import Step
 
 _LOST_YAW_RAD = 0.5
 _UNSEEN_ATTITUDE_2_S = np.array([0.3, 0.02]) ** 2  # while the source is silent
-_SPIN_TURN_RAD_SQRT_S = 0.05
+_SPIN_TURN_RAD2_S = 0.05**2
 _SPIN_ONSET_S = 1.5  # a spin may have begun so long before it shows
 _PRECISE_M = 0.05
 _REALIGN_S = 4.0
@@ -57,13 +57,9 @@ class Source:
         displacement_m, jacobian = vehicle.displacement(travel, mean.tolist(), self._antenna_m)
         # Without its noise, the displacement is unsure only for not knowing the vehicle.
         by = np.concatenate([jacobian, _VEHICLE])
-        self._joint = Gaussian(
-            np.concatenate([displacement_m, mean[1:]]), by.dot(covariance).dot(by.T)
-        )
-        self._displacement, self._vehicle = (
-            self._joint.marginal(_MOVED),
-            self._joint.marginal(_REST),
-        )
+        joint_mean = np.concatenate([displacement_m, mean[1:]])
+        self._joint = joint = Gaussian(joint_mean, by.dot(covariance).dot(by.T))
+        self._displacement, self._vehicle = joint.marginal(_MOVED), joint.marginal(_REST)
         self._noise_m2 = vehicle.displacement_variance_m2(travel, self._antenna_m)
         if self.travel and self.aligned and self.state is OdometryState.USED:
             return self._with_noise(self._test.variance_factor * self._noise_m2)
@@ -86,20 +82,15 @@ class Source:
 
         if self.aligned:
             moving = abs(ground_m) > travel.path_m / 2 > 0  # and not just spinning on the spot
-            if (
-                not self._test.passes(step, self._displacement, self._noise_m2, moving)
-                and self._learns
-            ):
+            passes = self._test.passes(step, self._displacement, self._noise_m2, moving)
+            if self._learns and not passes:
                 self.state = OdometryState.SLIPPING
                 self._slipping_s += travel.span_s * moving
                 self.aligned = self._slipping_s < max(_REALIGN_S, 3 * travel.span_s)
                 # A wheel that spins also claims a turn.
-                self._variances[0] += (
-                    _SPIN_TURN_RAD_SQRT_S**2 * travel.span_s + travel.turn_rad**2 / 4
-                )
-                return Increment(
-                    *head, travel, self._variances, suspect_s=_SPIN_ONSET_S * step.decisive
-                )
+                self._variances[0] += _SPIN_TURN_RAD2_S * travel.span_s + travel.turn_rad**2 / 4
+                suspect_s = _SPIN_ONSET_S * step.decisive
+                return Increment(*head, travel, self._variances, suspect_s=suspect_s)
             self.state, self._slipping_s = OdometryState.USED, 0.0
         else:
             self.state = OdometryState.ALIGNING
@@ -115,9 +106,8 @@ class Source:
 
         noise_m2 = self._test.variance_factor * self._noise_m2
         if step.decisive:  # the cheap way to the newest yaw, until the window is solved
-            ground = Gaussian(
-                step.motion.mean[:3], step.motion.covariance[:3, :3] + _EYE * noise_m2
-            )
+            ground_m2 = step.motion.covariance[_MOVED, _MOVED] + _EYE * noise_m2
+            ground = Gaussian(step.motion.mean[_MOVED], ground_m2)
             head = self.kind, self._antenna_m, self._joint.fused(ground).marginal(_REST)
         if self._learns and step.decisive and step.sigma_m < _PRECISE_M:
             return Increment(*head, travel, self._variances, noise_m2)

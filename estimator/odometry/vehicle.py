@@ -85,9 +85,8 @@ _ADVANCE = np.vstack([np.eye(1, 7), np.eye(7)])
 
 def turn_terms(travel: Travel) -> Triple:
     """The true turn is these times the turn scale, the veer and the bias."""
-    return (
-        (travel.turn_rad, travel.chord_m.real, travel.turning_s) if travel.has_turn else (0, 0, 0)
-    )
+    terms = travel.turn_rad, travel.chord_m.real, travel.turning_s
+    return terms if travel.has_turn else (0, 0, 0)
 
 
 def advanced(vehicle: Gaussian, travel: Travel, variances: Floats) -> Gaussian:

@@ -48,7 +48,7 @@ class FrameContinuity:
         """A track has its first epoch."""
         linked = smoother.step.tracking  # by phase, to the saved one
         if (start := self._settings.start) and not (linked and self.known):
-            self._take_start(smoother, start, linked, driven_m)
+            self._take_start(smoother, start, driven_m)
         if self.frame is None and self.counter:  # even the code fixes are in a new frame
             self.counter += 1
             self.lost, self._lost_gps_s = True, smoother.state.time_gps_s
@@ -63,17 +63,11 @@ class FrameContinuity:
         elif steady:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
             here_m = ecef_from_geodetic(before) + step_ecef_m if before else state.position_ecef_m
-            self.frame, self.counter = Frame(smoother, here_m), max(self.counter, 1)
-        if (
-            steady
-            and not self.wants_point
-            and abs(state.time_gps_s - self._lost_gps_s) > _LOSS_TOLD_S
-        ):
-            self.lost = False
+            self.frame, self.counter = Frame(smoother, here_m, None), max(self.counter, 1)
+        told = abs(state.time_gps_s - self._lost_gps_s) > _LOSS_TOLD_S
+        self.lost &= not (steady and told and not self.wants_point)
 
-    def stand_at(
-        self, smoother: Smoother, point: Geodetic, sigma_m: float, miss_m: float = 0.0
-    ) -> None:
+    def stand_at(self, smoother: Smoother, point: Geodetic, sigma_m: float, miss_m: float) -> None:
         """`sigma_m` is the point's error on the Earth, `miss_m` the robot's from the point."""
         check_point(point, smoother.state, smoother.nlos.code_m2)
         point_ecef_m, miss_enu_m = ecef_from_geodetic(point), np.full(3, max(miss_m, _PIN_M))
@@ -82,15 +76,13 @@ class FrameContinuity:
         self.counter += 1
         self.wants_point, self.lost, self.start_refusal = True, False, None
 
-    def _take_start(
-        self, smoother: Smoother, start: Geodetic, linked: bool, driven_m: float
-    ) -> None:
+    def _take_start(self, smoother: Smoother, start: Geodetic, driven_m: float) -> None:
         place = self.place
         if not self._fresh and not (place and stands_at(place, start)):
             if not self.known:
                 self.start_refusal = "the saved frame does not put the robot on the start"
             return
-        if linked and place:
+        if place and smoother.step.tracking:
             driven_m = math.dist(smoother.state.position_ecef_m, place.position_ecef_m)
         try:
             if driven_m > _MAX_DRIVE_BEFORE_START_M:

@@ -16,9 +16,7 @@ _CORRECTION_M_S = 0.1
 
 
 class Frame:
-    def __init__(
-        self, smoother: Smoother, origin_ecef_m: Floats, point_sigma_m: float | None = None
-    ) -> None:
+    def __init__(self, smoother: Smoother, origin_ecef_m: Floats, point_sigma_m: float | None):
         """The smoother's origin, which has just been set, is to be published as this."""
         self.point_sigma_m, self.earlier_drift_m2 = point_sigma_m, smoother.nlos.drift_m2
         self.lag_ecef_m: Floats | None = None  # the part of a correction that is still to come

@@ -32,9 +32,8 @@ class Reporter:
         )
         graded = quality, reason if uses_phase else Reason.METHOD, found if quality else None
         time = state.stamp_gps_s, *signals.broadcast.leap_s(signals.epoch)
-        return Fix(
-            *time, *graded, *frames.told, odometry.state, satellite_use.placed(signals, smoother)
-        )
+        satellites = satellite_use.placed(signals, smoother)
+        return Fix(*time, *graded, *frames.told, odometry.state, satellites)
 
     def no_fix(self, signals: Signals) -> Fix:
         epoch, stamp_gps_s = signals.epoch, round(signals.epoch.time_gps_s, 2)

@@ -30,9 +30,10 @@ class Ambiguities:
         self._unsteady_at, self._held_gps_s = np.zeros((2, SATELLITE_IDS))
         self.found_m, self._repaired_m = np.zeros((2, SATELLITE_IDS))  # slips: just now; all told
 
-    def follow(self, step: Step, steady: Bools) -> None:
+    def follow(self, step: Step, trusts_repairs: bool) -> None:
         """Drop every satellite that slipped or has been missing."""
         satellite, epoch, rows = step.prefit.satellite, step.prefit.epoch, step.prefit.rows
+        steady = step.slips.linked if trusts_repairs else step.slips.clean
         self._epochs += 1
         self.held[satellite[~steady]], self._unsteady_at[satellite[~steady]] = False, self._epochs
         relocked = epoch.lock_s[rows] < step.time_gps_s - self._held_gps_s[satellite]
@@ -61,10 +62,8 @@ class Ambiguities:
             self.held[ids] = True
         held = self.held[satellite]
         variables.rate_slot[slots[held]] = drift_slots(now, held, variables)
-        self._held_gps_s[satellite[held]], self._doubted[satellite[held]] = (
-            now.step.time_gps_s,
-            False,
-        )
+        self._held_gps_s[satellite[held]] = now.step.time_gps_s
+        self._doubted[satellite[held]] = False
         return held, slots[held], self._repaired_m[satellite[held]]
 
     def _rejoin(
@@ -73,14 +72,9 @@ class Ambiguities:
         """Test satellites against their old ambiguities, the surest first: each helps the next."""
         prefit, window = now.step.prefit, self._window
         satellite, geometry = prefit.satellite[back], prefit.geometry[back]
-        by = [
-            prefit.delays[back],
-            prefit.by_position(back),
-            geometry[:, 3:],
-            np.eye(len(satellite)),
-        ]
+        by_known = prefit.delays[back], prefit.by_position(back), geometry[:, 3:]
+        jacobian = np.concatenate([*by_known, np.eye(len(satellite))], axis=1)
         covariance = window.covariance(np.concatenate([now.atmosphere, slots]))
-        jacobian = np.concatenate(by, axis=1)
         covariance = jacobian @ covariance @ jacobian.T + geometry @ since_m2 @ geometry.T
         # The window has not yet let the ambiguities wander through its own span.
         unheld_s = now.step.time_gps_s - np.maximum(self._held_gps_s[satellite], window.start_s)

@@ -12,9 +12,10 @@ from estimator.tdcp.step import Step
 
 USUAL_S = 4.0
 _UNSETTLED_S = 0.5  # in an outage and just after, the window knows much that the steps do not
+_DOPPLER_S = 0.2  # with neither phase nor odometry, the Dopplers in between would be missed
 _SETTLING_S = 3.0
 _SLACK_S = 0.03
-_MAX_TURN_RAD, _MAX_TURN_SIGMA_RAD = 0.8, 0.3  # beyond these, a chord says too little of the yaw
+_MAX_TURN_RAD, _MAX_TURN_SIGMA_RAD = 0.3, 0.3  # beyond these, a chord says too little of the yaw
 
 
 def breaks(pending: Keyframe, step: Step, odometry: Increment | None, standing: bool) -> bool:
@@ -23,14 +24,13 @@ def breaks(pending: Keyframe, step: Step, odometry: Increment | None, standing: 
         unsure = summed.attitude_variances[0] > _MAX_TURN_SIGMA_RAD**2
         if unsure or abs(summed.travel.turn_rad) > _MAX_TURN_RAD:
             return True
+    elif not step.tracking and pending.span_s + _SLACK_S >= _DOPPLER_S:
+        return True
     most = max(pending.most_linked, step.linked)
     unbroken = int(np.count_nonzero(step.slips.linked > pending.unlinked[step.prefit.satellite]))
     before = pending.step.tracking, pending.standing, _kind(summed)
-    return most - unbroken > max(most - 4, 0) // 4 or before != (
-        step.tracking,
-        standing,
-        _kind(odometry),
-    )
+    thinned = most - unbroken > max(most - 4, 0) // 4  # by a quarter of the spare satellites
+    return thinned or before != (step.tracking, standing, _kind(odometry))
 
 
 def is_due(tracked_s: float, unsolved_s: float) -> bool:

@@ -24,7 +24,7 @@ from estimator.window.window import Window
 
 # Beyond the models: ionosphere, its gradients to the east and north, troposphere.
 _ATMOSPHERE_M = np.array([1.0, 0.35, 0.35, 0.1])
-_ATMOSPHERE_WALK_M_SQRT_S = np.array([3e-4, 1e-4, 1e-4, 1e-4])
+_ATMOSPHERE_WALK_M_SQRT_S = np.array([2e-3, 7e-4, 7e-4, 1e-4])
 _FREE, _EXACT_M = 1e5, 1e-3
 _FROM_ORIGIN = np.eye(3, 6) - np.eye(3, 6, 3)
 _CODE_INTERVAL_S = 0.95
@@ -38,9 +38,8 @@ class Smoother:
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
         self.ambiguities, self._variables = Ambiguities(self.window), self.window.variables
-        self._atmosphere = self._variables.add(
-            np.zeros(4), _ATMOSPHERE_M * (method.slow_errors or 1e-4)
-        )
+        atmosphere_m = _ATMOSPHERE_M * (method.slow_errors or 1e-4)
+        self._atmosphere = self._variables.add(np.zeros(4), atmosphere_m)
         self._variables.walk[self._atmosphere] = _ATMOSPHERE_WALK_M_SQRT_S * method.slow_errors
         self._untracked_gps_s = self._solved_gps_s = step.time_gps_s
         self._code_gps_s, self._codes = step.time_gps_s - 1.0, list[Pseudorange]()
@@ -61,9 +60,7 @@ class Smoother:
         if odometry and odometry.suspect_s:
             self.withdraw_odometry(step.time_gps_s - odometry.suspect_s)
         self.step, pending = step, self._pending or Keyframe(self._method, step, standing)
-        self.ambiguities.follow(
-            step, step.slips.linked if self._method.scaled_slip_test else step.slips.clean
-        )
+        self.ambiguities.follow(step, trusts_repairs=self._method.scaled_slip_test)
         self.nlos.see_step(step)
         pending.extend(step, self._propagate(step, odometry), odometry)
         self._pending, now_s = pending, step.time_gps_s
@@ -111,11 +108,8 @@ class Smoother:
         if now is None:
             return
         guess, sigma = np.zeros(11), np.full(11, _FREE) if first_sigma is None else first_sigma
-        guess[POSITION], guess[RATES], guess[CODE_CLOCK] = (
-            state.position_ecef_m,
-            state.rates.mean,
-            state.code_clock_m,
-        )
+        guess[POSITION], guess[RATES] = state.position_ecef_m, state.rates.mean
+        guess[CODE_CLOCK] = state.code_clock_m
         if now is not before:
             variables.keep_s[before.slots] = 0.0
             guess[CLOCK] = variables.values[before.slots[CLOCK]] + now.change_m[3]
@@ -126,19 +120,16 @@ class Smoother:
                 guess[CODE_CLOCK] = code_clock_m
         now.atmosphere, now.calibration = self._atmosphere, self._atmosphere[:0]
         if odometry := now.odometry:
-            mean, spread = odometry.vehicle.mean, np.sqrt(odometry.vehicle.covariance.diagonal())
+            source, (mean, covariance) = odometry.source, odometry.vehicle
+            spread = np.sqrt(covariance.diagonal())
             guess[ATTITUDE], sigma[ATTITUDE] = mean[:2], _FREE if odometry.travel else spread[:2]
-            now.calibration = variables.named(
-                odometry.source, np.arange(5), mean[2:], spread[2:], math.inf
-            )
-            walk = vehicle.ERRORS[odometry.source].calibration_walk
+            now.calibration = variables.named(source, np.arange(5), mean[2:], spread[2:], math.inf)
+            walk = vehicle.ERRORS[source].calibration_walk
             variables.walk[now.calibration] = np.multiply(walk, self._method.learns_odometry)
         now.slots = variables.add(guess, sigma)
-        if state.time_gps_s - self._code_gps_s >= _CODE_INTERVAL_S and (
-            self._method.code or now is before
-        ):
-            now.code_span_s = min(state.time_gps_s - self._code_gps_s, keyframing.USUAL_S)
-            self._code_gps_s = state.time_gps_s
+        uncoded_s = state.time_gps_s - self._code_gps_s
+        if uncoded_s >= _CODE_INTERVAL_S and (self._method.code or now is before):
+            now.code_span_s, self._code_gps_s = min(uncoded_s, keyframing.USUAL_S), state.time_gps_s
         if self._method.anchors:
             now.ambiguities = self.ambiguities.take_up(now, self._solved, self._since_m2)
         factors = [kind(before, now, variables) for kind in FACTORS if kind.applies(now)]

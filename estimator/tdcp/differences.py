@@ -32,9 +32,8 @@ class Differences:
         self.locked = self.paired & steady & (new.lock_s[rows] > needed_s)  # the receiver claims so
 
         at = state.position_ecef_m, state.atmosphere_m
-        change_m = (
-            now.phase_m - now.explained_m(*at) - (before.phase_m - before.explained_m(*at))[row]
-        )
+        before_m = before.phase_m - before.explained_m(*at)
+        change_m = now.phase_m - now.explained_m(*at) - before_m[row]
         self.change_m = (change_m - state.range_drift_m_s[now.satellite] * span_s) * self.paired
         self.sigma_m = noise.phase_change_sigma_m(now, abs(span_s), variance_factor)
 

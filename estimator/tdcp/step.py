@@ -1,6 +1,7 @@
 """One epoch's step: predicted at the last rates, helped by the Dopplers, measured by the phase."""
 
 import math
+from typing import Self
 
 import numpy as np
 
@@ -23,12 +24,7 @@ class Step:
     """What the satellites alone say of the interval from the `last` step's epoch to this one."""
 
     def __init__(
-        self,
-        prefit: Prefit,
-        last: "Step | None",
-        state: State,
-        method: Method,
-        aid: Gaussian | None,
+        self, prefit: Prefit, last: Self | None, state: State, method: Method, aid: Gaussian | None
     ) -> None:
         """The odometry's own idea of the step is an `aid` when the satellites disagree."""
         self.prefit, self.time_gps_s = prefit, state.time_of(prefit) if last else state.time_gps_s
@@ -49,9 +45,8 @@ class Step:
         self._repaired_m: Floats = last._repaired_m.copy() if last else np.zeros(SATELLITE_IDS)
         self._repaired_m[prefit.satellite] += slips.slip_m
         self.phase_m = prefit.phase_m - self._repaired_m[prefit.satellite]
-        self.variance_factor: float = variance_factor.updated(
-            factor, changes.locked, slips.fit, span_s
-        )
+        factor = variance_factor.updated(factor, changes.locked, slips.fit, span_s)
+        self.variance_factor: float = factor
 
         self.sigma_m = math.sqrt(sum(self.motion.covariance.diagonal().tolist()[:3]))
         self.linked = int(np.count_nonzero(slips.linked))

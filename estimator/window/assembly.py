@@ -19,10 +19,8 @@ class Rows:
         self.time_s, self.factor, self.weight = time_s, factor, weight
         residual, terms, sigma, huber, redescends, nonlinear = factor.linearise(at.values)
         width, end = sum([slots.shape[-1] for slots, _ in terms]), 0
-        slots, jacobian = (
-            np.empty((len(residual), width), np.intp),
-            np.empty((len(residual), width)),
-        )
+        shape = len(residual), width
+        slots, jacobian = np.empty(shape, np.intp), np.empty(shape)
         for term_slots, derivatives in terms:
             start, end = end, end + term_slots.shape[-1]
             slots[:, start:end], jacobian[:, start:end] = term_slots, derivatives
@@ -52,9 +50,8 @@ class System:
         starts, column = np.zeros(len(widths) + 1, np.int32), np.zeros(CAPACITY, np.int32)
         starts[1:], column[order] = self._widths.cumsum(), np.arange(len(order))
         entries *= scale.repeat(self._widths)
-        self.jacobian = sparse.csr_array(
-            (entries, column[slots], starts), (len(widths), len(order))
-        )
+        shape = len(widths), len(order)
+        self.jacobian = sparse.csr_array((entries, column[slots], starts), shape)
         self.residual = residual * scale + np.add.reduceat(entries * moved, starts[:-1])
         # A variable has one value in the window, so a row counts less by how far it may have
         # wandered since the window's start.

@@ -98,9 +98,8 @@ class Window:
         leaving = [self._rows.pop(f) for f, r in list(self._rows.items()) if r.time_s < before_s]
         expired = variables.used_s + variables.keep_s < max(now_s + 1e-3, before_s)
         ended = variables.live & (variables.used_s < before_s) & expired
-        order = self._prior.ordered(
-            np.concatenate([ended.nonzero()[0], *(r.slots for r in leaving)])
-        )
+        touched = np.concatenate([ended.nonzero()[0], *(rows.slots for rows in leaving)])
+        order = self._prior.ordered(touched)
         system = System(leaving, order, variables, self.start_s)
         normal, gradient = system.normal_equations(system.weights())
         self._prior.add_to(normal, gradient, order, variables)

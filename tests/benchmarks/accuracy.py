@@ -3,6 +3,10 @@
 python -m tests.benchmarks.accuracy [recordings] [simulated]
 """
 
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import sys
 from dataclasses import replace
 from functools import cache

@@ -1,11 +1,12 @@
 """Outages cut into the moving recordings, and how far the track drifts in them."""
 
-from collections import deque
 from copy import deepcopy
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from estimator.core import Estimator
 from estimator.fix import OdometryState, Quality
@@ -14,7 +15,7 @@ from estimator.methods import METHODS
 from estimator.settings import Settings
 from tests.benchmarks.tables import print_table
 from tests.drive import CIRCLE_95
-from tests.recordings import MOVING, Truth, feed, messages, solve
+from tests.recordings import MOVING, Truth, feed, messages, motions, solve
 
 DURATIONS_S = (0.5, 1, 1.5, 2, 2.5, 3, 5, 10, 30)
 EVERY_S = 13
@@ -52,18 +53,26 @@ def return_s(estimator, items, end_gps_s, survivors):
     return np.inf
 
 
-def outage(estimator, items, last, truth, keep, robot):
+@cache
+def spin_edges_gps_s(name):
+    """The recordings' spins begin and end within a frame, as no real speed does."""
+    with patch("drivers.wheels.odometer._SHORTEST_MOTION_S", 0.015):
+        frames = [(m.start_gps_s, m.end_gps_s, m.forward_m) for m in motions.__wrapped__(name)]
+    start_gps_s, end_gps_s, forward_m = np.transpose(frames)
+    speeds_m_s = sliding_window_view(abs(forward_m) / (end_gps_s - start_gps_s), 4)
+    least_m_s, most_m_s = speeds_m_s.min(axis=1), speeds_m_s.max(axis=1)
+    return end_gps_s[3:][(least_m_s > 0.35) & (most_m_s > 1.22 * least_m_s)]
+
+
+def outage(estimator, items, last, truth, keep, name):
     """Trials of each duration: the estimator is causal, so one long outage holds them all."""
     start_gps_s, seen = last.time_gps_s, last.satellites
     survivors = seen.satellite[np.argsort(-seen.elevation_deg)[:keep]]
-    before_m, drift_m, spins, path_m = truth.error_m(last), 0.0, False, 0.0
-    speeds_m_s = deque(maxlen=4)
+    before_m, drift_m, path_m, robot = truth.error_m(last), 0.0, 0.0, "robot" in name
+    edges_s = spin_edges_gps_s(name) - start_gps_s
     for i, item in enumerate(items):
         if isinstance(item, Motion):
             path_m += abs(item.forward_m)
-            speeds_m_s.append(abs(item.forward_m) / (item.end_gps_s - item.start_gps_s))
-            # The recordings' spins begin and end within a frame, as no real speed does.
-            spins |= min(speeds_m_s) > 0.35 and max(speeds_m_s) > 1.22 * min(speeds_m_s)
         if not isinstance(item, Epoch):
             feed(estimator, item)
             continue
@@ -75,6 +84,7 @@ def outage(estimator, items, last, truth, keep, robot):
         drift_m = max(drift_m, moved_m)
         for duration_s in (d for d in DURATIONS_S if abs(d - elapsed_s) < 0.05):
             covered = not fix.solution or moved_m <= CIRCLE_95 * fix.solution.relative.horizontal_m
+            spins = bool(((edges_s > 0.05) & (edges_s <= elapsed_s)).any())
             trial = Trial(duration_s, drift_m, path_m > SLOW_M_S * elapsed_s, spins, covered, robot)
             if duration_s == RETURN_AFTER_S:
                 end_gps_s = next((e.time_gps_s for e in items[i + 1 :] if isinstance(e, Epoch)), 0)
@@ -103,14 +113,8 @@ def trials(names, keeps):
             solution, driving = fix.solution, fix.odometry is OdometryState.USED
             if driving and solution.heading_deg is not None and solution.speed_m_s > 0.2:
                 for keep in keeps:
-                    found[keep] += outage(
-                        deepcopy(estimator),
-                        items[i + 1 : i + 4000],
-                        fix,
-                        truth,
-                        keep,
-                        "robot" in name,
-                    )
+                    rest = items[i + 1 : i + 4000]
+                    found[keep] += outage(deepcopy(estimator), rest, fix, truth, keep, name)
     return found
 
 

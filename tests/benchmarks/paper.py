@@ -3,6 +3,10 @@
 python -m tests.benchmarks.paper [methods] [slips] [outages] [startup]
 """
 
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import sys
 
 import numpy as np

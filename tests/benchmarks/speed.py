@@ -1,9 +1,10 @@
 """Time and memory for each epoch, beside RTKLIB's code solution on the same data (R).
 
-python -m tests.benchmarks.speed [epoch] [length] [scaling] [live]
+python -m tests.benchmarks.speed [epoch] [release] [length] [scaling] [live]
 
-Each time is processor time: against RTKLIB the median of alternating runs, else the least of five.
-`scaling` also draws build/scaling.png, and `live` is `tests.benchmarks.live`.
+Each time is processor time: beside another program the median of alternating runs, else the least
+of five. `release` needs the git history, `scaling` also draws build/scaling.png, and `live` is
+`tests.benchmarks.live`.
 """
 
 import os
@@ -16,10 +17,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 from statistics import median
-from unittest.mock import patch
+
+import numpy as np
 
 from agent.replay.fixes import merged
 from agent.tracker import Tracker
@@ -32,7 +33,6 @@ from drivers.simulated.simulation import Simulation
 from drivers.wheels.log import read_wheels
 from drivers.wheels.settings import WheelSettings
 from estimator.core import Estimator
-from estimator.methods import METHODS
 from estimator.settings import Settings
 from tests import needs, recordings
 from tests.benchmarks.tables import print_table
@@ -48,15 +48,17 @@ sys.exit(status)
 PAIRS = 11
 RUNS = 5
 START_UP_EPOCHS = 50
-WINDOWS = (1, 2, 5, 10, 20)
+RELEASE = "9518d5f"  # 0.1.0
+WINDOWS_S = (1, 2, 5, 10, 20, 30)
+URBAN = "smartloc-berlin"
 SATELLITES = (10, 20, 30, 40, 50, 60)
 
 
-def child_cost(*command):
+def child_cost(*command, **options):
     """Processor seconds of a program, and what it said on standard error."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-    done = subprocess.run(list(map(str, command)), check=True, text=True, **pipes)
+    done = subprocess.run(list(map(str, command)), check=True, text=True, **pipes, **options)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, done.stderr
 
@@ -94,13 +96,18 @@ def simulated(folder, duration_s):
     return folder
 
 
+def compared(pairs):
+    """Our time, the other's, their ratio and its range."""
+    ratios = [ours / theirs for ours, theirs in pairs]
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+    return *map(median, zip(*pairs, strict=True)), median(ratios), spread
+
+
 def epoch(scratch):
     def row(label, folder):
         own = Path(tempfile.mkdtemp(dir=scratch))
         pairs = [(our_ms(folder), rtklib_ms(folder, own)) for _ in range(PAIRS)]
-        ratios = [ours_ms / peer_ms for ours_ms, peer_ms in pairs]
-        spread = f"{min(ratios):.1f} to {max(ratios):.1f}"
-        return label, *map(median, zip(*pairs, strict=True)), median(ratios), spread
+        return label, *compared(pairs)
 
     cases = {
         "Simulated, 30 satellites at 10 Hz": simulated(scratch / "epoch", 120),
@@ -110,51 +117,83 @@ def epoch(scratch):
     print_table("Bytes in to NMEA out", header, (row(*case) for case in cases.items()))
 
 
+def replay_cost(folder, scratch, tree=needs.ROOT):
+    """Processor seconds and peak MB of the whole command, by the source in this tree."""
+    files = [folder / "gnss.ubx", "--wheels", folder / "wheels.log"]
+    # An installed package has its bytecode.
+    cache = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}
+    options = {"cwd": tree, "env": os.environ | cache}
+    if not (used := scratch / f"compiled-{tree.name}").exists():
+        child_cost(sys.executable, "-c", WITH_PEAK, "replay", *files, **options)
+        used.touch()
+    spent_s, said = child_cost(sys.executable, "-c", WITH_PEAK, "replay", *files, **options)
+    return spent_s, int(re.search(r"VmHWM:\s*(\d+)", said)[1]) * 1024e-6
+
+
+def release(scratch):
+    released = Path(tempfile.mkdtemp(dir=scratch))
+    source = subprocess.check_output(["git", "archive", RELEASE], cwd=needs.ROOT)
+    subprocess.run(["tar", "-x", "-C", released], input=source, check=True)
+
+    def row(label, folder):
+        trees = needs.ROOT, released
+        pairs = [[replay_cost(folder, scratch, tree)[0] for tree in trees] for _ in range(PAIRS)]
+        return label, *compared(pairs)
+
+    cases = {
+        "Simulated, 300 s": simulated(scratch / "release", 300),
+        "umea-walk": needs.recording("umea-walk"),
+    }
+    header = ("With wheels", "phasefix, s", "0.1.0, s", "Ratio", "Its range")
+    print_table("The whole replay command", header, (row(*case) for case in cases.items()))
+
+
 def length(scratch):
     def row(duration_s):
         folder = simulated(scratch / f"length-{duration_s}", duration_s)
-        files = [folder / "gnss.ubx", "--wheels", folder / "wheels.log"]
-        spent_s, said = child_cost(sys.executable, "-c", WITH_PEAK, "replay", *files)
-        return duration_s, spent_s, int(re.search(r"VmHWM:\s*(\d+)", said)[1]) * 1024e-6
+        return duration_s, *replay_cost(folder, scratch)
 
     print_table("Replay", ("Log, s", "Processor, s", "Peak memory, MB"), map(row, (180, 1800)))
 
 
-def estimator_ms(satellites):
-    steps, spent_s = list(Simulation(Scenario(30, satellites=satellites)).steps()), []
+def estimator_ms(satellites=30, **settings):
+    """The mean for an epoch, and the slowest epoch. Each counts with the least of its runs."""
+    steps, runs_ms = list(Simulation(Scenario(90, satellites=satellites)).steps()), []
     for _ in range(RUNS):
-        estimator = Estimator()
-        for i, step in enumerate(steps):
-            if i == START_UP_EPOCHS:
-                began_s = time.process_time()
+        estimator, ends_s = Estimator(Settings(**settings)), []
+        for step in steps:
             feed_step(estimator, step)
-        spent_s.append(time.process_time() - began_s)
-    return 1e3 * min(spent_s) / (len(steps) - START_UP_EPOCHS)
+            ends_s.append(time.process_time())
+        runs_ms.append(1e3 * np.diff(ends_s[START_UP_EPOCHS:]))
+    least_ms = np.min(runs_ms, axis=0)
+    return float(least_ms.mean()), float(least_ms.max())
 
 
-def window_row(epochs):
-    names = ("colorado-walk", "galway-park-walk", "smartloc-berlin")
-    with patch.dict(METHODS, full=replace(METHODS["full"], window_epochs=epochs)):
-        scores = [recordings.score(n, recordings.solve(recordings.messages(n))) for n in names]
-        return epochs, estimator_ms(30), *(figures["horizontal"] for figures in scores)
+def window_row(window_s):
+    def error_m(name):
+        fixes = recordings.solve(recordings.messages(name), window_s=window_s)
+        return recordings.score(name, fixes)["horizontal"]
+
+    errors_m = recordings.geometric_mean(map(error_m, recordings.MOVING)), error_m(URBAN)
+    return window_s, *estimator_ms(window_s=window_s), *errors_m
 
 
 def scaling(_):
     from matplotlib.figure import Figure
 
-    windows = list(map(window_row, WINDOWS))
-    skies = [(count, estimator_ms(count)) for count in SATELLITES]
-    errors = ("colorado-walk, m", "galway-park-walk, m", "smartloc-berlin, m")
-    print_table("Window length", ("Epochs", "Estimator, ms", *errors), windows)
-    print_table("Satellites", ("Satellites", "Estimator, ms"), skies)
+    windows = list(map(window_row, WINDOWS_S))
+    skies = [(count, *estimator_ms(count)) for count in SATELLITES]
+    times, errors = ("Mean, ms", "Slowest, ms"), ("The moving six, m", f"{URBAN}, m")
+    print_table("The estimator's time for an epoch", ("window_s", *times, *errors), windows)
+    print_table("The estimator's time for an epoch", ("Satellites", *times), skies)
     figure = Figure(figsize=(8, 3), layout="constrained")
-    plots = zip(
-        figure.subplots(1, 2), (windows, skies), ("epochs in the window", "satellites"), strict=True
-    )
+    plots = zip(figure.subplots(1, 2), (windows, skies), ("window_s", "satellites"), strict=True)
     for axes, rows, label in plots:
-        axes.plot([row[0] for row in rows], [row[1] for row in rows], "o-")
-        axes.set(xlabel=label, ylabel="ms for each epoch", xlim=0, ylim=0)
+        for column, name in ((2, "slowest"), (1, "mean")):
+            axes.plot([row[0] for row in rows], [row[column] for row in rows], "o-", label=name)
+        axes.set(xlabel=label, ylabel="ms for an epoch", xlim=0, ylim=0)
         axes.grid(alpha=0.3)
+        axes.legend()
     (needs.ROOT / "build").mkdir(exist_ok=True)
     figure.savefig(needs.ROOT / "build/scaling.png", dpi=100)
 
@@ -163,7 +202,7 @@ def live(_):
     subprocess.run([sys.executable, "-m", "tests.benchmarks.live"], check=True)
 
 
-PARTS = {"epoch": epoch, "length": length, "scaling": scaling, "live": live}
+PARTS = {"epoch": epoch, "release": release, "length": length, "scaling": scaling, "live": live}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as directory:
