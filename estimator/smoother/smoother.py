@@ -23,7 +23,7 @@ from estimator.tdcp.step import Step
 from estimator.window.window import Window
 
 # Beyond the models: ionosphere, its gradients to the east and north, troposphere.
-_ATMOSPHERE_M = np.array([1.0, 0.35, 0.35, 0.1])
+_ATMOSPHERE_M = np.array([1.5, 0.35, 0.35, 0.1])
 _ATMOSPHERE_WALK_M_SQRT_S = np.array([2e-3, 7e-4, 7e-4, 1e-4])
 _FREE, _EXACT_M = 1e5, 1e-3
 _FROM_ORIGIN = np.eye(3, 6) - np.eye(3, 6, 3)
