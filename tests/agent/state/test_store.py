@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import shutil
 import threading
@@ -15,7 +16,12 @@ from agent.state.store import Store
 from agent.tracker import Checkpoint
 from agent.worker import Worker
 from drivers.errors import InputError
+from drivers.gnss_log import GnssLog
+from estimator.core import Estimator
+from estimator.frames import Geodetic, ecef_from_geodetic
+from estimator.measurements import Epoch
 from tests.needs import ROOT
+from tests.recordings import feed
 
 FILES = ["calibration.json", "ephemerides.json", "frame.json", "points.json", "runs.json"]
 
@@ -49,6 +55,25 @@ def test_version_1_state_still_opens(state, disk):
     assert len(frame.place.signals) >= 8
     assert calibrations[0].source == "wheels"
     assert len({type(message) for message in navigation}) == 4
+
+
+def test_a_frame_that_the_first_release_saved_goes_on_where_that_release_went(state, disk):
+    # 0.1.0 saved the frame 12 s into this log, and without a restart it ended here.
+    ended = Geodetic(51.98707472976, 5.66318220454, 56.8405)
+    log = GnssLog(ROOT / "tests/stored/recording-1/000001.ubx")
+    shutil.copy(ROOT / "tests/stored/frame-1-at-12s.json", state / "frame.json")
+    frame = opened(state, disk).start.frame
+    restarted_gps_s = frame.place.time_gps_s + 1.5
+    later = [m for m in log if not isinstance(m, Epoch) or m.time_gps_s > restarted_gps_s]
+
+    def resumed(frame):
+        estimator = Estimator(frame=frame)
+        fixes = [fix for message in later if (fix := feed(estimator, message))]
+        return fixes, math.dist(*map(ecef_from_geodetic, (fixes[-1].solution.position, ended)))
+
+    fixes, miss_m = resumed(frame)
+    assert {(fix.quality, fix.frame, fix.frame_lost) for fix in fixes} == {(5, 1, False)}
+    assert miss_m < 0.03 < 0.3 < resumed(None)[1]
 
 
 def test_what_is_saved_comes_back_the_same(state, disk, tmp_path):
