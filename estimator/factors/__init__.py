@@ -1,8 +1,8 @@
 """One file for each factor. A keyframe gets those of this list that apply to it."""
 
 from estimator.factors.carrier_phase import CarrierPhase
+from estimator.factors.constant_velocity import ConstantVelocity
 from estimator.factors.doppler import Doppler
-from estimator.factors.motion import ConstantVelocity
 from estimator.factors.odometry import Displacement
 from estimator.factors.phase_difference import PhaseDifference
 from estimator.factors.pseudorange import Pseudorange
