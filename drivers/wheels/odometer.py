@@ -75,6 +75,7 @@ class Odometer:
         self._channels = [*self._travel, *filter(None, others)]
         self._channels_of: dict[int, list[_Channel]] = {}
         self._done_s = self._newest_s = -math.inf
+        self._unreported = False
 
     @property
     def jumps(self) -> int:
@@ -102,17 +103,16 @@ class Odometer:
 
     def flush(self, now_s: float) -> Motion | None:
         """The motion that is complete by now, if any."""
-        settled = False
         for channel in self._channels:
-            settled |= channel.total.settle(now_s)
-        if not settled:
+            self._unreported |= channel.total.settle(now_s)
+        if not self._unreported:
             return None
         first, last = self._travel[0].total, self._travel[-1].total
         start_s = max(self._done_s, first.since_s, last.since_s)
         end_s = min(first.until_s, last.until_s)
         if not (end_s > start_s and max(end_s - start_s, now_s - end_s) >= _SHORTEST_MOTION_S):
             return None
-        self._done_s = end_s
+        self._done_s, self._unreported = end_s, False
         return self._motion(start_s, end_s)
 
     def _listeners(self, can_id: int) -> list[_Channel]:

@@ -56,4 +56,6 @@ class Pseudorange(KeyframeFactor):
         ]
         variance = (prefit.sin_elevation**-2 + _CN0_SHARE * prefit.cn0_variance)[used]
         sigma_m = _SIGMA_M * np.sqrt(variance / now.code_span_s)
+        if not (now.method.code or now is self.before):  # it then only widens the stated error
+            sigma_m *= 1e6
         return Linearised(residual_m, jacobian, sigma_m, now.code_span_s**0.5, redescends=True)

@@ -33,11 +33,9 @@ class Ephemerides:
         self._in_use: dict[int, Ephemeris] = {}
         self._due_gps_s = np.zeros(SATELLITE_IDS)  # when to look at the sets again
         self._refreshed_gps_s = 0.0
-        self._centre_gps_s = np.zeros(SATELLITE_IDS)
+        self._centre_gps_s, self.group_delay_m = np.zeros((2, SATELLITE_IDS))
         self._terms = np.zeros((SATELLITE_IDS, len(_POWERS), 8))
-        self.group_delay_m = np.zeros(SATELLITE_IDS)
-        self.usable = np.zeros(SATELLITE_IDS, bool)
-        self.unhealthy = np.zeros(SATELLITE_IDS, bool)
+        self.usable, self.unhealthy = np.zeros((2, SATELLITE_IDS), bool)
         self._moves_m: dict[int, Floats] = {}  # of position and clock, by new sets
         self._steps_m = np.zeros(SATELLITE_IDS)
 

@@ -21,8 +21,8 @@ _DIVERGED_S = 2.5
 
 class Lineariser:
     def __init__(self) -> None:
-        self.fixed_gps_s = -math.inf  # when there were last enough satellites for a position
-        self._agreed_gps_s = -math.inf
+        # When there were last enough satellites for a position; when the code last fitted it.
+        self.fixed_gps_s = self._agreed_gps_s = -math.inf
 
     def linearise(
         self, signals: Signals, state: State | None, reckoning: bool, trusted: bool

@@ -6,7 +6,7 @@
 
 ρ is the range while the Earth turns under the signal, T and I the troposphere's and the
 ionosphere's delays. What is left is the clock, the ambiguity, and the errors of the position and
-the models. An error of 30 m in the position leaves 0.02 mm of it unexplained.
+the models. An error of 30 m in the position leaves under half a millimetre unexplained.
 """
 
 import math

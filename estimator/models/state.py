@@ -1,4 +1,4 @@
-"""The estimate at the newest epoch. It is all that flows back from the smoother to the start."""
+"""The estimate at the newest epoch. The next epoch is linearised about it."""
 
 import numpy as np
 

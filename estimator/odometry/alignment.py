@@ -38,8 +38,6 @@ class Alignment:
         self._information *= kept
         self._information += weight * min(abs(odometry_m), abs(ground_m)) ** 2
         self._path_m = self._path_m * kept + min(abs(odometry_m), abs(ground_m))
-        if self._path_m < _MIN_PATH_M or self._information < _MAX_SIGMA_RAD**-2:
-            return None
-        if abs(self._pointer) < _MIN_AGREEMENT * self._lengths:
-            return None
-        return cmath.phase(self._pointer), _MAX_SIGMA_RAD
+        enough = self._path_m >= _MIN_PATH_M and self._information >= _MAX_SIGMA_RAD**-2
+        agreed = abs(self._pointer) >= _MIN_AGREEMENT * self._lengths
+        return (cmath.phase(self._pointer), _MAX_SIGMA_RAD) if enough and agreed else None

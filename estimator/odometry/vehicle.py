@@ -131,9 +131,9 @@ def displacement(travel: Travel, unknowns: list[float], antenna_m: Triple) -> tu
 
 def attitude_variances(travel: Travel, errors: Errors) -> Floats:
     """What a travel adds to the yaw's variance, and to the grade's."""
-    turn_rad2 = 1e-8 * travel.span_s + _UNKNOWN_TURN_RAD_SQRT_M**2 * travel.path_m
+    per_sqrt_m = errors.turn_rad_sqrt_m if travel.has_turn else _UNKNOWN_TURN_RAD_SQRT_M
+    turn_rad2 = 1e-8 * travel.span_s + per_sqrt_m**2 * travel.path_m
     if travel.has_turn:
-        turn_rad2 = 1e-8 * travel.span_s + errors.turn_rad_sqrt_m**2 * travel.path_m
         turn_rad2 += errors.turn_rad_sqrt_rad**2 * abs(travel.turn_rad)
         turn_rad2 += (travel.lag_s * travel.span_s * _TURN_ACCELERATION_RAD_S2) ** 2
     # A turn on a slope changes the grade, as driving on does.

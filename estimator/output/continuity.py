@@ -26,8 +26,7 @@ class FrameContinuity:
         self.lost = bool(saved and saved.was_lost)
         self.place = saved.place if saved else None  # waits to be taken up
         self.start_refusal: str | None = None
-        self._fresh = saved is None
-        self._lost_gps_s = -math.inf
+        self._fresh, self._lost_gps_s = saved is None, -math.inf
 
     @property
     def known(self) -> bool:
@@ -69,7 +68,7 @@ class FrameContinuity:
 
     def stand_at(self, smoother: Smoother, point: Geodetic, sigma_m: float, miss_m: float) -> None:
         """`sigma_m` is the point's error on the Earth, `miss_m` the robot's from the point."""
-        check_point(point, smoother.state, smoother.nlos.code_m2)
+        check_point(point, sigma_m, smoother.state, smoother.nlos.code_m2)
         point_ecef_m, miss_enu_m = ecef_from_geodetic(point), np.full(3, max(miss_m, _PIN_M))
         smoother.set_origin(miss_enu_m, point_ecef_m, max(sigma_m, _MIN_POINT_SIGMA_M))
         self.frame = Frame(smoother, point_ecef_m, sigma_m)

@@ -10,7 +10,7 @@ from estimator.models.state import State
 from estimator.saved import SavedPlace
 
 _FAR_M = (10.0, 20.0)  # from the code solution: across, and in height
-_FAR_SIGMAS = 5.0
+_FAR_SIGMAS, _MAX_SIGMA_M = 5.0, 1e6
 _AT_START_M = 0.5
 
 
@@ -28,19 +28,16 @@ def stands_at(place: SavedPlace, start: Geodetic) -> bool:
     return math.hypot(east, north) < _AT_START_M + 2 * sigma_m
 
 
-def check_point(point: Geodetic, state: State, nlos_m2: float) -> None:
-    def miss_m(point: Geodetic) -> tuple[float, float]:
-        level = replace(point, height_m=here.height_m)
-        across_m = np.linalg.norm(ecef_from_geodetic(level) - state.position_ecef_m)
-        return float(across_m), abs(point.height_m - here.height_m)
-
+def check_point(point: Geodetic, sigma_m: float, state: State, nlos_m2: float) -> None:
+    if not abs(sigma_m) <= _MAX_SIGMA_M:
+        raise PointRefusedError(f"the point's sigma must be at most {_MAX_SIGMA_M:,.0f} m")
     here = geodetic_from_ecef(state.position_ecef_m)
     east_m2, north_m2, up_m2 = state.position_m2.diagonal() + nlos_m2
     across_limit_m = max(_FAR_M[0], _FAR_SIGMAS * math.sqrt(east_m2 + north_m2))
     height_limit_m = max(_FAR_M[1], _FAR_SIGMAS * math.sqrt(up_m2))
-    across_m, height_m = miss_m(point)
+    across_m, height_m = _across_m(point, here), abs(point.height_m - here.height_m)
     if not across_m <= across_limit_m:
-        swapped = miss_m(Geodetic(point.lon_deg, point.lat_deg, 0.0))[0] < 1_000
+        swapped = _across_m(Geodetic(point.lon_deg, point.lat_deg, 0.0), here) < 1_000
         raise PointRefusedError(
             f"the point is {across_m:,.0f} m from the code solution at {here.lat_deg:.5f}, "
             f"{here.lon_deg:.5f} (limit {across_limit_m:.0f} m)"
@@ -52,3 +49,7 @@ def check_point(point: Geodetic, state: State, nlos_m2: float) -> None:
             f"{here.height_m:.0f} m (limit {height_limit_m:.0f} m): "
             "give it above the ellipsoid, not above sea level"
         )
+
+
+def _across_m(point: Geodetic, here: Geodetic) -> float:
+    return math.dist(*map(ecef_from_geodetic, (replace(point, height_m=here.height_m), here)))

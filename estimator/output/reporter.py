@@ -30,7 +30,8 @@ class Reporter:
         quality, reason = self._gate.grade(
             has_code, reckoning, error_m * uses_phase, in_frame, lacks_point
         )
-        graded = quality, reason if uses_phase else Reason.METHOD, found if quality else None
+        reason = Reason.METHOD if quality and not uses_phase else reason
+        graded = quality, reason, found if quality else None
         time = state.stamp_gps_s, *signals.broadcast.leap_s(signals.epoch)
         satellites = satellite_use.placed(signals, smoother)
         return Fix(*time, *graded, *frames.told, odometry.state, satellites)

@@ -8,8 +8,7 @@ _CLOCK_ERROR_S = 0.025
 
 class Timeline:
     def __init__(self) -> None:
-        self.stamp_gps_s = -math.inf  # of the last fix
-        self._epoch_gps_s = -math.inf
+        self.stamp_gps_s = self._epoch_gps_s = -math.inf  # of the last fix, and the last epoch
         self._backward = 0
 
     def admits(self, epoch_gps_s: float) -> bool:

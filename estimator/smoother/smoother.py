@@ -12,6 +12,7 @@ from estimator.factors.origin import Origin
 from estimator.factors.pseudorange import Pseudorange
 from estimator.gaussian import Gaussian
 from estimator.integrity.nlos import NlosInflation
+from estimator.measurements import MotionSource
 from estimator.methods import Method
 from estimator.models.prefit import Prefit
 from estimator.models.state import State
@@ -23,7 +24,7 @@ from estimator.tdcp.step import Step
 from estimator.window.window import Window
 
 # Beyond the models: ionosphere, its gradients to the east and north, troposphere.
-_ATMOSPHERE_M = np.array([1.5, 0.35, 0.35, 0.1])
+_ATMOSPHERE_M = np.array([1.2, 0.35, 0.35, 0.1])
 _ATMOSPHERE_WALK_M_SQRT_S = np.array([2e-3, 7e-4, 7e-4, 1e-4])
 _FREE, _EXACT_M = 1e5, 1e-3
 _FROM_ORIGIN = np.eye(3, 6) - np.eye(3, 6, 3)
@@ -58,7 +59,7 @@ class Smoother:
         if self._pending and keyframing.breaks(self._pending, step, odometry, standing):
             self._close()
         if odometry and odometry.suspect_s:
-            self.withdraw_odometry(step.time_gps_s - odometry.suspect_s)
+            self._withdraw(odometry.source, step.time_gps_s - odometry.suspect_s)
         self.step, pending = step, self._pending or Keyframe(self._method, step, standing)
         self.ambiguities.follow(step, trusts_repairs=self._method.scaled_slip_test)
         self.nlos.see_step(step)
@@ -69,12 +70,6 @@ class Smoother:
             self._close()
             self._solve()
 
-    def withdraw_odometry(self, since_gps_s: float) -> None:
-        """Its displacements; the turns stay. The next solution is without them."""
-        for factor in self.window.factors(since_gps_s):
-            if isinstance(factor, Displacement):
-                self.window.withdraw(factor)
-
     def set_origin(self, miss_enu_m: Floats, at_ecef_m: Floats, sigma_m: float = _FREE) -> None:
         """The antenna is on a new origin now, which is at this place on the Earth to `sigma_m`."""
         self._close()
@@ -83,6 +78,13 @@ class Smoother:
         tie = Origin(self._last.slots[POSITION], self._origin, self.state.enu_from_ecef, miss_enu_m)
         self.window.add(self.state.time_gps_s, [tie])
         self._solve()
+
+    def _withdraw(self, source: MotionSource, since_gps_s: float) -> None:
+        """Its displacements; the turns stay. The next solution is without them."""
+        for factor in self.window.factors(since_gps_s):
+            odometry = factor.now.odometry if isinstance(factor, Displacement) else None
+            if odometry and odometry.source is source:
+                self.window.withdraw(factor)
 
     def _propagate(self, step: Step, odometry: vehicle.Increment | None) -> Floats:
         """The cheap way to the newest epoch. Returns the change of position and clock."""
@@ -127,8 +129,7 @@ class Smoother:
             walk = vehicle.ERRORS[source].calibration_walk
             variables.walk[now.calibration] = np.multiply(walk, self._method.learns_odometry)
         now.slots = variables.add(guess, sigma)
-        uncoded_s = state.time_gps_s - self._code_gps_s
-        if uncoded_s >= _CODE_INTERVAL_S and (self._method.code or now is before):
+        if (uncoded_s := state.time_gps_s - self._code_gps_s) >= _CODE_INTERVAL_S:
             now.code_span_s, self._code_gps_s = min(uncoded_s, keyframing.USUAL_S), state.time_gps_s
         if self._method.anchors:
             now.ambiguities = self.ambiguities.take_up(now, self._solved, self._since_m2)

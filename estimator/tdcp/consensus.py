@@ -63,13 +63,14 @@ class Problem:
         return Fit(*fit[:4], float(1 - np.count_nonzero(fit.inliers) / count))
 
     def _prune(self, used: Bools) -> Fit:
-        while True:
+        for _ in range(len(used) + 1):
             fit = self.fit(used)
             score = np.abs(fit.residual) / fit.sigma * used
             if not len(score) or score[worst := score.argmax()] <= LIMIT:
                 return fit
             used = used.copy()
             used[worst] = False
+        raise FloatingPointError("a residual is not a number")
 
     def _cost(self, fit: Fit) -> float:
         shift = fit.estimate.mean - self._mean

@@ -58,11 +58,10 @@ class Window:
         """First marginalises what is too old, if that is due."""
         if self.must_slide(now_s):
             self._marginalise(now_s - self._span_s, now_s)
-        while self._crowded:  # the oldest third goes, and at last the variables that only wait
+        times_s = [now_s]
+        while self._crowded and times_s[0] < math.inf:  # by thirds, and then the idle variables
             times_s = [rows.time_s for rows in self._rows.values()] or [math.inf]
             self._marginalise(math.nextafter(times_s[len(times_s) // 3], math.inf), now_s)
-            if times_s == [math.inf]:
-                break
         variables, order = self.variables, self._prior.ordered(self.variables.live.nonzero()[0])
         for _ in range(_ITERATIONS):
             for rows in [r for r in self._rows.values() if r.has_moved(variables.values) > _STALE]:

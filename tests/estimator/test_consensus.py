@@ -31,6 +31,13 @@ def slipped(seed, count, slips):
     return geometry, measured_m
 
 
+def test_a_measurement_that_is_not_a_number_ends_the_vote():
+    geometry, measured_m, _ = measured(1, 12)
+    measured_m[3] = np.nan
+    with pytest.raises(FloatingPointError):
+        vote(geometry, measured_m)
+
+
 def test_without_outliers_it_is_least_squares():
     geometry, measured_m, _ = measured(1, 12)
     fit = vote(geometry, measured_m)

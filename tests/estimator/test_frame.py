@@ -94,6 +94,16 @@ def test_a_point_that_contradicts_the_code_is_refused_and_changes_nothing(point,
     assert estimator.saved_frame() == saved
 
 
+@pytest.mark.parametrize("sigma_m", [math.nan, math.inf, 1e200])
+def test_a_point_whose_sigma_is_no_length_is_refused(sigma_m):
+    with pytest.raises(PointRefusedError, match="sigma must be at most"):
+        until(4).estimator.stand_at(DOCK, sigma_m)
+    assert (
+        "sigma must be at most"
+        in until(4, start=DOCK, start_sigma_m=sigma_m).estimator.start_refusal
+    )
+
+
 def test_a_point_is_refused_while_there_is_no_fix_to_check_it():
     blind = Drive(scene(14, events=[Outage(10, 9)])).estimator
     for estimator in (Estimator(), blind):

@@ -7,7 +7,7 @@ import pytest
 
 from drivers.poses.increments import Increments, Pose
 from drivers.simulated.route import arc, stand, straight
-from drivers.simulated.scenario import Outage, PoseErrors, PoseJump, PoseRestart
+from drivers.simulated.scenario import Outage, PoseErrors, PoseJump, PoseRestart, WheelErrors
 from drivers.simulated.simulation import Simulation
 from estimator.fix import OdometryState, Quality
 from tests.drive import Drive
@@ -54,6 +54,22 @@ def test_nor_in_an_outage_where_only_the_reader_can_notice_it(event):
     assert reader.jumps == 1
     assert drive.quality[drive.at(13.8)] == Quality.DEAD_RECKONING
     assert drive.worst_m < 0.5
+
+
+def test_miswired_wheels_do_not_take_the_poses_out_of_the_window():
+    def pausing(step):
+        if step.elapsed_s < 15 or 53 <= step.elapsed_s < 54.5:
+            return replace(step, motions=[m for m in step.motions if m.source == "wheels"])
+        return step
+
+    route = [stand(1), straight(20, 1.5), arc(90, 2), straight(15, 1.5), arc(-120, 6), straight(90)]
+    wheels = WheelErrors(spins_per_hour=0, wiring="left_flipped")
+    drive = Drive(
+        with_poses(61, rate_hz=5, route=route, wheels=wheels, events=[Outage(40, 12)]), pausing
+    )
+    assert OdometryState.MISWIRED in drive.states(53, 55)
+    assert shift_m(drive, 39, 61) < 0.2
+    assert drive.relative_sigma_m[-1] < 0.6
 
 
 def test_wheels_and_poses_together_are_no_worse():

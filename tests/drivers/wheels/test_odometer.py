@@ -6,6 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from drivers.wheels.odometer import Odometer
+from drivers.wheels.profiles import wheel_layout
 from drivers.wheels.settings import WheelSettings
 from drivers.wheels.signals import EXTENDED, Frame
 from tests.drivers.wheels.vehicles import VEHICLES, agilex_frame, decode, frames_of, gaps, speed_m_s
@@ -88,6 +90,16 @@ def test_slow_and_fast_senders(rate_hz):
     assert motions[0].start_gps_s <= 5
     assert travel_m(motions) == pytest.approx(10 - motions[0].start_gps_s, abs=0.02)
     assert len(motions) < 700
+
+
+@pytest.mark.parametrize("frames", [100, 101, 102])
+@pytest.mark.parametrize("rate_hz", [10, 40, 50, 100])
+def test_the_last_frame_before_a_silence_is_reported(rate_hz, frames):
+    odometer, motions = Odometer(wheel_layout(WheelSettings()), WheelSettings()), []
+    for time_s in (n / rate_hz for n in range(frames)):
+        motions += [odometer.feed(agilex_frame(time_s, 1.0)), odometer.flush(time_s + 0.004)]
+    motions += [odometer.flush(time_s + 0.01 * n) for n in range(1, 10)]
+    assert max(motion.end_gps_s for motion in motions if motion) == time_s
 
 
 def test_wheels_that_report_at_different_times_show_no_turn():
