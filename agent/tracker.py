@@ -66,6 +66,13 @@ class Tracker:
             self._recover(error)
         return None
 
+    def prepare(self) -> None:
+        """For when the fix has gone out. It changes no later fix, so a replay need not call it."""
+        try:
+            self.estimator.prepare()
+        except Exception as error:
+            self._recover(error)
+
     def stand_at(self, point: Geodetic, sigma_m: float) -> None:
         """Raises `PointRefusedError`."""
         try:

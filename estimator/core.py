@@ -1,6 +1,6 @@
 """The estimator: measurements in, one fix for each epoch out. `_solve` shows an epoch's way."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -44,13 +44,12 @@ class Estimator:
         if not WINDOW_LIMITS_S[0] <= settings.window_s <= WINDOW_LIMITS_S[1]:
             raise ValueError("window_s must be from {:g} to {:g}".format(*WINDOW_LIMITS_S))
         self._method = method = METHODS[settings.method]
-        self._window_s = settings.window_s
+        self._window_s, self._coasting = settings.window_s, False
         self._broadcast, self._timeline = Broadcast(), Timeline()
         self._lineariser, self._frames = Lineariser(), FrameContinuity(settings, frame)
         self._odometry = Odometry(settings.antenna_offset_m, calibrations, method.learns_odometry)
         self._reporter = Reporter(self._frames, self._odometry, settings.dead_reckoning_limit_m)
         self._smoother: Smoother | None = None  # lasts as long as the epochs follow each other
-        self._coasting = False
 
     def add_navigation(self, message: Navigation) -> None:
         """Repeats are cheap; stale, unhealthy and implausible sets are never used."""
@@ -65,20 +64,22 @@ class Estimator:
         """The fix for this epoch; None if its time is not after the last one's."""
         if not self._timeline.admits(epoch.time_gps_s):
             return None
+        self.prepare()
         signals = self._broadcast.signals(epoch)
-        try:
-            with np.errstate(over="raise", invalid="raise", divide="raise"):
-                fix = self._solve(signals)
-        except (np.linalg.LinAlgError, ArithmeticError):  # wild input must not end the service
-            self._end_track(believed=False)
-            fix = self._reporter.no_fix(signals)
+        fix = self._guarded(lambda: self._solve(signals)) or self._reporter.no_fix(signals)
         return fix if self._timeline.advances(fix.time_gps_s) else None
+
+    def prepare(self) -> None:
+        """Do now what the next `update` would begin with. Its fix is the same, and comes sooner."""
+        if self._smoother and self._smoother.is_behind:
+            self._guarded(self._smoother.solve)
 
     def stand_at(self, point: Geodetic, sigma_m: float = 0.02) -> None:
         """The antenna is on this point now, which is known on the Earth to `sigma_m`.
 
         Raises `PointRefusedError`.
         """
+        self.prepare()
         unfixed_s = self._timeline.stamp_gps_s - self._lineariser.fixed_gps_s
         if not self._smoother or unfixed_s > _RECENT_S:
             raise PointRefusedError("there is no satellite fix to check the point against")
@@ -100,13 +101,21 @@ class Estimator:
         """The newest of each kind, to cache and give to `add_navigation` after a restart."""
         return self._broadcast.newest()
 
-    def _solve(self, signals: Signals) -> Fix:
+    def _guarded(self, work: Callable[[], Fix | None]) -> Fix | None:
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                return work()
+        except (np.linalg.LinAlgError, ArithmeticError):  # wild input must not end the service
+            self._end_track(believed=False)
+            return None
+
+    def _solve(self, signals: Signals) -> Fix | None:
         # Models: the measurements less all that is known, about the predicted position.
         time_gps_s, method, state = signals.epoch.time_gps_s, self._method, self._state
         reckoning, trusted = self._odometry.covers(time_gps_s), self._coasting or not method.code
         prefit, diverged = self._lineariser.linearise(signals, state, reckoning, trusted)
         if prefit is None:
-            return self._reporter.no_fix(signals)
+            return None
         if state and (diverged or not _follows(state.time_gps_s, time_gps_s)):
             self._end_track(believed=not diverged)
         if not (uses_phase := method.adjacent and not self._coasting):
@@ -160,9 +169,8 @@ class Estimator:
         return self._smoother.state if self._smoother else None
 
     def _place(self) -> SavedPlace | None:
-        if self._smoother and self._frames.frame:
-            return saved_place(self._smoother, self._frames.frame)
-        return None
+        frame = self._frames.frame
+        return saved_place(self._smoother, frame) if self._smoother and frame else None
 
 
 def _follows(earlier_gps_s: float, time_gps_s: float) -> bool:

@@ -76,6 +76,8 @@ class Positioner:
                 self.solves_s.append(now_mono_s - start_mono_s)
             self.uses += np.bincount(fix.satellites.use, minlength=len(SatelliteUse))
         self._recorder.add(Solved(epoch.time_gps_s, sent))
+        if not waiting:
+            self._tracker.prepare()
 
     def _tell_silence(self, now_mono_s: float) -> None:
         time_gps_s = self.pacer.silent_time(now_mono_s)

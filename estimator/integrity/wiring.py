@@ -70,11 +70,8 @@ class Wiring:
         straight = [leg for leg in legs if abs(leg.bend_rad) < _STRAIGHT_RAD]
         scale = median(leg.scale for leg in straight) if len(straight) >= _MIN_LEGS else None
         shortest = _MIN_SHARE * median(leg.scale for leg in legs)
-        bends = [
-            leg
-            for before, leg in pairwise(legs)
-            if abs(leg.bend_rad) < _MAX_BEND_RAD and min(before.scale, leg.scale) > shortest
-        ]
+        full = [leg for before, leg in pairwise(legs) if min(before.scale, leg.scale) > shortest]
+        bends = [leg for leg in full if abs(leg.bend_rad) < _MAX_BEND_RAD]
         agreement = sum(leg.bend_rad * leg.odometry_bend_rad for leg in bends)
         ground = sum(leg.bend_rad**2 for leg in bends)
         odometry = sum(leg.odometry_bend_rad**2 for leg in bends)

@@ -55,17 +55,15 @@ class Ionosphere:
         self._from_gps_s = np.zeros(SATELLITE_IDS)
         self._drawn_for: tuple[Klobuchar | None, list[float]] = None, [0.0, 0.0, 0.0]
 
-    def slant(
-        self, time_gps_s: float, at_ecef_m: Floats, satellite: Ints, orbits: Floats
-    ) -> Floats:
+    def slant(self, time_gps_s: float, ecef_m: Floats, satellite: Ints, orbits: Floats) -> Floats:
         """Five rows, on L1: the delay; its derivatives by the zenith delay and by its gradients to
         the east and north; and by how much new models have raised it, all told.
         """
-        model, place = self.model, at_ecef_m.tolist()
+        model, place = self.model, ecef_m.tolist()
         if model is not self._drawn_for[0] or math.dist(place, self._drawn_for[1]) > _LINEAR_M:
             self._drawn_for, self._from_gps_s[:] = (model, place), 0.0
         if np.count_nonzero(abs(self._from_gps_s[satellite] - time_gps_s) > _LINEAR_S):
-            sight_m, at = orbits[:, :3] - at_ecef_m, geodetic_from_ecef(at_ecef_m)
+            sight_m, at = orbits[:, :3] - ecef_m, geodetic_from_ecef(ecef_m)
             now = _slant(model, time_gps_s, at, sight_m)
             later = _slant(model, time_gps_s + _LINEAR_S, at, sight_m + orbits[:, 4:7] * _LINEAR_S)
             self._lines[satellite, 5:9] = rate = (later - now) / _LINEAR_S

@@ -17,12 +17,10 @@ _MAX_DILUTION = 30.0
 
 def single_point(signals: Signals) -> Floats | None:
     """The ECEF position, good to some tens of metres; None if the satellites don't agree."""
-    state_m = signals.orbits
-    range_m = signals.epoch.code_m[signals.rows] + state_m[:, 3]
-    kept = np.arange(len(range_m))
-    needed = max(MIN_SATELLITES, len(range_m) // 2)
+    range_m = signals.epoch.code_m[signals.rows] + signals.orbits[:, 3]
+    kept, needed = np.arange(len(range_m)), max(MIN_SATELLITES, len(range_m) // 2)
     while len(kept) >= needed:
-        place_m, geometry, residual_m = _gauss_newton(state_m[kept, :3], range_m[kept])
+        place_m, geometry, residual_m = _gauss_newton(signals.orbits[kept, :3], range_m[kept])
         if np.linalg.matrix_rank(geometry) < _UNKNOWNS:
             return None
         covariance = np.linalg.inv(geometry.T @ geometry)

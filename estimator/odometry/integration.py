@@ -52,9 +52,8 @@ class Integrator:
     def add(self, motion: Motion) -> None:
         span_s = motion.end_gps_s - motion.start_gps_s
         length_m = abs(motion.forward_m) + abs(motion.left_m) + abs(motion.up_m)
-        if not (0 < span_s <= _MAX_MOTION_S and length_m <= _MAX_SPEED_M_S * span_s):
-            return
-        if not abs(motion.turn_rad or 0.0) <= _MAX_TURN_RAD_S * span_s:
+        possible = 0 < span_s <= _MAX_MOTION_S and length_m <= _MAX_SPEED_M_S * span_s
+        if not (possible and abs(motion.turn_rad or 0.0) <= _MAX_TURN_RAD_S * span_s):
             return
         motions = self._motions
         while motions and motions[-1].start_gps_s >= motion.start_gps_s:

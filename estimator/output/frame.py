@@ -11,8 +11,8 @@ from estimator.arrays import Floats
 from estimator.models.state import State
 from estimator.smoother.smoother import Smoother
 
-_CORRECTION_M = 0.03
-_CORRECTION_M_S = 0.1
+# After an outage the code pulls the track by decimetres a second, and a robot steers by it.
+_CORRECTION_M, _CORRECTION_M_S = 0.03, 0.1
 
 
 class Frame:
@@ -24,10 +24,7 @@ class Frame:
         self._time_gps_s = smoother.state.time_gps_s
 
     def follow(self, state: State, step_ecef_m: Floats | None) -> None:
-        """Once an epoch. While the phase gives the step, a large correction is fed in gently.
-
-        After an outage the code pulls the track by decimetres a second, and a robot steers by it.
-        """
+        """Once an epoch. While the phase gives the step, a large correction is fed in gently."""
         if (span_s := state.time_gps_s - self._time_gps_s) <= 0:
             return
         self.lag_ecef_m = None

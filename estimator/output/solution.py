@@ -82,5 +82,5 @@ def stated_errors(smoother: Smoother, frame: Frame | None) -> tuple[Sigma, Sigma
 
 def _sigma(covariance_enu_m2: Floats, more_m2: float) -> Sigma:
     (east, east_north, _), (_, north, _), (_, _, up) = covariance_enu_m2.tolist()
-    sqrt = math.sqrt
-    return Sigma(sqrt(east + more_m2), sqrt(north + more_m2), sqrt(up + more_m2), east_north)
+    east, north, up = math.sqrt(east + more_m2), math.sqrt(north + more_m2), math.sqrt(up + more_m2)
+    return Sigma(east, north, up, east_north)

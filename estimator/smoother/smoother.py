@@ -46,11 +46,12 @@ class Smoother:
         self._code_gps_s, self._codes = step.time_gps_s - 1.0, list[Pseudorange]()
         self._origin = self._solved = self._atmosphere[:0]
         self._since_m2 = self._blind_m2 = np.zeros((4, 4))
+        self.is_behind = False  # `solve` must come before the next epoch is linearised
         self._last = Keyframe(method, step, standing=False)
         self._pending: Keyframe | None = self._last
         # Only the changes of the phase's clock count, and the steps will know the rates better.
         self._close(np.array([sigma_m] * 3 + [1.0] + [30.0] * 3 + [1e3] * 4))
-        self._solve()
+        self.solve()
         if not method.slow_errors:  # the paper takes the start as exact
             self.set_origin(np.full(3, _EXACT_M), self.state.position_ecef_m, _EXACT_M)
 
@@ -68,7 +69,9 @@ class Smoother:
         waited_s = now_s - self._untracked_gps_s, now_s - self._solved_gps_s
         if keyframing.is_due(*waited_s) or self.window.must_slide(now_s):
             self._close()
-            self._solve()
+            self.is_behind = True
+            if not step.tracking:  # or else the step is enough for this fix, and the rest can wait
+                self.solve()
 
     def set_origin(self, miss_enu_m: Floats, at_ecef_m: Floats, sigma_m: float = _FREE) -> None:
         """The antenna is on a new origin now, which is at this place on the Earth to `sigma_m`."""
@@ -77,7 +80,7 @@ class Smoother:
         self._origin = self._variables.add(at_ecef_m, sigma_m)
         tie = Origin(self._last.slots[POSITION], self._origin, self.state.enu_from_ecef, miss_enu_m)
         self.window.add(self.state.time_gps_s, [tie])
-        self._solve()
+        self.solve()
 
     def _withdraw(self, source: MotionSource, since_gps_s: float) -> None:
         """Its displacements; the turns stay. The next solution is without them."""
@@ -138,10 +141,11 @@ class Smoother:
         self._codes += [factor for factor in factors if isinstance(factor, Pseudorange)]
         self._last, self._pending = now, None
 
-    def _solve(self) -> None:
+    def solve(self) -> None:
         """The newest epoch is a keyframe. Take its state from the window."""
         state, now, values = self.state, self._last, self._variables.values
         self.window.solve(state.time_gps_s)
+        self.is_behind = False
         position, rates = now.slots[POSITION], now.slots[RATES]
         origin = self._origin if len(self._origin) else position
         attitude = np.concatenate([now.slots[ATTITUDE], now.calibration])

@@ -13,7 +13,7 @@ from estimator.factors.carrier_phase import CarrierPhase
 from estimator.factors.odometry import Displacement
 from estimator.fix import OdometryState, Quality
 from estimator.settings import Settings
-from estimator.window.window import MAX_SIZE
+from estimator.window.window import MAX_SIZE, Window
 from tests.drive import Drive
 from tests.estimator.scenes import QUIET, first_step, flat_m, only, scene, shift_m, with_epoch
 
@@ -97,11 +97,29 @@ def test_the_last_epoch_before_an_outage_is_not_lost_between_keyframes():
         assert shift_m(drive, start_s - 0.1, 24) < 0.1
 
 
+def test_preparing_between_epochs_takes_the_solving_out_of_them_and_changes_no_fix(monkeypatch):
+    scenario, solved_in = scene(30, route=ROUTE, wheels=WHEELS, events=[Outage(20, 2)]), []
+    plain, prepared, solve = Drive(scenario), Estimator(), Window.solve
+
+    def prepare(step):
+        prepare.stage = "between"
+        prepared.prepare()
+        prepare.stage = step.elapsed_s
+        return step
+
+    monkeypatch.setattr(Window, "solve", lambda *a: solved_in.append(prepare.stage) or solve(*a))
+    drive = Drive(scenario, prepare, prepared)
+    assert [fix.solution for fix in drive.fixes] == [fix.solution for fix in plain.fixes]
+    assert solved_in.count("between") > 10
+    assert all(at == "between" or at < 1 or 20 <= at < 23 for at in solved_in)
+
+
 def test_memory_is_bounded_when_every_epoch_is_a_keyframe_with_new_satellites():
     estimator, sizes, random = Estimator(Settings(window_s=30)), [], np.random.default_rng(1)
 
     def churn(step):
         if round(step.elapsed_s * 20) % 20 == 19:
+            estimator.prepare()
             assert np.count_nonzero(estimator._smoother.window.variables.live) <= MAX_SIZE
             sizes.append(len(pickle.dumps(estimator)))
         count = len(step.epoch.satellite)
