@@ -49,7 +49,7 @@ PAIRS = 11
 RUNS = 5
 START_UP_EPOCHS = 50
 RELEASE = "9518d5f"  # 0.1.0
-WINDOWS_S = (1, 2, 5, 10, 20, 30)
+WINDOWS_S = (1, 2, 5, 8, 12, 20, 30)
 URBAN = "smartloc-berlin"
 SATELLITES = (10, 20, 30, 40, 50, 60)
 
