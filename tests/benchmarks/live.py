@@ -4,7 +4,7 @@
 
 Run it on a quiet machine. The robot has 30 satellites at 10 Hz and 100 wheel frames a second over
 slcan; MQTT goes to Mosquitto, and the recorder is on. `--hours 24` measures instead the growth of
-memory over a simulated day, which takes about an hour at 10 Hz.
+memory over a simulated day, which takes about half an hour at 10 Hz.
 """
 
 import argparse
