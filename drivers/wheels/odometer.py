@@ -75,7 +75,6 @@ class Odometer:
         self._channels = [*self._travel, *filter(None, others)]
         self._channels_of: dict[int, list[_Channel]] = {}
         self._done_s = self._newest_s = -math.inf
-        self._unreported = False
 
     @property
     def jumps(self) -> int:
@@ -89,7 +88,7 @@ class Odometer:
     def feed(self, frame: Frame) -> Motion | None:
         """The motion that the frames before this one have completed, if any."""
         stamp_s, can_id, data, bus = frame
-        if not (channels := self._channels_of.get(can_id) or self._listeners(can_id)):
+        if not (channels := self._listeners(can_id)):
             return None
         if stamp_s > self._newest_s:
             self._newest_s = stamp_s
@@ -104,15 +103,13 @@ class Odometer:
     def flush(self, now_s: float) -> Motion | None:
         """The motion that is complete by now, if any."""
         for channel in self._channels:
-            self._unreported |= channel.total.settle(now_s)
-        if not self._unreported:
-            return None
+            channel.total.settle(now_s)
         first, last = self._travel[0].total, self._travel[-1].total
         start_s = max(self._done_s, first.since_s, last.since_s)
         end_s = min(first.until_s, last.until_s)
         if not (end_s > start_s and max(end_s - start_s, now_s - end_s) >= _SHORTEST_MOTION_S):
             return None
-        self._done_s, self._unreported = end_s, False
+        self._done_s = end_s
         return self._motion(start_s, end_s)
 
     def _listeners(self, can_id: int) -> list[_Channel]:
@@ -128,8 +125,7 @@ class Odometer:
         steps_m = [self._scales[0] * (self._travel[0].step(start_s, end_s) or 0.0)]
         if has_two := len(self._travel) > 1:
             steps_m.append(self._scales[1] * (self._travel[1].step(start_s, end_s) or 0.0))
-        signed = self._signed and self._gear is None
-        signed = signed or self._give_direction(steps_m, end_s - start_s, end_s)
+        signed = self._give_direction(steps_m, end_s - start_s, end_s)
         distance_m = (steps_m[0] + steps_m[-1]) / 2
         distance_m = distance_m if signed else abs(distance_m)
         if self._turn:
@@ -153,7 +149,7 @@ class Odometer:
     def _give_direction(self, steps_m: list[float], interval_s: float, end_s: float) -> bool:
         """Sign the steps by the gear. False if forward can't be told from reverse."""
         if self._gear is None:
-            self._signed = max(steps_m) < -_SURELY_REVERSE_M_S * interval_s
+            self._signed = self._signed or max(steps_m) < -_SURELY_REVERSE_M_S * interval_s
             return self._signed
         known = end_s - self._gear.heard_s <= self._gear.total.gap_s
         sign = -1 if known and self._gear.raw == self._layout.reverse_gear else 1

@@ -48,16 +48,16 @@ class Total:
         if len(burst) < _MOST_IN_BURST:
             burst.append(value)
 
-    def settle(self, now_s: float) -> bool:
-        """Take in the latest samples, once no more can join them. True if there were any."""
+    def settle(self, now_s: float) -> None:
+        """Take in the latest samples, once no more can join them."""
         burst, time_s = self._burst, self._burst_to_s
         if not burst or (
             now_s - time_s < BURST_S and now_s - self._burst_from_s < _LONGEST_BURST_S
         ):
-            return False
+            return
         interval_s = time_s - self.until_s
         if interval_s <= 0:
-            return False  # stamped out of order: they join the next samples
+            return  # stamped out of order: they join the next samples
         step = self._step(interval_s) if interval_s <= self.gap_s else None
         if step is None:
             self._knots.clear()
@@ -74,7 +74,6 @@ class Total:
             self.gap_s = _SHORTEST_GAP_S if gap_s < _SHORTEST_GAP_S else min(gap_s, LONGEST_GAP_S)
         self.until_s, self._last = time_s, burst[-1]
         burst.clear()
-        return True
 
     def at(self, time_s: float) -> float:
         """Interpolated; carried on at the last rate beyond `until_s`."""
