@@ -85,6 +85,13 @@ class Estimator:
             raise PointRefusedError("there is no satellite fix to check the point against")
         self._frames.stand_at(self._smoother, point, sigma_m, miss_m=0.0)
 
+    def reframe(self) -> None:
+        """Leave this frame, and any known point, for a new one at the best estimate on the Earth.
+
+        Raises `PointRefusedError`.
+        """
+        raise NotImplementedError
+
     @property
     def start_refusal(self) -> str | None:
         """Why `Settings.start` was not taken, if it was not."""

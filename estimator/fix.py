@@ -113,6 +113,7 @@ class Solution:
     satellites_used: int
     hdop: float  # at most 99.9, as is vdop
     vdop: float
+    offset_m: float = 0.0  # across, from `position` to the best estimate on the Earth
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,3 +129,5 @@ class Fix:
     frame_lost: bool  # until a known point comes, or for five minutes if the user has none
     odometry: OdometryState
     satellites: Satellites
+    frame_earth: bool = False  # the position follows the best estimate on the Earth
+    frame_far: bool = False  # the first fix's frame is now known to be far off on the Earth

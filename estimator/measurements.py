@@ -27,6 +27,7 @@ class Epoch:
     half_cycle_subtracted: Bools
     clock_reset: bool = False
     leap_s: int | None = None  # GPS - UTC, if the source confirms it
+    second_band: "Epoch | None" = None  # the same for L2, E5b or L5, with satellites of its own
 
 
 class MotionSource(StrEnum):

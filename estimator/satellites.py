@@ -5,6 +5,9 @@ from enum import IntEnum
 LIGHT_M_S = 299_792_458.0
 L1_HZ = 1_575.42e6  # GPS and QZSS L1, Galileo E1, BeiDou B1C
 B1I_HZ = 1_561.098e6
+L2_HZ = 1_227.6e6
+E5B_HZ = 1_207.14e6  # and BeiDou B2I
+L5_HZ = 1_176.45e6  # and Galileo E5a, BeiDou B2a
 IDS_PER_SYSTEM = 64
 _LETTERS = "GECJR"  # as in RINEX
 

@@ -15,3 +15,6 @@ class Settings:
     start_sigma_m: float = 0.02  # how well that point is known on the Earth
     dead_reckoning_limit_m: float = 5.0  # error gained without satellites before "no fix"
     window_s: float = 12.0  # for so long, a measurement can be taken back; within `WINDOW_LIMITS_S`
+    bands: str = "auto"  # or "one", which leaves a second band unused
+    frame: str = "start"  # or "earth"; it applies while there is no known point
+    shift_enu_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # from the Earth frame to the map's

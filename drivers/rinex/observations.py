@@ -8,12 +8,13 @@ import numpy as np
 from drivers.rinex import fields
 from drivers.rinex.header import Header, Lines
 from drivers.rinex.records import Record, read_records
-from drivers.rinex.signals import Column, Signal, l1_signals
+from drivers.rinex.signals import Column, Signal, band_signals
 from estimator.gpstime import GPST_MINUS_BDT_S, assumed_leap_s
 from estimator.measurements import Epoch
 from estimator.satellites import System, glonass_l1_hz, system_of
 
 ChannelFinder = Callable[[int, float], int | None]  # satellite and GPS time to GLONASS channel
+_Rows = dict[int, tuple[float, ...]]
 
 _VALUE_CHARS = 14
 _LOST_LOCK, _HALF_CYCLE = 1, 2  # bits of the loss-of-lock digit
@@ -46,16 +47,17 @@ class _EpochReader:
         self.header = header
         self._lines = lines
         self._find_channel = find_channel
-        self._locked: dict[int, str] = {}  # each satellite's last signal; empty after a slip
+        # The last signal of each satellite and band; empty after a slip.
+        self._locked: dict[tuple[int, bool], str] = {}
         named = header.first("TIME OF FIRST OBS")[48:51].strip().upper().replace("BDS", "BDT")
         self._time_system = named or _DEFAULT_TIME_SYSTEMS.get(header.system, "GPS")
         slots = _SLOT.findall(" ".join(header.records.get("GLONASS SLOT / FRQ #", [])))
         self._channels = {fields.satellite(slot): int(channel) for slot, channel in slots}
         try:
-            self._signals = l1_signals(header)
+            self._signals = {second: band_signals(header, second) for second in (False, True)}
         except ValueError as error:
             raise lines.error(f"in the header above: {error}") from None
-        if not any(self._signals.values()):
+        if not any(self._signals[False].values()):
             raise lines.error("the header above lists no L1-band code, such as C1C, C1 or C2I")
         if self._time_system not in (*_GPS_AHEAD_S, *_UTC_TIME_SYSTEMS):
             raise lines.error(
@@ -66,31 +68,19 @@ class _EpochReader:
         time_gps_s, leap_s = self._time(record.calendar_s)
         if record.lost_power:
             self._locked = dict.fromkeys(self._locked, "")
-        rows = {}
+        rows: dict[bool, _Rows] = {False: {}, True: {}}
         for name, values in record.satellites:
             try:
                 satellite = fields.satellite(name)
-                if satellite is not None and (row := self._row(satellite, values, time_gps_s)):
-                    rows[satellite] = row
+                if satellite is None:
+                    continue
+                for second_band, found in rows.items():
+                    if row := self._row(satellite, second_band, values, time_gps_s):
+                        found[satellite] = row
             except ValueError as error:
                 self._lines.skip(f"{name}: {error}")
-        columns = np.array(list(rows.values()), dtype=float).reshape(-1, _ROW_SIZE).T.copy()
-        frequency_hz, code_m, phase_cyc, doppler_hz, has_doppler, cn0_dbhz, lock_s, whole = columns
-        return Epoch(
-            time_gps_s=time_gps_s,
-            satellite=np.array(list(rows), dtype=np.intp),
-            frequency_hz=frequency_hz,
-            code_m=code_m,
-            phase_cyc=phase_cyc,
-            has_phase=phase_cyc != 0,
-            doppler_hz=doppler_hz,
-            has_doppler=has_doppler != 0,
-            cn0_dbhz=cn0_dbhz.clip(0, _MAX_CN0_DBHZ),
-            lock_s=lock_s,
-            half_cycle_known=whole != 0,
-            half_cycle_subtracted=np.zeros(len(rows), dtype=bool),
-            leap_s=leap_s,
-        )
+        second = _epoch(rows[True], time_gps_s, leap_s, None) if rows[True] else None
+        return _epoch(rows[False], time_gps_s, leap_s, second)
 
     def _time(self, calendar_s: float) -> tuple[float, int | None]:
         """GPS time, and the leap seconds if the header confirms them."""
@@ -101,9 +91,11 @@ class _EpochReader:
             return calendar_s + (leap_s or assumed_leap_s(calendar_s)), leap_s
         return calendar_s + _GPS_AHEAD_S[self._time_system], leap_s
 
-    def _row(self, satellite: int, values: str, time_gps_s: float) -> tuple[float, ...] | None:
+    def _row(
+        self, satellite: int, second_band: bool, values: str, time_gps_s: float
+    ) -> tuple[float, ...] | None:
         system = system_of(satellite)
-        for signal in self._signals[system]:
+        for signal in self._signals[second_band][system]:
             if _MIN_CODE_M < (code_m := _value(values, signal.code)) < _MAX_CODE_M:
                 break
         else:
@@ -116,7 +108,8 @@ class _EpochReader:
             if channel is None:  # cycles of unknown length
                 phase_cyc = doppler_hz = 0.0
         flags = _flags(values, signal.phase)
-        locked = self._kept_lock(satellite, signal, bool(phase_cyc), bool(flags & _LOST_LOCK))
+        slipped = bool(flags & _LOST_LOCK)
+        locked = self._kept_lock((satellite, second_band), signal, bool(phase_cyc), slipped)
         return (
             frequency_hz,
             code_m,
@@ -128,14 +121,16 @@ class _EpochReader:
             bool(phase_cyc) and not flags & _HALF_CYCLE,
         )
 
-    def _kept_lock(self, satellite: int, signal: Signal, has_phase: bool, slipped: bool) -> bool:
+    def _kept_lock(
+        self, band: tuple[int, bool], signal: Signal, has_phase: bool, slipped: bool
+    ) -> bool:
         """A slip that is flagged while there is no phase counts when the phase is back."""
         if not has_phase:
             if slipped:
-                self._locked[satellite] = ""
+                self._locked[band] = ""
             return False
-        before = self._locked.get(satellite, signal.name)
-        self._locked[satellite] = signal.name
+        before = self._locked.get(band, signal.name)
+        self._locked[band] = signal.name
         return before == signal.name and not slipped
 
     def _channel(self, satellite: int, time_gps_s: float) -> int | None:
@@ -143,6 +138,27 @@ class _EpochReader:
         if channel is None and self._find_channel:
             return self._find_channel(satellite, time_gps_s)
         return channel
+
+
+def _epoch(rows: _Rows, time_gps_s: float, leap_s: int | None, second_band: Epoch | None) -> Epoch:
+    columns = np.array(list(rows.values()), dtype=float).reshape(-1, _ROW_SIZE).T.copy()
+    frequency_hz, code_m, phase_cyc, doppler_hz, has_doppler, cn0_dbhz, lock_s, whole = columns
+    return Epoch(
+        time_gps_s=time_gps_s,
+        satellite=np.array(list(rows), dtype=np.intp),
+        frequency_hz=frequency_hz,
+        code_m=code_m,
+        phase_cyc=phase_cyc,
+        has_phase=phase_cyc != 0,
+        doppler_hz=doppler_hz,
+        has_doppler=has_doppler != 0,
+        cn0_dbhz=cn0_dbhz.clip(0, _MAX_CN0_DBHZ),
+        lock_s=lock_s,
+        half_cycle_known=whole != 0,
+        half_cycle_subtracted=np.zeros(len(rows), dtype=bool),
+        leap_s=leap_s,
+        second_band=second_band,
+    )
 
 
 def _value(values: str, column: Column | None) -> float:

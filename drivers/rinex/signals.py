@@ -1,10 +1,10 @@
-"""Which columns of an observation file hold each system's L1-band signal."""
+"""Which columns of an observation file hold each system's signal on each of the two bands."""
 
 from dataclasses import dataclass
 
 from drivers.rinex.fields import SYSTEMS
 from drivers.rinex.header import Header
-from estimator.satellites import B1I_HZ, L1_HZ, System
+from estimator.satellites import B1I_HZ, E5B_HZ, L1_HZ, L2_HZ, L5_HZ, System
 
 MAX_TYPES = 200
 TYPE_LABELS = ("SYS / # / OBS TYPES", "# / TYPES OF OBSERV")
@@ -20,6 +20,15 @@ _SIGNALS = {
 }
 # Version 2 names no attributes: the code's type, and the band of the other three.
 _OLD_SIGNALS = (("CA", "A"), ("C1", "1"), ("P1", "1"))
+# The civil signals come before GPS's P code, which is tracked without its key and so is noisy.
+_SECOND_SIGNALS = {
+    System.GPS: "2L 2X 2S 5Q 5X 5I 2W 2P",
+    System.GALILEO: "7Q 7X 7I 5Q 5X 5I",
+    System.BEIDOU: "7I 7X 7Q 5P 5X 5D",
+    System.QZSS: "2L 2X 2S 5Q 5X 5I",
+    System.GLONASS: "",
+}
+_SECOND_HZ = {"2": L2_HZ, "7": E5B_HZ, "5": L5_HZ}
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +61,7 @@ def observation_types(header: Header) -> dict[str, list[str]]:
     return types
 
 
-def l1_signals(header: Header) -> dict[System, list[Signal]]:
+def band_signals(header: Header, second_band: bool) -> dict[System, list[Signal]]:
     """The signals that the file has a code column for, best first. Raises `ValueError`."""
     types = observation_types(header)
     signals: dict[System, list[Signal]] = {system: [] for system in System}
@@ -62,10 +71,12 @@ def l1_signals(header: Header) -> dict[System, list[Signal]]:
             name: Column(place * FIELD_CHARS, divisors.get(name, divisors[""]))
             for place, name in enumerate(types.get(system.letter, []))
         }
-        for code, name in _candidates(system, header.version):
+        candidates = _second_candidates if second_band else _candidates
+        for code, name in candidates(system, header.version):
             if code in columns:
                 others = (columns.get(kind + name) for kind in "LDS")
                 frequency_hz = _frequency_hz(system, name, header.version)
+                frequency_hz = _SECOND_HZ[name[0]] if second_band else frequency_hz
                 found.append(Signal(name, frequency_hz, columns[code], *others))
         found.sort(key=lambda signal: signal.phase is None)
     return signals
@@ -75,6 +86,13 @@ def _candidates(system: System, version: float) -> list[tuple[str, str]]:
     if version >= 3:
         return [(f"C{name}", name) for name in _SIGNALS[system].split()]
     return [("C2", "2"), ("C1", "1")] if system is System.BEIDOU else list(_OLD_SIGNALS)
+
+
+def _second_candidates(system: System, version: float) -> list[tuple[str, str]]:
+    names = _SECOND_SIGNALS[system].split()
+    if version >= 3:
+        return [(f"C{name}", name) for name in names]
+    return [(kind + band, band) for band in dict.fromkeys(n[0] for n in names) for kind in "CP"]
 
 
 def _frequency_hz(system: System, name: str, version: float) -> float:

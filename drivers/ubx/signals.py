@@ -1,4 +1,4 @@
-"""u-blox's numbers for satellites and signals, and the choice of one signal for each satellite."""
+"""u-blox's numbers for satellites and signals, and the choice of a satellite's signal on a band."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -6,7 +6,16 @@ from functools import lru_cache
 import numpy as np
 
 from estimator.arrays import Floats, Ints
-from estimator.satellites import B1I_HZ, L1_HZ, System, glonass_l1_hz, satellite_id
+from estimator.satellites import (
+    B1I_HZ,
+    E5B_HZ,
+    L1_HZ,
+    L2_HZ,
+    L5_HZ,
+    System,
+    glonass_l1_hz,
+    satellite_id,
+)
 
 # By gnssId: the system and its highest svId.
 _SYSTEMS = {
@@ -29,6 +38,13 @@ _L1_BAND_HZ = {
     (3, 5): L1_HZ,  # B1C pilot
     (3, 6): L1_HZ,  # B1C data
     (5, 0): L1_HZ,  # L1 C/A
+}
+# GLONASS has none here: its clocks are so poor that the ionosphere hardly adds to their error.
+_SECOND_BAND_HZ = {
+    **dict.fromkeys([(0, 3), (0, 4), (5, 4), (5, 5)], L2_HZ),  # L2C
+    **dict.fromkeys([(2, 5), (2, 6), (3, 2), (3, 3)], E5B_HZ),  # E5b and B2I
+    **dict.fromkeys([(0, 6), (0, 7), (5, 8), (5, 9)], L5_HZ),
+    **dict.fromkeys([(2, 3), (2, 4), (3, 7), (3, 8)], L5_HZ),  # E5a and B2a
 }
 _PATIENCE_S = 5.0  # how long a satellite's signal may be missing before another replaces it
 
@@ -70,7 +86,8 @@ class _Followed:
 class SignalChooser:
     """Keeps each satellite on one signal, since a change breaks its phase and shifts its code."""
 
-    def __init__(self) -> None:
+    def __init__(self, second_band: bool = False) -> None:
+        self._second_band = second_band
         self._followed: dict[int, _Followed] = {}
         self._last: tuple[bytes, Choice] | None = None
 
@@ -78,7 +95,7 @@ class SignalChooser:
         """`signals` holds gnssId, svId, sigId and freqId for each record; zeros if it is unfit."""
         if self._last is not None and self._last[0] == signals:
             return self._last[1]
-        offers = _offers(signals)
+        offers = _offers(signals, self._second_band)
         chosen = []
         for satellite, offered in sorted(offers.items()):
             followed = self._follow(satellite, offered, time_gps_s)
@@ -110,18 +127,20 @@ class SignalChooser:
         return followed
 
 
-def _offers(signals: bytes) -> dict[int, dict[int, tuple[int, float]]]:
-    """Row and frequency of each L1-band signal, by satellite and sigId."""
+def _offers(signals: bytes, second_band: bool) -> dict[int, dict[int, tuple[int, float]]]:
+    """Row and frequency of each signal of the band, by satellite and sigId."""
     offers: dict[int, dict[int, tuple[int, float]]] = {}
     for row in range(len(signals) // 4):
-        if found := _l1_band_signal(signals[4 * row : 4 * row + 4]):
+        if found := _signal(signals[4 * row : 4 * row + 4], second_band):
             satellite, sig_id, frequency_hz = found
             offers.setdefault(satellite, {}).setdefault(sig_id, (row, frequency_hz))
     return offers
 
 
-@lru_cache(maxsize=512)
-def _l1_band_signal(signal: bytes) -> tuple[int, int, float] | None:
+@lru_cache(maxsize=1024)
+def _signal(signal: bytes, second_band: bool) -> tuple[int, int, float] | None:
     gnss_id, sv_id, sig_id, freq_id = signal
     satellite, frequency_hz = satellite_of(gnss_id, sv_id), _l1_band_hz(gnss_id, sig_id, freq_id)
+    if second_band:
+        frequency_hz = _SECOND_BAND_HZ.get((gnss_id, sig_id))
     return None if satellite is None or frequency_hz is None else (satellite, sig_id, frequency_hz)
