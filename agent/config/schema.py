@@ -20,6 +20,9 @@ FORMAT_VERSION = 1
 _PACKAGE_STATE = Path("/var/lib/phasefix")
 
 _OffsetM = Annotated[float, Meta(ge=-50, le=50)]
+_ShiftM = Annotated[
+    float, Meta(ge=-1000, le=1000)
+]  # old national datums are hundreds of metres off
 
 
 class AntennaSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -32,7 +35,7 @@ class AntennaSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class OriginSettings(Struct, frozen=True, forbid_unknown_fields=True):
-    """Where the robot starts."""
+    """Where the robot starts, and which frame its positions are in."""
 
     start: Annotated[
         tuple[float, float, float] | str | None,
@@ -47,6 +50,21 @@ class OriginSettings(Struct, frozen=True, forbid_unknown_fields=True):
         float,
         Meta(ge=0.001, le=100, description="How well that point is known on the Earth, as an RMS."),
     ] = Settings().start_sigma_m
+    frame: Annotated[
+        Literal["start", "earth"],
+        Meta(
+            description="While there is no known point: `start` keeps the first fix's frame, for"
+            " the smoothest track; `earth` follows the best estimate on the Earth, for maps and"
+            " long days."
+        ),
+    ] = "start"
+    shift_enu_m: Annotated[
+        tuple[_ShiftM, _ShiftM, _ShiftM],
+        Meta(
+            description="East, north and up, added to positions in the `earth` frame, for a map in"
+            " another datum. It does nothing in any other frame."
+        ),
+    ] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
         try:
@@ -83,6 +101,10 @@ class EstimatorSettings(Struct, frozen=True, forbid_unknown_fields=True):
             description="How far back measurements can still be reweighted or withdrawn.",
         ),
     ] = Settings().window_s
+    bands: Annotated[
+        Literal["auto", "one"],
+        Meta(description="`auto` also uses a second band where there is one; `one` never does."),
+    ] = "auto"
 
 
 class StateSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -140,4 +162,7 @@ class Config(Struct, frozen=True, forbid_unknown_fields=True):
             start_sigma_m=self.origin.sigma_m,
             dead_reckoning_limit_m=self.estimator.dead_reckoning_limit_m,
             window_s=self.estimator.window_s,
+            bands=self.estimator.bands,
+            frame=self.origin.frame,
+            shift_enu_m=self.origin.shift_enu_m,
         )

@@ -89,6 +89,13 @@ def test_the_start_as_a_list_or_as_typed(start):
     assert settings.start == Geodetic(53.5, -9.25, 71.0)
 
 
+def test_the_frame_its_shift_and_the_bands_reach_the_estimator(load_text):
+    text = "[origin]\nframe = 'Earth'\nshift_enu_m = [-0.6, -1, 0.02]\n[estimator]\nbands = 'one'"
+    chosen, usual = load_text(text).estimator_settings(), load().estimator_settings()
+    assert (chosen.frame, chosen.shift_enu_m, chosen.bands) == ("earth", (-0.6, -1, 0.02), "one")
+    assert (usual.frame, usual.shift_enu_m, usual.bands) == ("start", (0, 0, 0), "auto")
+
+
 @pytest.mark.parametrize(
     ("text", "said"),
     [
@@ -106,6 +113,10 @@ def test_the_start_as_a_list_or_as_typed(start):
         ("wheels.track_m = nan", "wheels.track_m must be a finite number"),
         ("antenna.offset_m = [1, 2]", "antenna.offset_m must be a list of 3"),
         ("origin.start = [95, 200, 0]", "origin.start"),
+        ("origin.frame = 'erth'", 'did you mean "earth"'),
+        ("origin.shift_enu_m = [0, 1001, 0]", "each a number from -1000 up to 1000"),
+        ("origin.shift_enu_m = [0, inf, 0]", "origin.shift_enu_m must be a finite number"),
+        ("estimator.bands = 2", 'estimator.bands must be one of "auto", "one"'),
         ("receiver.baud = 7", "baud must be one of"),
         ("version = 2", "newer phasefix"),
         ("[wheels]\nprofile = odrive", "line 2.*put text in quotes"),
