@@ -25,6 +25,7 @@ _SLOT = re.compile(r"(R[ \d]\d) +(-?\d\d?)\b")
 _ROW_SIZE = 8
 _MAX_CN0_DBHZ = 99
 _MIN_CODE_M, _MAX_CODE_M = 1e6, 1e8  # with room for a clock that is tens of milliseconds off
+_PATIENCE_S = 5.0  # how long a second-band signal may be missing before another replaces it
 
 
 def read_observations(
@@ -49,15 +50,18 @@ class _EpochReader:
         self._find_channel = find_channel
         # The last signal of each satellite and band; empty after a slip.
         self._locked: dict[tuple[int, bool], str] = {}
+        # Each satellite's second-band signal, and when it was last there.
+        self._followed: dict[int, tuple[Signal, float]] = {}
         named = header.first("TIME OF FIRST OBS")[48:51].strip().upper().replace("BDS", "BDT")
         self._time_system = named or _DEFAULT_TIME_SYSTEMS.get(header.system, "GPS")
         slots = _SLOT.findall(" ".join(header.records.get("GLONASS SLOT / FRQ #", [])))
         self._channels = {fields.satellite(slot): int(channel) for slot, channel in slots}
         try:
-            self._signals = {second: band_signals(header, second) for second in (False, True)}
+            self._first_signals = band_signals(header, second_band=False)
+            self._second_signals = band_signals(header, second_band=True)
         except ValueError as error:
             raise lines.error(f"in the header above: {error}") from None
-        if not any(self._signals[False].values()):
+        if not any(self._first_signals.values()):
             raise lines.error("the header above lists no L1-band code, such as C1C, C1 or C2I")
         if self._time_system not in (*_GPS_AHEAD_S, *_UTC_TIME_SYSTEMS):
             raise lines.error(
@@ -68,19 +72,22 @@ class _EpochReader:
         time_gps_s, leap_s = self._time(record.calendar_s)
         if record.lost_power:
             self._locked = dict.fromkeys(self._locked, "")
-        rows: dict[bool, _Rows] = {False: {}, True: {}}
+        first: _Rows = {}
+        second: _Rows = {}
         for name, values in record.satellites:
             try:
                 satellite = fields.satellite(name)
                 if satellite is None:
                     continue
-                for second_band, found in rows.items():
-                    if row := self._row(satellite, second_band, values, time_gps_s):
-                        found[satellite] = row
+                # The first band's row is kept before damage in the second can raise.
+                if found := _best(self._first_signals[system_of(satellite)], values):
+                    first[satellite] = self._row((satellite, False), found, values, time_gps_s)
+                if found := self._second_signal(satellite, values, time_gps_s):
+                    second[satellite] = self._row((satellite, True), found, values, time_gps_s)
             except ValueError as error:
                 self._lines.skip(f"{name}: {error}")
-        second = _epoch(rows[True], time_gps_s, leap_s, None) if rows[True] else None
-        return _epoch(rows[False], time_gps_s, leap_s, second)
+        second_band = _epoch(second, time_gps_s, leap_s, None) if second else None
+        return _epoch(first, time_gps_s, leap_s, second_band)
 
     def _time(self, calendar_s: float) -> tuple[float, int | None]:
         """GPS time, and the leap seconds if the header confirms them."""
@@ -91,25 +98,35 @@ class _EpochReader:
             return calendar_s + (leap_s or assumed_leap_s(calendar_s)), leap_s
         return calendar_s + _GPS_AHEAD_S[self._time_system], leap_s
 
+    def _second_signal(
+        self, satellite: int, values: str, time_gps_s: float
+    ) -> tuple[Signal, float] | None:
+        """Keeps a satellite on one signal: a hop to another frequency changes every bias."""
+        found = None
+        if followed := self._followed.get(satellite):
+            signal, seen_gps_s = followed
+            found = _best([signal], values)
+            if found is None and 0.0 <= time_gps_s - seen_gps_s <= _PATIENCE_S:
+                return None
+        found = found or _best(self._second_signals[system_of(satellite)], values)
+        if found:
+            self._followed[satellite] = found[0], time_gps_s
+        return found
+
     def _row(
-        self, satellite: int, second_band: bool, values: str, time_gps_s: float
-    ) -> tuple[float, ...] | None:
-        system = system_of(satellite)
-        for signal in self._signals[second_band][system]:
-            if _MIN_CODE_M < (code_m := _value(values, signal.code)) < _MAX_CODE_M:
-                break
-        else:
-            return None
+        self, band: tuple[int, bool], found: tuple[Signal, float], values: str, time_gps_s: float
+    ) -> tuple[float, ...]:
+        satellite, (signal, code_m) = band[0], found
         frequency_hz = signal.frequency_hz
         phase_cyc, doppler_hz = _value(values, signal.phase), _value(values, signal.doppler)
-        if system is System.GLONASS:
+        if system_of(satellite) is System.GLONASS:
             channel = self._channel(satellite, time_gps_s)
             frequency_hz = glonass_l1_hz(channel or 0)
             if channel is None:  # cycles of unknown length
                 phase_cyc = doppler_hz = 0.0
         flags = _flags(values, signal.phase)
         slipped = bool(flags & _LOST_LOCK)
-        locked = self._kept_lock((satellite, second_band), signal, bool(phase_cyc), slipped)
+        locked = self._kept_lock(band, signal, bool(phase_cyc), slipped)
         return (
             frequency_hz,
             code_m,
@@ -138,6 +155,14 @@ class _EpochReader:
         if channel is None and self._find_channel:
             return self._find_channel(satellite, time_gps_s)
         return channel
+
+
+def _best(signals: list[Signal], values: str) -> tuple[Signal, float] | None:
+    """The first of the signals that has a code, and that code."""
+    for signal in signals:
+        if _MIN_CODE_M < (code_m := _value(values, signal.code)) < _MAX_CODE_M:
+            return signal, code_m
+    return None
 
 
 def _epoch(rows: _Rows, time_gps_s: float, leap_s: int | None, second_band: Epoch | None) -> Epoch:

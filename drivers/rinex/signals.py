@@ -21,8 +21,9 @@ _SIGNALS = {
 # Version 2 names no attributes: the code's type, and the band of the other three.
 _OLD_SIGNALS = (("CA", "A"), ("C1", "1"), ("P1", "1"))
 # The civil signals come before GPS's P code, which is tracked without its key and so is noisy.
+# E5b comes before E5a, since the I/NAV clock is for E1 and E5b. GLONASS has none, as in UBX.
 _SECOND_SIGNALS = {
-    System.GPS: "2L 2X 2S 5Q 5X 5I 2W 2P",
+    System.GPS: "2L 2X 2S 5Q 5X 5I 2W 2P 2Y 2D",
     System.GALILEO: "7Q 7X 7I 5Q 5X 5I",
     System.BEIDOU: "7I 7X 7Q 5P 5X 5D",
     System.QZSS: "2L 2X 2S 5Q 5X 5I",
@@ -65,18 +66,19 @@ def band_signals(header: Header, second_band: bool) -> dict[System, list[Signal]
     """The signals that the file has a code column for, best first. Raises `ValueError`."""
     types = observation_types(header)
     signals: dict[System, list[Signal]] = {system: [] for system in System}
+    candidates = _second_candidates if second_band else _candidates
     for system, found in signals.items():
         divisors = _divisors(header, system)
         columns = {
             name: Column(place * FIELD_CHARS, divisors.get(name, divisors[""]))
             for place, name in enumerate(types.get(system.letter, []))
         }
-        candidates = _second_candidates if second_band else _candidates
         for code, name in candidates(system, header.version):
             if code in columns:
                 others = (columns.get(kind + name) for kind in "LDS")
-                frequency_hz = _frequency_hz(system, name, header.version)
-                frequency_hz = _SECOND_HZ[name[0]] if second_band else frequency_hz
+                frequency_hz = (
+                    _SECOND_HZ[name[0]] if second_band else _first_hz(system, name, header.version)
+                )
                 found.append(Signal(name, frequency_hz, columns[code], *others))
         found.sort(key=lambda signal: signal.phase is None)
     return signals
@@ -95,7 +97,7 @@ def _second_candidates(system: System, version: float) -> list[tuple[str, str]]:
     return [(kind + band, band) for band in dict.fromkeys(n[0] for n in names) for kind in "CP"]
 
 
-def _frequency_hz(system: System, name: str, version: float) -> float:
+def _first_hz(system: System, name: str, version: float) -> float:
     # B1I is band 1 in version 3.02 and band 2 in the others; band 1 has since gone to B1C.
     is_b1c = name in ("1P", "1D") or (name == "1X" and version >= 3.03)
     return B1I_HZ if system is System.BEIDOU and not is_b1c else L1_HZ

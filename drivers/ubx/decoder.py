@@ -67,7 +67,7 @@ class UbxDecoder:
     def __init__(self, on_other: Callable[[Frame], None] | None = None) -> None:
         self._on_other = on_other
         self._framer = Framer()
-        self._choosers = SignalChooser(), SignalChooser(second_band=True)
+        self._chooser = SignalChooser()
         self._assembler = Assembler()
         self._waiting: deque[Page] = deque(maxlen=_MAX_WAITING_PAGES)
         self._time_gps_s: float | None = None
@@ -121,10 +121,10 @@ class UbxDecoder:
             self._undated_rawx += 1
             return []
         if not -1.0 < header.time_gps_s - self._last_dated_gps_s < _MAX_STEP_S:
-            self._choosers = SignalChooser(), SignalChooser(second_band=True)
+            self._chooser = SignalChooser()
             self._assembler.forget()
         self._last_dated_gps_s = header.time_gps_s
-        return [*self._navigation(), read_epoch(payload, header, self._choosers)]
+        return [*self._navigation(), read_epoch(payload, header, self._chooser)]
 
     def _navigation(self) -> list[Navigation]:
         """Pages bear no full date, so they wait until a RAWX has told it."""

@@ -1,12 +1,11 @@
 """RXM-RAWX to `Epoch`. The layout is that of the u-blox F9 HPG interface description."""
 
 import struct
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from drivers.ubx.signals import Choice, SignalChooser
+from drivers.ubx.signals import SignalChooser
 from estimator.gpstime import WEEK_S
 from estimator.measurements import Epoch
 
@@ -52,16 +51,15 @@ def read_header(payload: bytes) -> Header:
     )
 
 
-def read_epoch(payload: bytes, header: Header, choosers: Sequence[SignalChooser]) -> Epoch:
-    """`header` is the payload's own, and dated. There is a chooser for each of the two bands."""
+def read_epoch(payload: bytes, header: Header, chooser: SignalChooser) -> Epoch:
+    """`header` is the payload's own, and dated."""
     time_gps_s = header.time_gps_s
     assert time_gps_s is not None
     records = np.frombuffer(payload, _RECORD, offset=_HEADER.size)
     code_m = records["code"]
     fit = _CODE_VALID.take(records["tracking"]) & (code_m > _MIN_CODE_M) & (code_m < _MAX_CODE_M)
-    signals = (records["signal"] * fit).astype("<u4").tobytes()
-    first, second = (chooser.choose(signals, time_gps_s) for chooser in choosers)
-    records = records.take(np.concatenate([first.rows, second.rows]))
+    choice = chooser.choose((records["signal"] * fit).tolist(), time_gps_s)
+    records = records.take(choice.rows)
 
     tracking = records["tracking"].astype(np.intp)
     phase_cyc, doppler_hz = records["phase"], records["doppler"]
@@ -72,18 +70,18 @@ def read_epoch(payload: bytes, header: Header, choosers: Sequence[SignalChooser]
 
     lock_s = records["lock"] / 1_000.0
     lock_s[lock_s >= _SATURATED_LOCK_MS / 1_000.0] = np.inf
+    if choice.switched_gps_s is not None:
+        lock_s = np.clip(time_gps_s - choice.switched_gps_s, 0.0, lock_s)
     code_m, cn0_dbhz = records["code"].copy(), records["cn0"].astype(np.float64)
     phase_cyc = np.where(has_phase, phase_cyc, 0.0)
     doppler_hz = np.where(has_doppler, doppler_hz, 0.0).astype(np.float64)
     half_known, half_subtracted = _HALF_KNOWN[tracking], _HALF_SUBTRACTED[tracking]
 
-    def band(choice: Choice, rows: slice, second_band: Epoch | None) -> Epoch:
-        if choice.switched_gps_s is not None:
-            lock_s[rows] = np.clip(time_gps_s - choice.switched_gps_s, 0.0, lock_s[rows])
+    def band(rows: slice, second_band: Epoch | None = None) -> Epoch:
         return Epoch(
             time_gps_s=time_gps_s,
-            satellite=choice.satellite,
-            frequency_hz=choice.frequency_hz,
+            satellite=choice.satellite[rows],
+            frequency_hz=choice.frequency_hz[rows],
             code_m=code_m[rows],
             phase_cyc=phase_cyc[rows],
             has_phase=has_phase[rows],
@@ -98,6 +96,5 @@ def read_epoch(payload: bytes, header: Header, choosers: Sequence[SignalChooser]
             second_band=second_band,
         )
 
-    count = len(first.rows)
-    second_band = band(second, slice(count, None), None) if len(second.rows) else None
-    return band(first, slice(count), second_band)
+    count = choice.first_band_rows
+    return band(slice(count), band(slice(count, None)) if count < len(records) else None)

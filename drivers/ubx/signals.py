@@ -1,5 +1,6 @@
 """u-blox's numbers for satellites and signals, and the choice of a satellite's signal on a band."""
 
+from bisect import bisect
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +13,7 @@ from estimator.satellites import (
     L1_HZ,
     L2_HZ,
     L5_HZ,
+    SATELLITE_IDS,
     System,
     glonass_l1_hz,
     satellite_id,
@@ -28,7 +30,8 @@ _SYSTEMS = {
 _GLONASS_ID = 6
 _CHANNEL_OF_FREQ_ID = dict(enumerate(range(-7, 7)))
 
-# By gnssId and sigId. Of two signals that appear together, the lower sigId is taken.
+# By gnssId and sigId, from the interface descriptions' "Signal identifiers". Of two signals that
+# appear together, the lower sigId is taken: so L2C comes before L5, which fewer satellites send.
 _L1_BAND_HZ = {
     (0, 0): L1_HZ,  # L1 C/A
     (2, 0): L1_HZ,  # E1-C
@@ -41,9 +44,9 @@ _L1_BAND_HZ = {
 }
 # GLONASS has none here: its clocks are so poor that the ionosphere hardly adds to their error.
 _SECOND_BAND_HZ = {
-    **dict.fromkeys([(0, 3), (0, 4), (5, 4), (5, 5)], L2_HZ),  # L2C
+    **dict.fromkeys([(0, 3), (0, 4), (5, 4), (5, 5)], L2_HZ),  # GPS and QZSS L2C
     **dict.fromkeys([(2, 5), (2, 6), (3, 2), (3, 3)], E5B_HZ),  # E5b and B2I
-    **dict.fromkeys([(0, 6), (0, 7), (5, 8), (5, 9)], L5_HZ),
+    **dict.fromkeys([(0, 6), (0, 7), (5, 8), (5, 9)], L5_HZ),  # GPS and QZSS L5
     **dict.fromkeys([(2, 3), (2, 4), (3, 7), (3, 8)], L5_HZ),  # E5a and B2a
 }
 _PATIENCE_S = 5.0  # how long a satellite's signal may be missing before another replaces it
@@ -68,8 +71,9 @@ def _l1_band_hz(gnss_id: int, sig_id: int, freq_id: int) -> float | None:
 
 @dataclass(frozen=True, slots=True)
 class Choice:
-    """The records of a RAWX to use, in order of satellite. Epochs share these arrays."""
+    """The records of a RAWX to use, in order of band and satellite. Epochs share these arrays."""
 
+    first_band_rows: int
     rows: Ints
     satellite: Ints
     frequency_hz: Floats
@@ -84,63 +88,77 @@ class _Followed:
 
 
 class SignalChooser:
-    """Keeps each satellite on one signal, since a change breaks its phase and shifts its code."""
+    """Keeps each satellite on one signal a band: a change breaks its phase and shifts its code.
 
-    def __init__(self, second_band: bool = False) -> None:
-        self._second_band = second_band
+    A slot is a satellite's place on a band: its id, plus `SATELLITE_IDS` on the second.
+    """
+
+    def __init__(self) -> None:
         self._followed: dict[int, _Followed] = {}
-        self._last: tuple[bytes, Choice] | None = None
+        self._last: tuple[list[int], Choice] | None = None
 
-    def choose(self, signals: bytes, time_gps_s: float) -> Choice:
-        """`signals` holds gnssId, svId, sigId and freqId for each record; zeros if it is unfit."""
+    def choose(self, signals: list[int], time_gps_s: float) -> Choice:
+        """A signal is gnssId, svId, sigId and freqId, from the lowest byte up; 0 if it is unfit."""
         if self._last is not None and self._last[0] == signals:
             return self._last[1]
-        offers = _offers(signals, self._second_band)
-        chosen = []
-        for satellite, offered in sorted(offers.items()):
-            followed = self._follow(satellite, offered, time_gps_s)
-            if followed.sig_id in offered:
-                chosen.append((satellite, *offered[followed.sig_id], followed.switched_gps_s))
-        table = np.array(chosen).reshape(-1, 4).T.copy()
+        offers = _offers(signals)
+        slots, rows, frequencies_hz, switches_gps_s = [], [], [], []
+        for slot in sorted(offers):
+            offered = offers[slot]
+            followed = self._follow(slot, offered, time_gps_s)
+            if offer := offered.get(followed.sig_id):
+                slots.append(slot)
+                rows.append(offer[0])
+                frequencies_hz.append(offer[1])
+                switches_gps_s.append(followed.switched_gps_s)
+        has_switched = max(switches_gps_s, default=-np.inf) > -np.inf
         choice = Choice(
-            rows=table[1].astype(np.intp),
-            satellite=table[0].astype(np.intp),
-            frequency_hz=table[2],
-            switched_gps_s=table[3] if np.isfinite(table[3]).any() else None,
+            first_band_rows=bisect(slots, SATELLITE_IDS - 1),
+            rows=np.array(rows, dtype=np.intp),
+            satellite=np.array(slots, dtype=np.intp) % SATELLITE_IDS,
+            frequency_hz=np.array(frequencies_hz),
+            switched_gps_s=np.array(switches_gps_s) if has_switched else None,
         )
         choice.satellite.flags.writeable = choice.frequency_hz.flags.writeable = False
-        self._last = (signals, choice) if len(chosen) == len(offers) else None
+        self._last = (signals, choice) if len(slots) == len(offers) else None
         return choice
 
     def _follow(
-        self, satellite: int, offered: dict[int, tuple[int, float]], time_gps_s: float
+        self, slot: int, offered: dict[int, tuple[int, float]], time_gps_s: float
     ) -> _Followed:
-        followed = self._followed.get(satellite)
+        followed = self._followed.get(slot)
         if followed is None:
-            followed = self._followed[satellite] = _Followed(min(offered))
+            followed = self._followed[slot] = _Followed(min(offered))
         elif followed.sig_id in offered:
             followed.missing_since_gps_s = None
         elif followed.missing_since_gps_s is None:
             followed.missing_since_gps_s = time_gps_s
         elif time_gps_s - followed.missing_since_gps_s >= _PATIENCE_S:
-            followed = self._followed[satellite] = _Followed(min(offered), time_gps_s)
+            followed = self._followed[slot] = _Followed(min(offered), time_gps_s)
         return followed
 
 
-def _offers(signals: bytes, second_band: bool) -> dict[int, dict[int, tuple[int, float]]]:
-    """Row and frequency of each signal of the band, by satellite and sigId."""
+def _offers(signals: list[int]) -> dict[int, dict[int, tuple[int, float]]]:
+    """Row and frequency of each signal that we use, by slot and sigId."""
     offers: dict[int, dict[int, tuple[int, float]]] = {}
-    for row in range(len(signals) // 4):
-        if found := _signal(signals[4 * row : 4 * row + 4], second_band):
-            satellite, sig_id, frequency_hz = found
-            offers.setdefault(satellite, {}).setdefault(sig_id, (row, frequency_hz))
+    for row, found in enumerate(map(_signal, signals)):
+        if found:
+            slot, sig_id, frequency_hz = found
+            if slot in offers:
+                offers[slot].setdefault(sig_id, (row, frequency_hz))
+            else:
+                offers[slot] = {sig_id: (row, frequency_hz)}
     return offers
 
 
 @lru_cache(maxsize=1024)
-def _signal(signal: bytes, second_band: bool) -> tuple[int, int, float] | None:
-    gnss_id, sv_id, sig_id, freq_id = signal
-    satellite, frequency_hz = satellite_of(gnss_id, sv_id), _l1_band_hz(gnss_id, sig_id, freq_id)
-    if second_band:
-        frequency_hz = _SECOND_BAND_HZ.get((gnss_id, sig_id))
-    return None if satellite is None or frequency_hz is None else (satellite, sig_id, frequency_hz)
+def _signal(signal: int) -> tuple[int, int, float] | None:
+    """Slot, sigId and frequency."""
+    gnss_id, sv_id, sig_id, freq_id = signal.to_bytes(4, "little")
+    satellite = satellite_of(gnss_id, sv_id)
+    if satellite is None:
+        return None
+    if frequency_hz := _SECOND_BAND_HZ.get((gnss_id, sig_id)):
+        return SATELLITE_IDS + satellite, sig_id, frequency_hz
+    frequency_hz = _l1_band_hz(gnss_id, sig_id, freq_id)
+    return None if frequency_hz is None else (satellite, sig_id, frequency_hz)

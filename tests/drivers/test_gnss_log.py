@@ -1,7 +1,5 @@
 import gzip
-from dataclasses import astuple
 
-import numpy as np
 import pytest
 
 from drivers.errors import InputError
@@ -10,6 +8,7 @@ from drivers.rinex import hatanaka
 from estimator.measurements import Epoch
 from tests.drivers.rinex import samples
 from tests.drivers.test_files import zipped
+from tests.drivers.ubx.messages import comparable
 from tests.needs import missing, recording
 
 OBS, NAV, UBX = (
@@ -20,10 +19,7 @@ OBS, NAV, UBX = (
 
 
 def content(path, *nav_paths):
-    return [
-        [np.asarray(field).tolist() for field in astuple(each)] if isinstance(each, Epoch) else each
-        for each in GnssLog(path, nav_paths)
-    ]
+    return comparable(GnssLog(path, nav_paths))
 
 
 def saved(tmp_path, data, name="LOG FILE.Dat"):

@@ -2,7 +2,10 @@
 
 import struct
 
+import numpy as np
+
 from drivers.ubx.frames import encode_frame
+from estimator.measurements import Epoch
 
 WEEK = 2450
 
@@ -26,7 +29,10 @@ def sfrbx(gnss, sv, sig, words, freq=0):
 
 def comparable(messages):
     """Epochs hold arrays, which `==` does not reduce to one truth."""
-    return [
-        [getattr(v, "tolist", lambda v=v: v)() for v in (getattr(m, n) for n in m.__slots__)]
-        for m in messages
-    ]
+    return [_plain(message) for message in messages]
+
+
+def _plain(value):
+    if isinstance(value, Epoch):
+        return [_plain(getattr(value, name)) for name in value.__slots__]
+    return value.tolist() if isinstance(value, np.ndarray) else value

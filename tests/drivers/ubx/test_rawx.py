@@ -130,7 +130,7 @@ WILD_SIGNALS = st.builds(
     signal,
     gnss=st.integers(0, 7),
     sv=st.integers(0, 3) | st.integers(0, 255),
-    sig=st.sampled_from([0, 0, 0, 1, 5, 255]),
+    sig=st.sampled_from([0, 0, 0, 1, 3, 5, 7, 255]),
     freq=st.integers(0, 15),
     code=st.just(2e7) | st.floats(),
     phase=st.floats(),
@@ -149,7 +149,7 @@ ANY_SIGNAL = (
 def test_wild_signals_give_finite_epochs_with_each_satellite_once(skies):
     epochs = UbxDecoder().feed(b"".join(rawx(100 + 4 * n, sky) for n, sky in enumerate(skies)))
     assert len(epochs) == len(skies)
-    for epoch in epochs:
+    for epoch in epochs + [epoch.second_band for epoch in epochs if epoch.second_band]:
         assert np.isfinite([epoch.code_m, epoch.phase_cyc, epoch.doppler_hz]).all()
         assert (epoch.lock_s >= 0).all()
         assert (np.diff(epoch.satellite) > 0).all()
