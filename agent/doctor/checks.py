@@ -73,7 +73,7 @@ def _receiver(
     if status is not None:
         observed = Observed.by_agent(status)
     elif is_free and not faults:
-        observed = try_receiver(settings, list_ports)
+        observed = try_receiver(settings, list_ports, config.estimator.bands == "auto")
     else:
         why = "not tried until the port is mended" if faults else _LEFT_ALONE
         yield Finding(Verdict.SKIPPED, "receiver", why)

@@ -11,16 +11,16 @@ import msgspec
 
 from agent.control.protocol import ReceiverLink, Status
 from agent.doctor.findings import Finding, Verdict, judged
+from drivers.receiver.bands import baud_needed
 from drivers.receiver.devices import UsbPort
 from drivers.receiver.link import Receiver
 from drivers.receiver.settings import ReceiverSettings
-from drivers.receiver.setup import baud_needed
 from estimator.measurements import Epoch
 
 _MEASURE_S = 4.0
 _LONGEST_S = 25.0  # every baud rate, the set-up and the measuring
 _FEWEST_SATELLITES = 5
-_KNOWN_MODELS = ("F9P", "F9R", "M8T", "M8P", "u-blox F9", "u-blox M8")
+_KNOWN_MODELS = ("F9P", "F9R", "X20", "M8T", "M8P", "u-blox F9", "u-blox M8")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,10 +34,12 @@ class Observed:
         return cls(status.receiver, status.health.receiver_rate_hz, status.health.satellites_seen)
 
 
-def try_receiver(settings: ReceiverSettings, list_ports: Callable[[], list[UsbPort]]) -> Observed:
+def try_receiver(
+    settings: ReceiverSettings, list_ports: Callable[[], list[UsbPort]], second_band: bool
+) -> Observed:
     """Does to the receiver what the agent would, and watches it for a few seconds."""
     satellites = 0
-    with closing(Receiver(settings, list_ports)) as receiver:
+    with closing(Receiver(settings, list_ports, second_band)) as receiver:
         start_mono_s = time.monotonic()
         end_mono_s, is_measuring = start_mono_s + _LONGEST_S, False
         while True:

@@ -49,4 +49,5 @@ def open_parts(config: Config) -> Parts:
         from agent.mqtt.publisher import Publisher  # paho and ssl are heavy
 
         publisher = Publisher(config.mqtt, config.state.path())
-    return Parts(clock, Receiver(config.receiver), wheels, poses, Outputs(config.nmea), publisher)
+    receiver = Receiver(config.receiver, second_band=config.estimator.bands == "auto")
+    return Parts(clock, receiver, wheels, poses, Outputs(config.nmea), publisher)

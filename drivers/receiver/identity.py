@@ -19,6 +19,15 @@ class Identity:
         """Whether it is set up by CFG-VALSET, and not by the older messages."""
         return self.protocol >= _FIRST_PROTOCOL_WITH_KEYS
 
+    @property
+    def has_three_bands(self) -> bool:
+        return "X20" in self.model
+
+    @property
+    def has_l5(self) -> bool:
+        """An F9P-15B calls itself a ZED-F9P, and only its firmware's name tells it apart."""
+        return self.has_three_bands or "L1L5" in self.firmware
+
 
 def read_identity(payload: bytes) -> Identity:
     items_at = _SOFTWARE_BYTES + _HARDWARE_BYTES

@@ -32,13 +32,18 @@ class Receiver:
     """Poll it when `fileno()` is readable, and four times a second in any case.
 
     A new port may get the old one's descriptor number: `openings` tells them apart.
+    `second_band` is what to ask the receiver for; whatever it sends is decoded.
     """
 
     def __init__(
-        self, settings: ReceiverSettings, list_ports: Callable[[], list[UsbPort]] = usb_ports
+        self,
+        settings: ReceiverSettings,
+        list_ports: Callable[[], list[UsbPort]] = usb_ports,
+        second_band: bool = True,
     ) -> None:
         self._settings = settings
         self._list_ports = list_ports
+        self._second_band = second_band
         self._others: list[Frame] = []
         self._decoder = UbxDecoder(self._others.append)
         self._open: tuple[DevicePort | UrlPort, Session] | None = None
@@ -112,7 +117,8 @@ class Receiver:
         else:
             path, is_usb = self._locate()
             port, line = DevicePort(path, settings.baud), Line(is_usb, can_set_baud=not is_usb)
-        self._open = port, Session(settings, line, self._decoder.counts, now_mono_s)
+        session = Session(settings, line, self._decoder.counts, now_mono_s, self._second_band)
+        self._open = port, session
         self.openings += 1
 
     def _locate(self) -> tuple[Path, bool]:

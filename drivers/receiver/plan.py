@@ -1,12 +1,12 @@
 """What to set in a receiver, as keys for an F9 or as the older messages for an M8.
 
-Everything goes to RAM, and only the port that we are on is touched. Which signals are tracked is
-left as the owner has it: a change there restarts the receiver and loses its locks.
+Everything goes to RAM, and only the port that we are on is touched. The choice of signals is in
+`bands`.
 """
 
 import importlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -15,6 +15,7 @@ from drivers.ubx.frames import Kind, encode_frame
 
 _GET_RAM, _SET_RAM = 0, 1  # a layer's number, and its bit
 _VALGET_ANSWER = bytes([1, _GET_RAM, 0, 0])  # version, layer and position
+_KEY_BYTES = 4
 # On HPG 1.5x with four systems an F9P measures at 10 Hz, but solves at 7, or 5 with corrections.
 # Raw output follows the measurements (interface description, CFG-RATE), and we use no solution.
 _MOST_SOLUTIONS_HZ = 5
@@ -49,18 +50,36 @@ def load_keys() -> None:
     importlib.import_module("pyubx2")
 
 
-def key_setting(name: str, value: int, needed: bool = True) -> Setting:
+def key_poll(name: str) -> Request:
     from pyubx2 import UBXMessage  # not needed to listen
 
-    key = name.replace("-", "_")
-    write: bytes = UBXMessage.config_set(_SET_RAM, 0, [(key, value)]).serialize()
+    read: bytes = UBXMessage.config_poll(_GET_RAM, 0, [name.replace("-", "_")]).serialize()
+    return Request(read, _VALGET_ANSWER + read[10:-2])
+
+
+def key_value(answer: bytes) -> int | None:
+    """From the answer to `key_poll`; None if the receiver does not know the key."""
+    value = answer[len(_VALGET_ANSWER) + _KEY_BYTES :]
+    return int.from_bytes(value, "little") if value else None
+
+
+def keys_write(names: Iterable[str], value: int) -> bytes:
+    """The receiver takes all of them or none."""
+    from pyubx2 import UBXMessage
+
+    pairs = [(name.replace("-", "_"), value) for name in names]
+    write: bytes = UBXMessage.config_set(_SET_RAM, 0, pairs).serialize()
+    return write
+
+
+def key_setting(name: str, value: int, needed: bool = True) -> Setting:
+    write = keys_write([name], value)
     pair = write[10:-2]  # the key and its value, as an answer holds them
 
     def change(answer: bytes) -> bytes | None:
         return None if answer == _VALGET_ANSWER + pair else write
 
-    read: bytes = UBXMessage.config_poll(_GET_RAM, 0, [key]).serialize()
-    return Setting(name, Request(read, _VALGET_ANSWER + pair[:4]), change, needed)
+    return Setting(name, key_poll(name), change, needed)
 
 
 def _message_setting(

@@ -29,15 +29,22 @@ class Session:
     """Pass what arrives to `flow` and `observe`, call `step`, set the port to `baud`, and send."""
 
     def __init__(
-        self, settings: ReceiverSettings, line: Line, counts: UbxCounts, now_mono_s: float
+        self,
+        settings: ReceiverSettings,
+        line: Line,
+        counts: UbxCounts,
+        now_mono_s: float,
+        second_band: bool = True,
     ) -> None:
         self._settings = settings
         self._line = line
-        self._setup = Setup(settings, line, settings.baud)
+        self._second_band = second_band
+        self._setup = Setup(settings, line, settings.baud, second_band)
         self._opened_mono_s = self._set_up_mono_s = now_mono_s
         self._identity: Identity | None = None
         self._interface = Interface.USB if line.is_receivers_usb else None
         self._fault: str | None = None
+        self._band_warning: str | None = None
         self._waking_to_heed: int | None = 1
         self._radio = Radio()
         self.flow = Flow(counts, now_mono_s)
@@ -82,6 +89,7 @@ class Session:
             if jamming in ("warning", "critical")
             else None,
             None if problem else self._fault or self._shortfall(),
+            None if problem else self._band_warning,
         )
         age_s = now_mono_s - flow.epoch_mono_s
         return ReceiverStatus(
@@ -111,13 +119,13 @@ class Session:
         return 10 * bytes_per_s / self.baud if bytes_per_s and self._has_baud else None
 
     def _start_setup(self) -> None:
-        self._setup = Setup(self._settings, self._line, self.baud)
+        self._setup = Setup(self._settings, self._line, self.baud, self._second_band)
         self._waking_to_heed = self.flow.wakings + 1
 
     def _conclude(self, now_mono_s: float) -> None:
         setup = self._setup
         self._set_up_mono_s = now_mono_s
-        self._fault = setup.fault
+        self._fault, self._band_warning = setup.fault, setup.band_warning
         self._identity = setup.identity or self._identity
         self._interface = setup.interface or self._interface
         if setup.identity is not None and setup.changed:

@@ -4,13 +4,17 @@ import logging
 import struct
 from dataclasses import dataclass
 
+from drivers.receiver import bands
 from drivers.receiver.exchange import Exchange, Outcome, Reply, Request, Script
 from drivers.receiver.identity import Identity, read_identity
 from drivers.receiver.plan import (
     Interface,
     Setting,
     baud_setting,
+    key_poll,
     key_setting,
+    key_value,
+    keys_write,
     poll,
     settings_for,
 )
@@ -23,15 +27,11 @@ _FACTORY_BAUD = 38_400
 _OTHER_BAUDS = (115_200, 9_600, 230_400, 460_800, 921_600, 57_600, 19_200, 4_800)
 _TRIES = 3  # a full link drops answers
 _BAUD_CHANGE_S = 0.3  # for the request to leave at the old rate
+_RESTART_S = 0.5  # after the ACK of a change of signals (interface description, CFG-SIGNAL)
 _UARTS = (Interface.UART1, Interface.UART2)
 # MON-COMMS's ids, from the ZED-F9P integration manual. It also lists reserved ports that carry
 # traffic, 0x0101 and 0x0200, so the high byte alone will not do.
 _COMMS_PORTS = {0x0100: Interface.UART1, 0x0201: Interface.UART2, 0x0300: Interface.USB}
-
-
-def baud_needed(rate_hz: float, signals: int = 72) -> float:
-    """For RAWX and SFRBX, at ten bits a byte. The default is a full sky on two bands."""
-    return 10 * (rate_hz * (24 + 32 * signals) + 1_000)
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,9 +49,12 @@ class _NoAnswerError(Exception):
 class Setup:
     """Call `step` until `finished`; after each call set the port to `baud`, then send."""
 
-    def __init__(self, settings: ReceiverSettings, line: Line, baud: int) -> None:
+    def __init__(
+        self, settings: ReceiverSettings, line: Line, baud: int, second_band: bool
+    ) -> None:
         self._settings = settings
         self._line = line
+        self._second_band = second_band
         self._exchange = Exchange(self._run())
         self.baud = baud
         self.has_found_baud = False
@@ -59,6 +62,7 @@ class Setup:
         self.interface: Interface | None = None
         self.changed: list[str] = []
         self.fault: str | None = None
+        self.band_warning: str | None = None  # unlike a fault, trying again will not mend it
 
     @property
     def finished(self) -> bool:
@@ -82,7 +86,7 @@ class Setup:
             return
         self.identity = read_identity(reply.payload)
         try:
-            yield from self._configure(self.identity.has_keys)
+            yield from self._configure(self.identity)
         except _NoAnswerError as error:
             self.fault = f"the receiver gave no answer about {error}: check the cable"
 
@@ -107,9 +111,11 @@ class Setup:
             reply = yield greeting
         return reply
 
-    def _configure(self, has_keys: bool) -> Script[None]:
+    def _configure(self, identity: Identity) -> Script[None]:
+        has_keys = identity.has_keys
         self.interface = interface = yield from self._find_interface(has_keys)
-        is_slow = self.baud < min(self._settings.baud, baud_needed(self._settings.rate_hz))
+        needed = bands.baud_needed(self._settings.rate_hz, bands.full_sky(identity))
+        is_slow = self.baud < min(self._settings.baud, needed)
         if interface in _UARTS and self._line.can_set_baud and is_slow:
             yield from self._raise_baud(baud_setting(has_keys, interface, self._settings.baud))
         refused = []
@@ -117,10 +123,66 @@ class Setup:
             if not (yield from self._apply(setting)):
                 log.debug("the receiver refused %s", setting.name)
                 refused += [setting.name] if setting.needed else []
+        lacks_raw = any("RXM" in name for name in refused)
         if refused:
-            lacks_raw = any("RXM" in name for name in refused)
             mend = "use a model with raw output" if lacks_raw else "lower receiver.rate_hz"
             self.fault = f"the receiver refused {', '.join(refused)}: {mend}"
+        if has_keys and not lacks_raw:
+            yield from self._choose_bands(identity, interface)
+
+    def _choose_bands(self, identity: Identity, interface: Interface) -> Script[None]:
+        """It comes last, so that measurements flow whatever becomes of it."""
+        is_on = yield from _read_signals()
+        if not is_on:
+            return
+        wanted = bands.wanted_signals(identity, is_on) if self._second_band else []
+        crowding = (yield from self._crowding(identity, interface)) if wanted else None
+        if self._second_band and crowding is None:
+            if bands.GPS_L5 in wanted:  # first, so that the restart takes it in
+                yield from self._apply(key_setting(bands.L5_HEALTH_KEY, 1))
+            yield from self._turn_on([name for name in wanted if not is_on[name]])
+            return
+        # An F9P refuses L1 alone, and then keeps its signals and its locks.
+        if (yield from self._switch([name for name in is_on if is_on[name]], on=False)):
+            is_on = dict.fromkeys(is_on, False)
+        if left_off := [name for name in wanted if not is_on[name]]:
+            self.band_warning = f"no room for {_words(left_off)}: {crowding}"
+
+    def _crowding(self, identity: Identity, interface: Interface) -> Script[str | None]:
+        """Why the link is too slow for every band, if it is."""
+        if interface not in _UARTS:
+            return None
+        # Behind a serial server, only the receiver knows the rate.
+        baud = (yield from _read_key(f"CFG-{interface.name}-BAUDRATE")) or self.baud
+        rate_hz, sky = self._settings.rate_hz, bands.full_sky(identity)
+        if (room := bands.signals_that_fit(baud, rate_hz)) >= sky:
+            return None
+        return (
+            f"{baud} baud carries {room} signals at {rate_hz} Hz, and a full sky has {sky}; "
+            "use USB or a higher baud rate, lower receiver.rate_hz, "
+            'or set estimator.bands = "one"'
+        )
+
+    def _turn_on(self, signals: list[str]) -> Script[None]:
+        if (yield from self._switch(signals, on=True)):
+            return
+        # One signal that the model lacks spoils the whole write.
+        refused = []
+        for name in signals:
+            if len(signals) == 1 or not (yield from self._switch([name], on=True)):
+                refused.append(name)
+        if refused:
+            log.info("the receiver refused %s, and goes on without", _words(refused))
+
+    def _switch(self, signals: list[str], on: bool) -> Script[bool]:
+        """False if the receiver refuses."""
+        if keys := [bands.enable_key(name) for name in signals]:
+            reply = yield from _ask(Request(keys_write(keys, int(on))), keys[0])
+            if reply.outcome is Outcome.REFUSED:
+                return False
+            self.changed += keys
+            yield Request(wait_s=_RESTART_S)
+        return True
 
     def _find_interface(self, has_keys: bool) -> Script[Interface]:
         """No one way works on all firmware: CFG-PRT is gone from the newest."""
@@ -179,6 +241,28 @@ def _ask(request: Request, name: str) -> Script[Reply]:
         if reply.outcome in (Outcome.ANSWERED, Outcome.REFUSED):
             return reply
     raise _NoAnswerError(name)
+
+
+def _read_key(name: str) -> Script[int | None]:
+    return key_value((yield from _ask(key_poll(name), name)).payload)
+
+
+def _read_signals() -> Script[dict[str, bool]]:
+    """Whether each signal outside L1 is on, for the systems that are.
+
+    One at a time, since a key that the receiver does not know spoils the whole question.
+    """
+    is_on = {}
+    for system in bands.SYSTEMS:
+        if (yield from _read_key(bands.enable_key(system))):
+            for name in bands.signals_of(system):
+                if (value := (yield from _read_key(bands.enable_key(name)))) is not None:
+                    is_on[name] = bool(value)
+    return is_on
+
+
+def _words(signals: list[str]) -> str:
+    return ", ".join(signals).replace("_", " ")
 
 
 def _received_bytes(comms: bytes) -> dict[Interface, int]:

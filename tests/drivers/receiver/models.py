@@ -16,6 +16,10 @@ UBX_KEYS = {"UART1": 0x10740001, "UART2": 0x10760001, "USB": 0x10780001}  # NMEA
 # Plus the port's number.
 RAWX, SFRBX, MON_RF, SEC_SIG = 0x209102A4, 0x20910231, 0x20910359, 0x20910634
 ITFM = 0x1041000D
+GPS, GAL, BDS, QZSS, GLO = (0x10310000 + n for n in (0x1F, 0x21, 0x22, 0x24, 0x25))
+L2C, E5B, B2I, QZSS_L2C, GLO_L2 = (0x10310000 + n for n in (0x03, 0x0A, 0x0E, 0x15, 0x1A))
+L5, E5A, B2A, QZSS_L5, E6, B3I = (0x10310000 + n for n in (0x04, 0x09, 0x28, 0x17, 0x0B, 0x10))
+L5_HEALTH = 0x10320001
 
 
 def version(*items, hardware="00190000"):
@@ -62,7 +66,17 @@ class F9(Model):
         self.version = version(f"FWVER={firmware}", f"PROTVER={protocol:.2f}", f"MOD={model}")
         self.has_sec_sig = protocol >= 27.5
         self.refuses, self.lacks = set(refuses), set(lacks)  # keys, and kinds of message
-        self.received = 0
+        self.received = self.tracking_restarts = 0
+        # Its signals outside L1, and those that it will not do without.
+        self.factory = dict.fromkeys((L2C, E5B, B2I, QZSS_L2C, GLO_L2), 1)
+        self.bound = {L2C, E5B, QZSS_L2C, GLO_L2}
+        if "L1L5" in firmware:
+            self.factory = {L5: 0, L5_HEALTH: 0, E5A: 1, B2A: 1, QZSS_L5: 1}
+            self.bound = {E5A, QZSS_L5}
+        elif "X20" in model:
+            self.factory = dict.fromkeys((L2C, E5A, E6, B2A, B3I, QZSS_L2C, QZSS_L5), 1)
+            self.factory |= {L5: 0, L5_HEALTH: 0}
+            self.bound = set()
         super().__init__(port)
 
     def restart(self):
@@ -72,6 +86,7 @@ class F9(Model):
         self.keys |= {key + nmea: 1 for key in UBX_KEYS.values() for nmea in (0, 1)}
         self.keys |= dict.fromkeys(BAUD_KEYS.values(), 38_400)
         self.keys |= {} if self.has_sec_sig else {ITFM: 0}
+        self.keys |= dict.fromkeys((GPS, GAL, BDS, QZSS, GLO), 1) | self.factory
 
     @property
     def baud(self):
@@ -103,14 +118,25 @@ class F9(Model):
             assert UBXReader.parse(frame, msgmode=POLL).layer == 0
             value = self.keys[key].to_bytes(KEY_BYTES[key >> 28], "little")
             return b"\x01" + payload[1:] + value
-        if kind == 0x068A and key in self.keys.keys() - self.refuses:
+        if kind == 0x068A:
             request = UBXReader.parse(frame, msgmode=SET)
             assert (request.ram, request.bbr, request.flash) == (1, 0, 0)
-            assert len(payload) == 8 + KEY_BYTES[key >> 28]
-            self.keys[key] = int.from_bytes(payload[8:], "little")
-            self.writes.append(key)
-            return b""
+            return self._set(payload[4:])
         return None
+
+    def _set(self, pairs):
+        changes = {}
+        while pairs:
+            key = int.from_bytes(pairs[:4], "little")
+            end = 4 + KEY_BYTES[key >> 28]
+            assert len(pairs) >= end
+            changes[key], pairs = int.from_bytes(pairs[4:end], "little"), pairs[end:]
+        if changes.keys() - (self.keys.keys() - self.refuses) or 0 in map(changes.get, self.bound):
+            return None
+        self.keys |= changes
+        self.writes += changes
+        self.tracking_restarts += any(key >> 16 == 0x1031 for key in changes)
+        return b""
 
 
 class M8T(Model):

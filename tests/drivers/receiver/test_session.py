@@ -27,7 +27,7 @@ CFG_PRT, MON_COMMS = 0x0600, 0x0A36
 
 
 class Bench:
-    def __init__(self, model, line=None, **settings):
+    def __init__(self, model, line=None, second_band=True, **settings):
         self.model = model
         self.line = line or (USB if model.port == "USB" else UART)
         self.has_power = True
@@ -35,7 +35,9 @@ class Bench:
         self.sent = []
         self._answer = b""
         self._decoder = UbxDecoder(lambda frame: self.session.observe(frame, self.time_ms / 1000))
-        self.session = Session(ReceiverSettings(**settings), self.line, self._decoder.counts, 0.0)
+        self.session = Session(
+            ReceiverSettings(**settings), self.line, self._decoder.counts, 0.0, second_band
+        )
 
     @property
     def status(self):

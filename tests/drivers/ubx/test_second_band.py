@@ -3,6 +3,7 @@
 import io
 import itertools
 import math
+import struct
 import subprocess
 
 import numpy as np
@@ -12,6 +13,7 @@ from pyubx2.ubxtypes_decodes import SIGID
 
 from drivers.gnss_log import GnssLog
 from drivers.ubx.decoder import UbxDecoder
+from drivers.ubx.frames import Framer, Kind
 from estimator.measurements import Epoch
 from estimator.satellites import LIGHT_M_S, satellite_name
 from tests.drivers.rinex.samples import names
@@ -75,6 +77,25 @@ def test_real_epochs_agree_with_pyubx2(name):
             assert band.half_cycle_subtracted[row] == one["subHalfCyc"]
             compared += 1
     assert compared > 200
+
+
+def test_the_real_l5_of_a_log_whose_l2c_is_taken_out_keeps_step_with_l1():
+    decoder, gaps_m = UbxDecoder(), {}
+    for kind, payload in Framer().feed(recording("formats/tripleband-4hz.ubx").read_bytes()):
+        if kind != Kind.RXM_RAWX:
+            continue
+        records = (payload[at : at + 32] for at in range(16, len(payload), 32))
+        kept = [each for each in records if each[20] == 0 and each[22] != 3]  # GPS, less L2C
+        [epoch] = decoder.feed(rawx(struct.unpack_from("<d", payload)[0], kept))
+        first, second = (
+            dict(zip(b.satellite, LIGHT_M_S * b.phase_cyc / b.frequency_hz, strict=True))
+            for b in (epoch, epoch.second_band)
+        )
+        for each in first.keys() & second.keys():
+            if first[each] and second[each]:
+                gaps_m.setdefault(each, []).append(first[each] - second[each])
+    steps_m = np.concatenate([np.diff(each) for each in gaps_m.values()])
+    assert len(steps_m) > 500 and np.median(np.abs(steps_m)) < 0.02
 
 
 def second_band_rows(path):
