@@ -118,7 +118,11 @@ class Impairments:
             )
             for row, at in ends
         ]
-        standard_m = blend @ [[troposphere.zenith_delay_m(at)] for _, at in ends]
+        dry_m, usual_wet_m = (blend @ [troposphere.zenith_delays_m(at) for _, at in ends]).T[
+            ..., None
+        ]
+        mapping = troposphere.Mapping(ends[0][1], start_gps_s + elapsed_s[0])
+        dry, wet = mapping.at(np.sin(elevation_rad).ravel()).reshape(2, *elevation_rad.shape)
 
         weather = np.array([swell.at(elapsed_s) for swell in self._weather])[:, :, None]
         zenith_m, east_m, north_m = errors.ionosphere * _IONOSPHERE_M[:, None, None] * weather[:3]
@@ -128,5 +132,5 @@ class Impairments:
         wet_m = errors.troposphere * _TROPOSPHERE_M * weather[3]
         return (
             vertical_m * ionosphere.obliquity(elevation_rad) * self._dispersion,
-            (standard_m + wet_m) * troposphere.mapping(np.sin(elevation_rad)),
+            dry_m * dry + (usual_wet_m + wet_m) * wet,
         )

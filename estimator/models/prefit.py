@@ -10,12 +10,13 @@ the models. An error of 30 m in the position leaves under half a millimetre unex
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from estimator.arrays import Bools, Floats, Ints, median
-from estimator.frames import enu_from_ecef, geodetic_from_ecef
-from estimator.models import troposphere
+from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
+from estimator.models import tides, troposphere
 from estimator.models.broadcast import Signals
 from estimator.models.orbits import EARTH_RATE_RAD_S
 from estimator.satellites import L1_HZ, LIGHT_M_S, SATELLITE_IDS
@@ -35,15 +36,17 @@ class Prefit:
         self.epoch, self.rows, self.satellite = epoch, rows, epoch.satellite[rows]
         here, ephemerides = geodetic_from_ecef(position_ecef_m), broadcast.ephemerides
         self.position_ecef_m, self.enu_from_ecef = position_ecef_m, enu_from_ecef(here)
-        sight, range_m = lines_of_sight(orbits[:, :3], position_ecef_m)
+        about = round(here.lat_deg, 1), round(here.lon_deg, 1), round(here.height_m, -1)
+        tide_ecef_m, air = _surroundings(*about, round(epoch.time_gps_s, -1))
+        sight, range_m = lines_of_sight(orbits[:, :3], position_ecef_m + tide_ecef_m)
         self.sight_enu = sight_enu = self.enu_from_ecef.dot(sight)
         self.wavelength_m = wavelength_m = LIGHT_M_S / epoch.frequency_hz[rows]
 
         ionosphere = broadcast.ionosphere
         slant = ionosphere.slant(epoch.time_gps_s, position_ecef_m, self.satellite, orbits)
         slant *= (wavelength_m * wavelength_m) * -((L1_HZ / LIGHT_M_S) ** 2)  # as a phase has it
-        mapping = troposphere.mapping(sight_enu[2])
-        troposphere_m = mapping * troposphere.zenith_delay_m(here)
+        mappings = air.at(sight_enu[2])
+        troposphere_m = troposphere.zenith_delays_m(here).dot(mappings)
         model_m = range_m - orbits[:, 3] + troposphere_m
         self.code_m = epoch.code_m[rows] - model_m + slant[0]
         self.code_m -= ephemerides.group_delay_m[self.satellite]
@@ -55,7 +58,7 @@ class Prefit:
         self.range_rate_m_s = orbits[:, 7] - away_m_s - epoch.doppler_hz[rows] * wavelength_m
 
         design = np.empty((8, len(rows)))
-        design[:3], design[3], design[4:7], design[7] = -sight_enu, 1.0, slant[1:4], mapping
+        design[:3], design[3], design[4:7], design[7] = -sight_enu, 1.0, slant[1:4], mappings[1]
         design[2] -= troposphere_m / troposphere.SCALE_HEIGHT_M  # the air thins with height
         self.geometry = design[:4].T  # G: how a range changes with east, north, up and the clock
         self.delays = design[4:].T  # D: how a phase changes with the atmosphere's four variables
@@ -84,6 +87,16 @@ class Prefit:
         """The derivatives of that."""
         jacobian: Floats = self.geometry[:, :3].dot(self.enu_from_ecef)[used]
         return jacobian
+
+
+@lru_cache(maxsize=2)
+def _surroundings(
+    lat_deg: float, lon_deg: float, height_m: float, time_gps_s: float
+) -> tuple[Floats, troposphere.Mapping]:
+    """What changes by under half a millimetre in 10 s, 0.1° and 10 m of height."""
+    at = Geodetic(lat_deg, lon_deg, height_m)
+    tide_ecef_m = tides.displacement_ecef_m(time_gps_s, ecef_from_geodetic(at))
+    return tide_ecef_m, troposphere.Mapping(at, time_gps_s)
 
 
 def lines_of_sight(satellite_ecef_m: Floats, position_ecef_m: Floats) -> tuple[Floats, Floats]:
