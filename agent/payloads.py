@@ -1,6 +1,7 @@
 """The JSON that leaves the agent: MQTT messages and the lines of `--jsonl`.
 
-Within a schema version, fields are only ever added. A value that is not known is null.
+Within a schema version, fields are only ever added, each with a default so that what an earlier
+release wrote still opens. A value that is not known is null.
 """
 
 import math
@@ -22,6 +23,12 @@ SatelliteRow: TypeAlias = tuple[str, str, float, float, float, float]
 _Latitude: TypeAlias = Annotated[float, Meta(ge=-90, le=90)]
 _Longitude: TypeAlias = Annotated[float, Meta(ge=-180, le=180)]
 _Size: TypeAlias = Annotated[float, Meta(ge=0)]
+_FrameEarth: TypeAlias = Annotated[
+    bool, Meta(description="The position follows the best estimate on the Earth")
+]
+_FrameFar: TypeAlias = Annotated[
+    bool, Meta(description="The frame was kept from its start, and has proved far off on the Earth")
+]
 _USE_NAMES = {use.value: use.name.lower() for use in SatelliteUse}
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -44,6 +51,8 @@ class FixPayload(Struct, frozen=True, kw_only=True, gc=False):
     reason: Annotated[str | None, _say("Why the quality is not 5, in words")]
     frame: Annotated[int, _say("Rises whenever the track shifts to a new frame")]
     frame_known: Annotated[bool, _say("The frame is tied to a known point")]
+    frame_earth: _FrameEarth = False
+    frame_far: _FrameFar = False
     frame_lost: Annotated[bool, _say("An earlier frame could not be kept")]
     odometry: Annotated[
         str, _say("absent, aligning, used, standing, slipping, miswired or wrong_scale")
@@ -52,7 +61,7 @@ class FixPayload(Struct, frozen=True, kw_only=True, gc=False):
     lon_deg: Annotated[_Longitude | None, _say("WGS 84 longitude")] = None
     height_m: Annotated[float | None, _say("Height above the ellipsoid")] = None
     sigma_rel_m: Annotated[
-        _Size | None, _say("RMS horizontal error relative to the frame's start; 95 % is 1.73 times")
+        _Size | None, _say("RMS horizontal error in the frame; 95 % is 1.73 times")
     ] = None
     sigma_rel_east_m: Annotated[_Size | None, _say("Its east part")] = None
     sigma_rel_north_m: Annotated[_Size | None, _say("Its north part")] = None
@@ -91,7 +100,13 @@ class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
     quality: Annotated[int, _say("Quality of the newest fix")] = 0
     fix_age_s: Annotated[float | None, _say("Time since the newest position")] = None
     frame: Annotated[int, _say("Frame counter of the newest fix")] = 0
+    frame_known: Annotated[bool, _say("The frame is tied to a known point")] = False
+    frame_earth: _FrameEarth = False
+    frame_far: _FrameFar = False
     frame_lost: Annotated[bool, _say("An earlier frame could not be kept")] = False
+    sigma_abs_m: Annotated[
+        _Size | None, _say("RMS horizontal error on the Earth of the newest fix")
+    ] = None
     receiver_connected: Annotated[bool, _say("The receiver's port is open")] = False
     receiver_problem: Annotated[str | None, _say("What is wrong with the receiver")] = None
     receiver_rate_hz: Annotated[float | None, _say("Measured rate of epochs")] = None
@@ -146,6 +161,8 @@ def fix_payload(fix: Fix, seq: int, with_satellites: bool = False) -> FixPayload
         reason=None if fix.reason is None else fix.reason.value,
         frame=int(fix.frame),
         frame_known=bool(fix.frame_known),
+        frame_earth=bool(fix.frame_earth),
+        frame_far=bool(fix.frame_far),
         frame_lost=bool(fix.frame_lost),
         odometry=fix.odometry.name.lower(),
         satellites=_satellite_rows(fix.satellites) if with_satellites else UNSET,

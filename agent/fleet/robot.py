@@ -27,6 +27,7 @@ class Row(Struct, gc=False):
     heading_deg: float | None
     sigma_rel_m: float | None
     sigma_abs_m: float | None
+    frame_earth: bool
 
 
 class Robot:
@@ -74,6 +75,7 @@ class Robot:
             heading_deg=None if placed is None else placed.heading_deg,
             sigma_rel_m=None if self.fix is None else self.fix.sigma_rel_m,
             sigma_abs_m=None if self.fix is None else self.fix.sigma_abs_m,
+            frame_earth=self.fix is not None and self.fix.frame_earth,
         )
 
     def _judge(self, silent_s: float | None, stale_s: float) -> tuple[State, str | None]:

@@ -10,6 +10,12 @@ import msgspec
 from agent.payloads import SCHEMA_VERSION, FixPayload, HealthPayload, StatusPayload
 
 PAYLOADS = {"fix": FixPayload, "health": HealthPayload, "status": StatusPayload}
+# All but `satellites` are always sent now, but a message from release 0.1.0 must stay valid.
+_OPTIONAL = {
+    "fix": ("frame_earth", "frame_far", "satellites"),
+    "health": ("frame_known", "frame_earth", "frame_far", "sigma_abs_m"),
+    "status": (),
+}
 
 
 def json_schema(kind: str) -> dict[str, Any]:
@@ -18,7 +24,7 @@ def json_schema(kind: str) -> dict[str, Any]:
     for field in body["properties"].values():
         field.pop("default", None)  # defaults serve our constructors; every field is always sent
     body["properties"]["schema"]["const"] = SCHEMA_VERSION
-    body["required"] = [name for name in body["properties"] if name != "satellites"]
+    body["required"] = [name for name in body["properties"] if name not in _OPTIONAL[kind]]
     body["title"] = f"phasefix {kind}"
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **body}
 

@@ -32,6 +32,12 @@ def test_a_fix_keeps_every_field_and_value_of_the_first_release():
     assert json.loads(stored.splitlines()[0]).items() <= as_json(fix_at(0)).items()
 
 
+def test_a_fix_of_the_first_release_is_still_valid():
+    stored = (ROOT / "tests" / "stored" / "track" / "00000001.v1.jsonl").read_text()
+    old = json.loads(stored.splitlines()[0])
+    assert "frame_earth" not in old and VALIDATORS["fix"].is_valid(old)
+
+
 def test_the_two_errors_and_the_velocity_land_in_their_own_fields():
     payload = as_json(fix_at(0, relative=Sigma(0.03, 0.04, 0.1), absolute=Sigma(3, 4, 10)))
     parts = ("m", "east_m", "north_m", "up_m")

@@ -113,6 +113,21 @@ def test_those_that_need_attention_come_first_and_the_list_sorts_and_filters(fle
     expect(names).to_have_text(["d"])
 
 
+def test_the_frame_is_shown_and_a_robot_of_the_first_release_is_in_its_start_frame(fleet):
+    it = fleet()
+    old = (ROOT / "tests/stored/track/00000001.v1.jsonl").read_bytes().splitlines()[0]
+    it.say("rover", "fix", old)
+    it.say("rover", "health", b'{"schema": 1, "level": "ok", "reason": null}')
+    expect(it.page.locator("#card")).to_contain_text("Frame1, start")
+    expect(it.page.locator("tbody.ok .reason")).to_have_text("Carrier phase")
+    it.say("rover", "fix", msgspec.structs.replace(fix(1), frame_far=True))
+    expect(it.page.locator("#card")).to_contain_text("Frame1, far off")
+    it.say("rover", "fix", msgspec.structs.replace(fix(2), frame_earth=True, sigma_abs_m=0.25))
+    expect(it.page.locator("#card")).to_contain_text("Frame1, Earth")
+    for selector in ("td.reason", "#card .reason"):
+        expect(it.page.locator(selector)).to_have_text("Earth frame, settled to 43 cm")
+
+
 def test_markup_stays_text_and_a_phone_needs_no_sideways_scrolling(fleet):
     with socket.socket() as no_tiles:
         no_tiles.bind(("127.0.0.1", 0))

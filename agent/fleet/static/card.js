@@ -1,8 +1,14 @@
 // The details of the chosen robot.
 
-import { QUALITIES, STATES, UNKNOWN, add, amount, bound, duration, find, sentence, write } from "./words.js";
+import { QUALITIES, STATES, UNKNOWN, add, amount, bound, duration, find, sentence, settling, write } from "./words.js";
 
-const frameKind = (fix) => (fix.frame_lost ? ", lost" : fix.frame_known ? ", known" : "");
+function frameKind(fix) {
+  if (fix.frame_lost) return "lost";
+  if (fix.frame_known) return "known";
+  if (fix.frame_earth) return "Earth";
+  return fix.frame_far ? "far off" : "start";
+}
+
 const FIELDS = {
   "Relative, 95 %": ({ fix }) => bound(fix?.sigma_rel_m),
   "Absolute, 95 %": ({ fix }) => bound(fix?.sigma_abs_m),
@@ -13,7 +19,7 @@ const FIELDS = {
   Latitude: ({ robot }) => amount(robot.lat_deg, 7, "°"),
   Longitude: ({ robot }) => amount(robot.lon_deg, 7, "°"),
   Odometry: ({ fix }) => fix && sentence(fix.odometry.replaceAll("_", " ")),
-  Frame: ({ fix }) => fix && fix.frame + frameKind(fix),
+  Frame: ({ fix }) => fix && `${fix.frame}, ${frameKind(fix)}`,
   Receiver: ({ health }) => amount(health?.receiver_rate_hz, 1, " Hz"),
   "Slips repaired": ({ health }) => health && `${health.slips_repaired} of ${health.slips}`,
   "Running for": ({ health }) => duration(health?.uptime_s),
@@ -33,6 +39,6 @@ export function showCard(robot, details) {
   card.className = robot.state;
   write(find("h2", card), robot.name);
   write(find(".badge", card), STATES[robot.state]);
-  write(find(".reason", card), sentence(robot.reason));
+  write(find(".reason", card), sentence(robot.reason) || settling(robot));
   for (const [node, read] of values) write(node, String(read({ robot, ...details }) ?? UNKNOWN));
 }

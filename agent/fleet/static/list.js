@@ -1,6 +1,6 @@
 // The counts and the sortable list.
 
-import { QUALITIES, STATES, add, bound, duration, find, isLive, sentence, write } from "./words.js";
+import { QUALITIES, STATES, add, bound, duration, find, isLive, sentence, settling, write } from "./words.js";
 
 const PAGE_ROWS = 100;
 const URGENCY = Object.keys(STATES);
@@ -89,7 +89,7 @@ export class List {
       write(row.badge, STATES[robot.state]);
       write(row.error, bound(robot.sigma_rel_m));
       write(row.heard, isLive(robot) && robot.silent_s < 2 ? "now" : duration(robot.silent_s));
-      write(row.reason, sentence(robot.reason) || (QUALITIES[robot.quality] ?? ""));
+      write(row.reason, sentence(robot.reason) || settling(robot) || (QUALITIES[robot.quality] ?? ""));
       if (before.nextElementSibling !== row.body) before.after(row.body);
       before = row.body;
     }

@@ -31,6 +31,10 @@ export function bound(sigma_m) {
   return radius_m < 1000 ? amount(radius_m, radius_m < 10 ? 1 : 0, " m") : "> 1 km";
 }
 
+export function settling(robot) {
+  return robot.frame_earth ? `Earth frame, settled to ${bound(robot.sigma_abs_m)}` : "";
+}
+
 export function duration(span_s) {
   if (span_s == null) return UNKNOWN;
   const units = [[86400, "d"], [3600, "h"], [60, "min"]];
