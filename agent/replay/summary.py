@@ -7,7 +7,7 @@ import numpy as np
 
 from drivers.chronology import GAP_S
 from drivers.words import duration_words, time_words
-from estimator.fix import Fix, OdometryState, Quality, Reason, SatelliteUse, Solution
+from estimator.fix import Fix, OdometryState, Quality, Reason, SatelliteUse
 
 _QUALITY_WORDS = {
     Quality.PHASE: "carrier phase",
@@ -22,7 +22,7 @@ class Summary:
         self.earliest: Fix | None = None
         self.latest: Fix | None = None
         self._previous: Fix | None = None
-        self._end: Solution | None = None
+        self._end: Fix | None = None  # the last with a position
         self._states: Counter[tuple[Quality, Reason | None]] = Counter()
         self._odometry: Counter[OdometryState] = Counter()
         self._uses = np.zeros(len(SatelliteUse), dtype=np.intp)
@@ -44,7 +44,7 @@ class Summary:
                 self._longest_gap_s = max(self._longest_gap_s, step_s)
             elif fix.solution is not None:
                 self._travel_m += fix.solution.speed_m_s * max(step_s, 0.0)
-        self._previous, self._end = fix, fix.solution or self._end
+        self._previous, self._end = fix, fix if fix.solution else self._end
         self.earliest = min(self.earliest or fix, fix, key=lambda each: each.time_gps_s)
         self.latest = max(self.latest or fix, fix, key=lambda each: each.time_gps_s)
 
@@ -78,20 +78,23 @@ class Summary:
         return rows + self._position_rows()
 
     def _position_rows(self) -> list[tuple[str, str]]:
-        if (end := self._end) is None:
+        if self._end is None or (end := self._end.solution) is None:
             return []
         repaired, slipped = self._uses[[SatelliteUse.REPAIRED, SatelliteUse.SLIPPED]]
         place = end.position
+        relative = f"{end.relative.horizontal_m:.2f} m from the start, "
+        absolute = f"{end.absolute.horizontal_m:.2f} m on the Earth (estimated horizontal RMS)"
         rows = [
             ("Slips", f"{repaired:,} repaired, {slipped:,} not"),
             ("Travel", f"{self._travel_m:,.0f} m"),
             ("End", f"{place.lat_deg:.8f}, {place.lon_deg:.8f}, {place.height_m:.3f} m"),
-            (
-                "Error",
-                f"{end.relative.horizontal_m:.2f} m from the start, "
-                f"{end.absolute.horizontal_m:.2f} m on the Earth (estimated horizontal RMS)",
-            ),
+            ("Error", absolute if self._end.frame_earth else relative + absolute),
         ]
+        if self._end.frame_earth:
+            rows.append(("Frame", "follows the best estimate on the Earth"))
+        if self._end.frame_far:
+            mend = "--set origin.frame=earth follows the best estimate instead"
+            rows.append(("Frame", f"ended {end.offset_m:.0f} m off on the Earth; {mend}"))
         if self._frame_changes:
             rows.append(("Frames", f"{self._frame_changes + 1}: the track shifts between them"))
         return rows

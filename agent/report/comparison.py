@@ -26,7 +26,9 @@ class Comparison:
     epoch: Ints  # the nearest of the track
     reference_enu_m: Floats
     absolute_enu_m: Floats
-    relative_enu_m: Floats  # less the error at the start of the same frame
+    relative_enu_m: (
+        Floats  # less the error at the start of the same frame; the Earth frame has none
+    )
     new_frame: Bools  # true at the first entry of each frame
 
 
@@ -63,7 +65,9 @@ def compare(track: Track, track_enu_m: Floats, reference: Reference) -> Comparis
             " drive, or are its latitude and longitude swapped?"
         )
     new_frame = np.diff(track.frame[nearest[scored]], prepend=np.nan) != 0
-    relative_m = error_m - error_m[new_frame][np.cumsum(new_frame) - 1]
+    # The Earth frame works off its first error, so taking that out would add it to the rest.
+    start_m = np.where(track.frame_earth[nearest[scored], None], 0.0, error_m)
+    relative_m = error_m - start_m[new_frame][np.cumsum(new_frame) - 1]
     return Comparison(
         reference, theirs_s[scored], nearest[scored], theirs_enu_m, error_m, relative_m, new_frame
     )

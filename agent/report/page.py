@@ -126,6 +126,11 @@ def _notes(track: Track, comparison: Comparison | None, figures: dict[str, float
     notes = []
     if track.damaged_lines:
         notes.append(f"Lines of the track that were damaged, and skipped: {track.damaged_lines:,}.")
+    if track.frame_earth.any():
+        notes.append(
+            "In the Earth frame nothing counts from the start: errors and bounds so labelled are"
+            " those on the Earth, and drift includes the settling."
+        )
     if comparison is None:
         return notes
     if Quality.PHASE not in track.quality[comparison.epoch]:

@@ -46,6 +46,7 @@ class Track:
     time_gps_s: Floats
     quality: Floats
     frame: Floats
+    frame_earth: Floats  # 1 in the Earth frame, else 0
     lat_deg: Floats
     lon_deg: Floats
     height_m: Floats
@@ -94,7 +95,7 @@ def read_track(path: str) -> Track:
         if count == MAX_FIXES:
             raise InputError(f"{path} has over {MAX_FIXES:,} fixes: split it, as `split -l` does")
         last_gps_s, count = fix.time_gps_s, count + 1
-        values.extend((fix.time_gps_s, fix.quality, fix.frame))
+        values.extend((fix.time_gps_s, fix.quality, fix.frame, fix.frame_earth))
         values.extend(_position_of(fix) if fix.quality else _NO_POSITION)
         if fix.reason and (fix.reason in reasons or len(reasons) < _MOST_REASONS):
             reasons[fix.reason] += 1
@@ -102,7 +103,7 @@ def read_track(path: str) -> Track:
             history.add(fix.time_gps_s, fix.satellites)
     if not count:
         raise InputError(f"{path} has no fixes as lines of JSON{first_damage}: {_MAKE_ONE}")
-    names = ("time_gps_s", "quality", "frame", *_POSITION_FIELDS)
+    names = ("time_gps_s", "quality", "frame", "frame_earth", *_POSITION_FIELDS)
     columns = dict(zip(names, np.frombuffer(values).reshape(count, -1).T, strict=True))
     track = Track(**columns, reasons=reasons, satellites=history, damaged_lines=damaged)
     if np.count_nonzero(track.positioned) < 2:

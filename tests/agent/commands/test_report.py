@@ -2,6 +2,7 @@ import gzip
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -54,6 +55,16 @@ def test_the_page_is_whole_repeatable_and_needs_nothing_else(capsys):
     for words in ("2025-06-14 12:00:00 UTC", "compared with truth.csv", "R06", "steady carrier"):
         assert words in page.text
     assert re.search(r"Error on the Earth: (1\.\d\d m)", summary)[1] in page.text
+
+
+def test_the_earth_frame_is_named_and_lines_of_the_first_release_give_the_same_page():
+    page = page_of("drive.jsonl").text
+    lines, fields = Path("drive.jsonl").read_text(), '"frame_earth":false,"frame_far":false,'
+    assert fields in lines and "Earth frame" not in page
+    Path("drive.jsonl").write_text(lines.replace(fields, ""))
+    assert page_of("drive.jsonl").text == page
+    write_jsonl(Path("drive.jsonl"), (replace(fix, frame_earth=True) for fix in drive(20)))
+    assert "In the Earth frame" in page_of("drive.jsonl").text
 
 
 def test_chromium_shows_the_plots_and_names_stay_text(tmp_path):

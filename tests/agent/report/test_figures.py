@@ -89,3 +89,16 @@ def test_thinning_for_a_plot_keeps_a_lone_peak_and_a_gap():
     kept, least, greatest = extremes(times, values, times[-1])
     assert len(kept) <= COLUMNS + 1
     assert (np.nanmax(greatest), np.nanmax(least), np.isnan(kept).sum()) == (7, 0, 1)
+
+
+def test_in_the_earth_frame_the_first_error_is_not_taken_out(tmp_path):
+    errors_m = [max(0.0, 2 - 0.02 * second) for second in range(300)]
+    fixes = [
+        replace(
+            make_fix(second, position=place(second, np.array([error_m, 0, 0]))), frame_earth=True
+        )
+        for second, error_m in enumerate(errors_m)
+    ]
+    figures = figures_of(tmp_path, fixes, write_truth(tmp_path / "truth", range(300)))
+    rms_m = np.sqrt(np.mean(np.square(errors_m)))
+    assert [figures["horizontal"], figures["absolute"]] == pytest.approx([rms_m] * 2, abs=0.002)
