@@ -21,6 +21,7 @@ COMMANDS = {
     "doctor": "check an installation, and say how to mend each fault",
     "mark": "store the present position as a known point",
     "at": "say that the robot stands on a known point",
+    "reframe": "start a new frame at the best estimate on the Earth",
     "replay": "turn a receiver log or a recording into a track",
     "report": "make a page of plots from a track",
     "calibrate": "find the wheel settings from a recorded drive",

@@ -5,6 +5,7 @@ Everything here follows from the messages alone, recovery included, so a replay 
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -75,14 +76,11 @@ class Tracker:
 
     def stand_at(self, point: Geodetic, sigma_m: float) -> None:
         """Raises `PointRefusedError`."""
-        try:
-            self.estimator.stand_at(point, sigma_m)
-        except PointRefusedError:
-            raise
-        except Exception as error:
-            self._recover(error)
-            raise PointRefusedError(f"the estimator failed: {self.last_fault}") from error
-        self.checkpoint = self.snapshot()
+        self._change_frame(lambda: self.estimator.stand_at(point, sigma_m))
+
+    def reframe(self) -> None:
+        """Raises `PointRefusedError`."""
+        self._change_frame(self.estimator.reframe)
 
     def snapshot(self) -> Checkpoint:
         """The state as it is now. Asking changes nothing."""
@@ -111,7 +109,19 @@ class Tracker:
             frame_lost=fix is not None and fix.frame_lost,
             odometry=OdometryState.ABSENT,
             satellites=_NO_SATELLITES,
+            frame_earth=fix is not None and fix.frame_earth,
+            frame_far=fix is not None and fix.frame_far,
         )
+
+    def _change_frame(self, change: Callable[[], None]) -> None:
+        try:
+            change()
+        except PointRefusedError:
+            raise
+        except Exception as error:
+            self._recover(error)
+            raise PointRefusedError(f"the estimator failed: {self.last_fault}") from error
+        self.checkpoint = self.snapshot()
 
     def _solve(self, epoch: Epoch) -> Fix | None:
         fix = self.estimator.update(epoch)

@@ -3,10 +3,14 @@
 The track shifts once, and the frame counter of the fixes goes up. A point far from where the
 satellites put the robot is refused, with exit status 1.
 
+--compare changes nothing: it prints the way from the position to the point and, in the Earth
+frame, the origin.shift_enu_m that would put the position on it.
+
 examples:
   sudo phasefix at dock
   sudo phasefix at 53.2794512,-9.0601347,71.42
   sudo phasefix at "33.8568 S, 151.2153 E, 40.2"
+  sudo phasefix at --compare 53.2794512,-9.0601347,71.42
 """
 
 import argparse
@@ -26,20 +30,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="POINT",
         help="a name from `phasefix mark`, or latitude, longitude and ellipsoidal height",
     )
+    parser.add_argument(
+        "--compare", action="store_true", help="only say how far the position is from the point"
+    )
     add_config_arguments(parser, installed=True)
 
 
 def run(args: argparse.Namespace) -> int:
-    request = _request(" ".join(args.point).strip())
+    request = _request(" ".join(args.point).strip(), args.compare)
     print(ask(load_config(args).state.path(), request).text)
     return 0
 
 
-def _request(text: str) -> AtName | AtPlace:
+def _request(text: str, compare: bool) -> AtName | AtPlace:
     if is_point_name(text):
-        return AtName(text)
+        return AtName(text, compare)
     try:
         point = parse_point(text)
     except InputError as error:
         raise UsageError(f"neither a point's name nor its coordinates: {error}") from None
-    return AtPlace(point.lat_deg, point.lon_deg, point.height_m)
+    return AtPlace(point.lat_deg, point.lon_deg, point.height_m, compare)

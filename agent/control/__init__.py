@@ -1,1 +1,1 @@
-"""The Unix socket through which `status`, `mark` and `at` reach the running agent."""
+"""The Unix socket through which `status`, `mark`, `at` and `reframe` reach the running agent."""

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from agent.control.protocol import Status
+from agent.frame_words import frame_words
 from agent.payloads import FixPayload
 from estimator.fix import USE_WORDS, OdometryState
 
@@ -79,12 +80,9 @@ def _position_rows(fix: FixPayload) -> Iterator[tuple[str, str]]:
     if fix.lat_deg is None:
         return
     yield "Position", f"{fix.lat_deg:.8f}, {fix.lon_deg:.8f}, {fix.height_m:.3f} m ellipsoidal"
-    yield (
-        "Error (RMS)",
-        f"{fix.sigma_rel_m:.3f} m in the frame, {fix.sigma_abs_m:.3f} m on the Earth",
-    )
-    tie = "tied to a known point" if fix.frame_known else "not tied to a known point"
-    yield "Frame", f"{fix.frame}, {tie}"
+    relative = "" if fix.frame_earth else f"{fix.sigma_rel_m:.3f} m in the frame, "
+    yield "Error (RMS)", f"{relative}{fix.sigma_abs_m:.3f} m on the Earth"
+    yield "Frame", frame_words(fix)
     heading = "unknown" if fix.heading_deg is None else f"{fix.heading_deg:.1f}°"
     yield "Motion", f"{fix.speed_m_s:.2f} m/s, heading {heading}"
 

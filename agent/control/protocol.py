@@ -26,8 +26,10 @@ def is_point_name(text: str) -> bool:
     return re.match(_NAME, text) is not None
 
 
-class _Request(Struct, frozen=True, forbid_unknown_fields=True, tag_field="command"):
-    pass
+class _Request(
+    Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True, tag_field="command"
+):
+    """Defaults are left out, so that an agent still running from before an upgrade understands."""
 
 
 class GetStatus(_Request, frozen=True, tag="status"):
@@ -44,15 +46,21 @@ class Unmark(_Request, frozen=True, tag="unmark"):
 
 class AtName(_Request, frozen=True, tag="at"):
     name: _Name
+    compare: bool = False  # only say how far off the position is
 
 
 class AtPlace(_Request, frozen=True, tag="at_place"):
     lat_deg: Annotated[float, Meta(ge=-90, le=90)]
     lon_deg: Annotated[float, Meta(ge=-180, le=180)]
     height_m: Annotated[float, Meta(ge=-1e5, le=1e5)]
+    compare: bool = False
 
 
-Request = GetStatus | Mark | Unmark | AtName | AtPlace
+class Reframe(_Request, frozen=True, tag="reframe"):
+    pass
+
+
+Request = GetStatus | Mark | Unmark | AtName | AtPlace | Reframe
 
 
 class Problem(Struct, frozen=True):

@@ -78,7 +78,7 @@ class ControlServer:
             listener.listen(_MOST_CLIENTS)
         except OSError as error:
             listener.close()
-            self.problem = f"can't make {self._path}, for status, mark and at: {error.strerror}"
+            self.problem = f"can't make {self._path}, for status and commands: {error.strerror}"
         else:
             self._listener, self.problem = listener, None
 

@@ -67,7 +67,11 @@ class Monitor:
             quality=fix.quality.value,
             fix_age_s=None if seen_mono_s is None else round(max(now_mono_s - seen_mono_s, 0), 2),
             frame=int(fix.frame),
+            frame_known=bool(fix.frame_known),
+            frame_earth=bool(fix.frame_earth),
+            frame_far=bool(fix.frame_far),
             frame_lost=bool(fix.frame_lost),
+            sigma_abs_m=_rounded(fix.solution.absolute.horizontal_m, 3) if fix.solution else None,
             receiver_connected=receiver.connected,
             receiver_problem=receiver.problem or receiver.warning,
             receiver_rate_hz=_rounded(receiver.rate_hz, 2),
@@ -129,7 +133,15 @@ class Monitor:
     def _warnings(self, fix: Fix | None, now_mono_s: float) -> Iterator[str | None]:
         parts = self._parts
         if fix is not None and fix.frame_lost and fix.reason != Reason.FRAME_LOST:
-            yield "the earlier frame is lost, so the track may have shifted: use `phasefix at`"
+            yield (
+                "the earlier frame is lost, so the track may have shifted: use `phasefix at`,"
+                " or `phasefix reframe` to do without it"
+            )
+        if fix is not None and fix.frame_far and fix.solution is not None:
+            yield (
+                f"the frame is {fix.solution.offset_m:.0f} m off on the Earth: stop the robot and"
+                " run `phasefix reframe`, which moves the position by that much"
+            )
         if (
             fix is not None
             and not fix.frame_known

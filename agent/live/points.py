@@ -1,18 +1,21 @@
-"""What `mark` and `at` do in the running agent."""
+"""What `mark`, `at` and `reframe` do in the running agent."""
 
 import difflib
 import logging
+import math
 
-from agent.control.protocol import AtName, AtPlace, Mark, Reply, Unmark
+from agent.config.schema import OriginSettings
+from agent.control.protocol import AtName, AtPlace, Mark, Reframe, Reply, Unmark
 from agent.control.server import Answer
-from agent.recording.events import Marked, StoodAt
+from agent.recording.events import Marked, Reframed, StoodAt
 from agent.recording.recorder import Recorder
 from agent.state.formats import KnownPoint, PointsFile
 from agent.state.store import Store
 from agent.tracker import Tracker
+from estimator.arrays import Floats
 from estimator.core import PointRefusedError
-from estimator.fix import Fix, Quality
-from estimator.frames import Geodetic
+from estimator.fix import Fix, Quality, Solution
+from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef
 
 _MOST_POINTS = 200
 
@@ -21,16 +24,16 @@ _log = logging.getLogger(__name__)
 
 class Points:
     def __init__(
-        self, tracker: Tracker, store: Store, recorder: Recorder, typed_sigma_m: float
+        self, tracker: Tracker, store: Store, recorder: Recorder, origin: OriginSettings
     ) -> None:
         self._tracker = tracker
         self._store = store
         self._recorder = recorder
-        self._typed_sigma_m = typed_sigma_m
+        self._origin = origin
         self._shifted_after: Fix | None = None
 
     def handle(
-        self, request: Mark | Unmark | AtName | AtPlace, fix: Fix | None, answer: Answer
+        self, request: Mark | Unmark | AtName | AtPlace | Reframe, fix: Fix | None, answer: Answer
     ) -> None:
         """`fix` is the newest that was sent."""
         points = self._store.points
@@ -44,26 +47,39 @@ class Points:
                     self._named(name)
                     del points[name]
                     self._save(f"{name} is removed", answer)
-                case AtName(name):
-                    self._stand_at(self._named(name), fix, answer)
-                case AtPlace(lat_deg, lon_deg, height_m):
-                    place = Geodetic(lat_deg, lon_deg, height_m)
-                    self._stand_at(KnownPoint(place, self._typed_sigma_m), fix, answer)
+                case AtName() | AtPlace():
+                    act = self._compare if request.compare else self._stand_at
+                    answer(Reply(True, act(self._point(request), fix)))
+                case Reframe():
+                    answer(Reply(True, self._reframe(fix)))
         except PointRefusedError as error:
-            _log.warning("known point refused: %s", error)
+            what = "new frame" if isinstance(request, Reframe) else "known point"
+            _log.warning("%s refused: %s", what, error)
             answer(Reply(False, str(error)))
 
     def _present_point(self, name: str, fix: Fix | None) -> KnownPoint:
         if fix is None or fix.solution is None or fix.quality != Quality.PHASE:
             why = fix.reason.value if fix and fix.reason else "there is no fix yet"
             raise PointRefusedError(f"a point is marked only while phase is tracked: {why}")
-        if fix is self._shifted_after:
-            raise PointRefusedError("the frame has just shifted: try again in a second")
+        self._check_current(fix)
         if name not in self._store.points and len(self._store.points) >= _MOST_POINTS:
             raise PointRefusedError(
                 f"{_MOST_POINTS} points are stored: remove one with `phasefix mark --remove NAME`"
             )
-        return KnownPoint(fix.solution.position, fix.solution.absolute.horizontal_m)
+        # A position in a map's datum is off on the Earth by that shift as well.
+        datum_m = self._origin.shift_enu_m[:2] if fix.frame_earth else ()
+        sigma_m = math.hypot(fix.solution.absolute.horizontal_m, *datum_m)
+        return KnownPoint(fix.solution.position, sigma_m)
+
+    def _check_current(self, fix: Fix | None) -> None:
+        if fix is self._shifted_after:
+            raise PointRefusedError("the frame has just shifted: try again in a second")
+
+    def _point(self, request: AtName | AtPlace) -> KnownPoint:
+        if isinstance(request, AtName):
+            return self._named(request.name)
+        place = Geodetic(request.lat_deg, request.lon_deg, request.height_m)
+        return KnownPoint(place, self._origin.sigma_m)
 
     def _named(self, name: str) -> KnownPoint:
         if name in self._store.points:
@@ -74,18 +90,41 @@ class Points:
         mend = f"the nearest name is {near[0]}" if near else "store one with `phasefix mark NAME`"
         raise PointRefusedError(f"no point is named {name}; {mend}")
 
-    def _stand_at(self, point: KnownPoint, fix: Fix | None, answer: Answer) -> None:
-        # Else the point would be tied to wherever the robot was when its epochs stopped.
-        if fix is None or fix.solution is None:
-            raise PointRefusedError(
-                "there is no position to tie to the point: see `phasefix status`"
-            )
+    def _stand_at(self, point: KnownPoint, fix: Fix | None) -> str:
+        way_m = _way_enu_m(_solution(fix, "to tie to the point"), point)
         self._tracker.stand_at(point.position, point.sigma_m)
         self._recorder.add(StoodAt(point))
         self._shifted_after = fix
-        text = f"the antenna is at {_point_text(point)}"
+        text = f"the antenna is at {_point_text(point)}; the position shifts {_way_text(way_m)}"
         _log.info("%s", text)
-        answer(Reply(True, text))
+        return text
+
+    def _compare(self, point: KnownPoint, fix: Fix | None) -> str:
+        solution = _solution(fix, "to compare with the point")
+        self._check_current(fix)
+        way_m = _way_enu_m(solution, point)
+        text = f"the point is {_way_text(way_m)} from the position"
+        if fix is None or not fix.frame_earth:
+            return text
+        # The position holds the present shift already.
+        shift = ", ".join(f"{part_m:z.2f}" for part_m in way_m + self._origin.shift_enu_m)
+        return (
+            f"{text}, which has settled to {solution.absolute.horizontal_m:.2f} m\n"
+            f"to put the Earth frame on the point: origin.shift_enu_m = [{shift}]"
+        )
+
+    def _reframe(self, fix: Fix | None) -> str:
+        solution = _solution(fix, "to start a frame from")
+        self._check_current(fix)
+        self._tracker.reframe()
+        self._recorder.add(Reframed())
+        self._shifted_after = fix
+        text = (
+            "a new frame starts at the best estimate on the Earth;"
+            f" the position shifts {solution.offset_m:.2f} m horizontally"
+        )
+        _log.info("%s", text)
+        return text
 
     def _save(self, text: str, answer: Answer) -> None:
         """Answers when the file is on the disk."""
@@ -96,6 +135,22 @@ class Points:
 
         _log.info("%s", text)
         self._store.write(PointsFile(dict(self._store.points)), then)
+
+
+def _solution(fix: Fix | None, purpose: str) -> Solution:
+    """The estimator has no clock, and would use wherever the robot was when its epochs stopped."""
+    if fix is None or fix.solution is None:
+        raise PointRefusedError(f"there is no position {purpose}: see `phasefix status`")
+    return fix.solution
+
+
+def _way_enu_m(solution: Solution, point: KnownPoint) -> Floats:
+    here = solution.position
+    return enu_from_ecef(here) @ (ecef_from_geodetic(point.position) - ecef_from_geodetic(here))
+
+
+def _way_text(way_enu_m: Floats) -> str:
+    return "{:+z.2f} m east, {:+z.2f} m north, {:+z.2f} m up".format(*way_enu_m)
 
 
 def _point_text(point: KnownPoint) -> str:

@@ -74,12 +74,16 @@ class StoodAt(_Event, frozen=True, tag="at"):
     point: KnownPoint
 
 
+class Reframed(_Event, frozen=True, tag="reframe"):
+    pass
+
+
 class Marked(_Event, frozen=True, tag="mark"):
     name: str
     point: KnownPoint
 
 
-Event = Solved | Silent | Broadcast | Moved | StoodAt | Marked
+Event = Solved | Silent | Broadcast | Moved | StoodAt | Reframed | Marked
 
 
 def segment_path(folder: Path, number: int, suffix: str) -> Path:

@@ -107,6 +107,11 @@ class Recording:
                     tracker.stand_at(event.point.position, event.point.sigma_m)
                 except PointRefusedError as error:
                     self._note(stretch.numbers[0], f"a known point was refused: {error}")
+            elif isinstance(event, events.Reframed):
+                try:
+                    tracker.reframe()
+                except PointRefusedError as error:
+                    self._note(stretch.numbers[0], f"a new frame was refused: {error}")
 
     def _steps(
         self, stretch: _Stretch

@@ -90,6 +90,19 @@ def test_status_mark_at_and_a_clean_stop(agent, robot):
     assert [fields for fields in again if fields in live] == live  # a busy reader may lose some
 
 
+@pytest.mark.parametrize("robot", [[]], ids=["parked"], indirect=True)
+def test_compare_and_reframe_while_the_agent_runs(agent, robot):
+    before = tracked_fix(agent)
+    compared = agent.command("at", "--compare", f"{before.lat_deg},{before.lon_deg},0")
+    assert (compared.returncode, "m up from the position" in compared.stdout) == (0, True)
+    done = agent.wait_for(lambda: (done := agent.command("reframe")).returncode == 0 and done)
+    assert "the position shifts" in done.stdout
+    agent.wait_for(lambda: tracked_fix(agent).frame == before.frame + 1)
+    assert agent.stop() == 0
+    refused = agent.command("reframe")
+    assert (refused.returncode, "no agent is running" in refused.stderr) == (1, True)
+
+
 @pytest.mark.parametrize("power_cut", [False, True])
 def test_a_kill_in_mid_field_keeps_the_frame(agent, robot, tmp_path, power_cut):
     agent.wait_for(lambda: tracked_fix(agent).speed_m_s > 0.5)
