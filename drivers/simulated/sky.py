@@ -10,6 +10,7 @@ from drivers.simulated.robot import Antenna, level_axes
 from drivers.simulated.scenario import BLOCK_S, Scenario
 from estimator.arrays import Floats
 from estimator.models.orbits import EARTH_RATE_RAD_S, orbit_state
+from estimator.models.tides import displacement_ecef_m
 from estimator.navigation import (
     Ephemeris,
     GlonassEphemeris,
@@ -57,7 +58,7 @@ class Sky:
         scaled = (elapsed_s[:, None] - _USUAL_FLIGHT_S - self._middle_s) / (_SPAN_S / 2)
         rate_terms = _POWERS * scaled ** np.maximum(_POWERS - 1, 0) / (_SPAN_S / 2)
         state, rate = scaled**_POWERS @ self._polynomials, rate_terms @ self._polynomials
-        here_m = antenna.ecef_m.T[:, :, None]
+        here_m = (antenna.ecef_m + self._tide_ecef_m(elapsed_s, antenna)).T[:, :, None]
         range_m = np.full(state.shape[1:], _USUAL_FLIGHT_S * LIGHT_M_S)
         for _ in range(3):
             flight_s = range_m / LIGHT_M_S
@@ -67,6 +68,14 @@ class Sky:
             range_m = np.sqrt(np.einsum("cis,cis->is", sight_m, sight_m))
         east, north, up = np.einsum("aic,cis->ais", level_axes(antenna.up), sight_m)
         return View(range_m - clock_m, np.arcsin(up / range_m), np.arctan2(east, north))
+
+    def _tide_ecef_m(self, elapsed_s: Floats, antenna: Antenna) -> Floats:
+        """The ranges feel it, and the truth does not: that is the place on the map."""
+        first_m, last_m = (
+            displacement_ecef_m(self._start_gps_s + elapsed_s[row], antenna.ecef_m[row])
+            for row in (0, -1)
+        )
+        return np.linspace(first_m, last_m, len(elapsed_s))
 
     def _fit(self, elapsed_s: float) -> None:
         middle_s = (elapsed_s // _SPAN_S + 0.5) * _SPAN_S

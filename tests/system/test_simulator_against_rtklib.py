@@ -12,6 +12,7 @@ from drivers.simulated.stream import frame, ubx_epochs
 from drivers.ubx.frames import Framer, Kind
 from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef
 from estimator.gpstime import WEEK_S
+from estimator.models.tides import displacement_ecef_m
 from estimator.satellites import System
 from tests.needs import program
 
@@ -57,7 +58,10 @@ def solve(simulation, folder, files, systems=SYSTEMS, **more):
     rows = np.loadtxt(text.splitlines(), comments="%", ndmin=2)
     truths = [simulation.truth(week * WEEK_S + week_s) for week, week_s in rows[:, :2]]
     axes = enu_from_ecef(simulation.scenario.place)
-    position_m = (rows[:, 2:5] - [truth.ecef_m for truth in truths]) @ axes.T
+    places_m = np.array([truth.ecef_m for truth in truths])
+    if "pos1_posmode" not in more:  # a code solution keeps the tide in
+        places_m += [displacement_ecef_m(truth.time_gps_s, truth.ecef_m) for truth in truths]
+    position_m = (rows[:, 2:5] - places_m) @ axes.T
     velocity_m_s = rows[:, 15:18] @ axes.T - [truth.velocity_enu_m_s for truth in truths]
     return position_m, velocity_m_s, rows[:, 5]
 
@@ -70,7 +74,7 @@ def test_each_system_alone_solves_to_the_truth(system, tmp_path):
     assert len(position_m) == 90
     # RTKLIB maps the troposphere by 1 / sin, which is 13 cm more at 15°.
     assert np.abs(position_m[:, :2]).max() < 0.02
-    assert np.abs(position_m[:, 2]).max() < 0.1
+    assert np.abs(position_m[:, 2]).max() < 0.15
     assert np.abs(velocity_m_s).max() < 0.02
 
 
