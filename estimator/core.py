@@ -1,6 +1,7 @@
 """The estimator: measurements in, one fix for each epoch out. `_solve` shows an epoch's way."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from estimator.output.reporter import Reporter
 from estimator.output.restart import saved_epoch, saved_place
 from estimator.output.timeline import Timeline
 from estimator.saved import Calibration, SavedFrame, SavedPlace
-from estimator.settings import WINDOW_LIMITS_S, Settings
+from estimator.settings import BANDS, FRAMES, SHIFT_LIMIT_M, WINDOW_LIMITS_S, Settings
 from estimator.smoother.smoother import Smoother
 from estimator.tdcp.step import Step
 
@@ -43,7 +44,13 @@ class Estimator:
             raise ValueError(f"no method {settings.method!r}: choose from {', '.join(METHODS)}")
         if not WINDOW_LIMITS_S[0] <= settings.window_s <= WINDOW_LIMITS_S[1]:
             raise ValueError("window_s must be from {:g} to {:g}".format(*WINDOW_LIMITS_S))
-        self._method = method = METHODS[settings.method]
+        for name, choices in (("bands", BANDS), ("frame", FRAMES)):
+            if getattr(settings, name) not in choices:
+                raise ValueError(f"{name} must be {' or '.join(choices)}")
+        if not all(abs(shift_m) <= SHIFT_LIMIT_M for shift_m in settings.shift_enu_m):
+            raise ValueError(f"shift_enu_m must be within {SHIFT_LIMIT_M:g} m")
+        method = METHODS[settings.method]
+        self._method = replace(method, second_band=False) if settings.bands == "one" else method
         self._window_s, self._coasting = settings.window_s, False
         self._broadcast, self._timeline = Broadcast(), Timeline()
         self._lineariser, self._frames = Lineariser(), FrameContinuity(settings, frame)
@@ -65,6 +72,8 @@ class Estimator:
         if not self._timeline.admits(epoch.time_gps_s):
             return None
         self.prepare()
+        if not self._smoother:
+            self._broadcast.renew_ionosphere()
         signals = self._broadcast.signals(epoch)
         fix = self._guarded(lambda: self._solve(signals)) or self._reporter.no_fix(signals)
         return fix if self._timeline.advances(fix.time_gps_s) else None
@@ -79,18 +88,15 @@ class Estimator:
 
         Raises `PointRefusedError`.
         """
-        self.prepare()
-        unfixed_s = self._timeline.stamp_gps_s - self._lineariser.fixed_gps_s
-        if not self._smoother or unfixed_s > _RECENT_S:
-            raise PointRefusedError("there is no satellite fix to check the point against")
-        self._frames.stand_at(self._smoother, point, sigma_m, miss_m=0.0)
+        smoother = self._fixed("there is no satellite fix to check the point against")
+        self._frames.stand_at(smoother, point, sigma_m, miss_m=0.0)
 
     def reframe(self) -> None:
         """Leave this frame, and any known point, for a new one at the best estimate on the Earth.
 
         Raises `PointRefusedError`.
         """
-        raise NotImplementedError
+        self._frames.reframe(self._fixed("there is no satellite fix to start a frame from"))
 
     @property
     def start_refusal(self) -> str | None:
@@ -107,6 +113,13 @@ class Estimator:
     def navigation(self) -> list[Navigation]:
         """The newest of each kind, to cache and give to `add_navigation` after a restart."""
         return self._broadcast.newest()
+
+    def _fixed(self, refusal: str) -> Smoother:
+        self.prepare()
+        unfixed_s = self._timeline.stamp_gps_s - self._lineariser.fixed_gps_s
+        if not self._smoother or unfixed_s > _RECENT_S:
+            raise PointRefusedError(refusal)
+        return self._smoother
 
     def _guarded(self, work: Callable[[], Fix | None]) -> Fix | None:
         try:
@@ -176,8 +189,7 @@ class Estimator:
         return self._smoother.state if self._smoother else None
 
     def _place(self) -> SavedPlace | None:
-        frame = self._frames.frame
-        return saved_place(self._smoother, frame) if self._smoother and frame else None
+        return saved_place(self._smoother, self._frames) if self._smoother else None
 
 
 def _follows(earlier_gps_s: float, time_gps_s: float) -> bool:

@@ -12,6 +12,7 @@ class Method:
     keeps_anchors: bool = True  # a satellite that comes back from Drop takes up its old anchor
     clock_walk: bool = True
     slow_errors: bool = True  # the start, the anchors' drift and the atmosphere are estimated
+    second_band: bool = True  # where there is one
     odometry: bool = True
     learns_odometry: bool = True  # and outvotes it when it is wrong
     standstill: bool = True
@@ -20,7 +21,7 @@ class Method:
     coasts: bool = False  # ignore the satellites once the heading is known
 
 
-_PLAIN = Method(doppler=False, learns_odometry=False, standstill=False)
+_PLAIN = Method(doppler=False, second_band=False, learns_odometry=False, standstill=False)
 _PAPER = replace(_PLAIN, code=False, slow_errors=False, scaled_slip_test=False)
 _CODE = replace(_PLAIN, adjacent=False, anchors=False, odometry=False)
 

@@ -48,6 +48,7 @@ class SavedPlace:
     relative_sigma_enu_m: Triple
     point_sigma_m: float | None  # of the frame's known point; None if it has none
     signals: tuple[SavedSignal, ...]
+    parked_sigma_enu_m: Triple | None = None  # on the Earth, if the robot was at rest
 
 
 @dataclass(frozen=True, slots=True)

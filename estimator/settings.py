@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from estimator.frames import Geodetic
 
 WINDOW_LIMITS_S = (1.0, 30.0)
+SHIFT_LIMIT_M = 1_000.0
+BANDS, FRAMES = ("auto", "one"), ("start", "earth")
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
     Δ(east, north, up, clock) − Δt (rates before + rates now) / 2 − the clock's jump = 0
     Δ rates = 0
     Δ code clock − Δ clock − the code clock's jump = 0
+    Δ wind-up = 0
 
 With the mean rate in the first line, its noise is independent of the second's.
 """
@@ -10,15 +11,18 @@ With the mean rate in the first line, its noise is independent of the second's.
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.factors.keyframe import CLOCK, CODE_CLOCK, POSITION, RATES, KeyframeFactor
+from estimator.factors.keyframe import CLOCK, CODE_CLOCK, POSITION, RATES, WIND_UP, KeyframeFactor
 from estimator.models import noise
 from estimator.window.factor import Linearised
 
 _CODE_CLOCK_WALK_M_SQRT_S = 0.3  # against the phase's clock
-_SIZE = CODE_CLOCK.stop
+_WIND_UP_WALK_CYC_SQRT_S = 0.15  # the bands show it, so no heading is needed
+_SIZE = WIND_UP.stop
 _BY_CHANGE, _BY_SUM = np.eye(_SIZE), np.zeros((_SIZE, _SIZE))
 _BY_CHANGE[CODE_CLOCK, CLOCK], _BY_SUM[:4, RATES] = -1.0, np.eye(4) / -2
-_WALKS = np.array([*noise.RATE_WALK_M_S_SQRT_S] * 2 + [_CODE_CLOCK_WALK_M_SQRT_S])
+_WALKS = np.array(
+    [*noise.RATE_WALK_M_S_SQRT_S] * 2 + [_CODE_CLOCK_WALK_M_SQRT_S, _WIND_UP_WALK_CYC_SQRT_S]
+)
 
 
 class ConstantVelocity(KeyframeFactor):

@@ -4,6 +4,7 @@ import numpy as np
 
 from estimator.arrays import Bools, Floats, Ints
 from estimator.methods import Method
+from estimator.models.second_band import SecondBand
 from estimator.odometry.vehicle import Increment
 from estimator.satellites import SATELLITE_IDS
 from estimator.tdcp.step import Step
@@ -14,7 +15,8 @@ POSITION = slice(0, 3)  # of the antenna; ECEF, m
 CLOCK = slice(3, 4)  # as the carrier phase sees it, m
 RATES = slice(4, 8)  # of east, north, up and the clock, m/s
 CODE_CLOCK = slice(8, 9)  # m
-ATTITUDE = slice(9, 11)  # the odometry's yaw and grade
+WIND_UP = slice(9, 10)  # cycles that the antenna's turns have added to every phase
+ATTITUDE = slice(10, 12)  # the odometry's yaw and grade
 
 
 class Keyframe:
@@ -22,8 +24,14 @@ class Keyframe:
 
     slots: Ints  # laid out as above
     atmosphere: Ints  # slots; beyond the models: ionosphere, its two gradients, troposphere
+    errors: Ints  # slots, a row for each of the prefit's: range error, own ionosphere delay
+    by_errors: Floats  # how the phase changes with those
+    drifts: Ints  # slots, of the range errors' rates
     calibration: Ints  # slots, for the source of `odometry`
     ambiguities: tuple[Bools, Ints, Floats]  # who is in Hold, their slots, and their repaired slips
+    anchored: Bools | bool = False  # in Hold here and at the keyframe before, with no break
+    second_band: SecondBand | None = None  # only where the code is taken
+    second_ambiguities: tuple[Bools, Ints, Floats]  # whose phase is used, their slots, that phase
     code_span_s = 0.0  # that its code stands for; 0 if the last code was too recent
     code_jump_m: float | None = None  # of the code's clock against the phase's
 

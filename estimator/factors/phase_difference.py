@@ -1,50 +1,44 @@
 """The change of each unbroken phase between two keyframes: the paper's adjacent factor.
 
-    Δ[G (position − linearisation point) + clock + D atmosphere − prefit phase] + drift Δt = 0
+    Δ[the left side of `carrier_phase`] + drift Δt = 0
 
-The drift is the steady part of the change of the satellite's range error.
+The drift is the steady part of the change of the satellite's range error. A phase that is tied
+to one ambiguity at both ends is left out, or it would count twice; the paper counts it twice.
 """
 
 import numpy as np
 
-from estimator.arrays import Bools, Floats, Ints
-from estimator.factors.carrier_phase import misfit_m
-from estimator.factors.keyframe import CLOCK, POSITION, Keyframe, KeyframeFactor
+from estimator.arrays import Floats, Ints
+from estimator.factors.carrier_phase import derivatives, misfit_m
+from estimator.factors.keyframe import Keyframe, KeyframeFactor
 from estimator.models import noise
-from estimator.satellites import IDS_PER_SYSTEM
-from estimator.window.factor import Jacobian, Linearised
-from estimator.window.variables import Variables
+from estimator.window.factor import Linearised
 
-_DRIFT_M_S = np.repeat([2e-4, 1.5e-4, 1.5e-4, 1.5e-4, 7e-4], IDS_PER_SYSTEM)  # at the zenith
-_DRIFT_CORRELATION_S = 2_500.0
 KEEP_S = 30.0  # after the satellite was last tracked
+BOTH = False
 
 
-def drift_slots(now: Keyframe, used: Bools, variables: Variables) -> Ints:
-    satellite, sin_elevation = now.step.prefit.satellite[used], now.step.prefit.sin_elevation[used]
-    sigma_m_s = _DRIFT_M_S[satellite] / np.sqrt(sin_elevation) * (now.method.slow_errors or 1e-4)
-    return variables.stationary("drift", satellite, sigma_m_s, _DRIFT_CORRELATION_S, KEEP_S)
+def _rows(now: Keyframe) -> Ints:
+    used = ~now.unlinked[now.step.prefit.satellite]
+    return (used > now.anchored if now.method.slow_errors and not BOTH else used).nonzero()[0]
 
 
 class PhaseDifference(KeyframeFactor):
-    def __init__(self, before: Keyframe, now: Keyframe, variables: Variables) -> None:
-        super().__init__(before, now, variables)
-        self.used = ~now.unlinked[self.prefit.satellite]
-        self._drifts = drift_slots(now, self.used, variables)
+    @staticmethod
+    def applies(now: Keyframe) -> bool:
+        return now.span_s > 0 and len(_rows(now)) > 0
 
     def linearise(self, values: Floats) -> Linearised:
-        before, now, prefit, used = self.before, self.now, self.prefit, self.used
-        old = before.step.prefit
-        rows = old.rows_of(prefit.satellite[used])
-        residual_m = misfit_m(now, values)[used] - misfit_m(before, values)[rows]
-        jacobian: Jacobian = [
-            (before.slots[POSITION], -old.by_position(rows)),
-            (before.slots[CLOCK], -1.0),
-            (now.slots[POSITION], prefit.by_position(used)),
-            (now.slots[CLOCK], 1.0),
-            (now.atmosphere, prefit.delays[used] - old.delays[rows]),
-            (self._drifts[:, None], now.span_s),
+        before, now, prefit, rows = self.before, self.now, self.prefit, _rows(self.now)
+        old_rows, drifts = before.step.prefit.rows_of(prefit.satellite[rows]), now.drifts[rows]
+        residual_m = misfit_m(now, values)[rows] - misfit_m(before, values)[old_rows]
+        # The last two terms of each are for variables that the keyframes share.
+        old, new = derivatives(before, old_rows), derivatives(now, rows)
+        jacobian = [(slots, np.negative(by)) for slots, by in old[:3]] + new[:3]
+        jacobian += [
+            (slots, by - was) for (slots, by), (_, was) in zip(new[3:], old[3:], strict=True)
         ]
-        sigma_m = noise.phase_change_sigma_m(prefit, now.span_s, now.step.variance_factor)[used]
+        jacobian += [(drifts[:, None], now.span_s)]
+        sigma_m = noise.phase_change_sigma_m(prefit, now.span_s, now.step.variance_factor)[rows]
         sigma_m *= noise.CONTESTED if now.contested else 1.0
-        return Linearised(residual_m + values[self._drifts] * now.span_s, jacobian, sigma_m, 1.345)
+        return Linearised(residual_m + values[drifts] * now.span_s, jacobian, sigma_m, 1.345)

@@ -1,7 +1,8 @@
 """The code: distrusted, but the only thing that ties the track to the Earth.
 
-    G (position − linearisation point) + code clock + D S atmosphere
-        + the system's bias + the satellite's bias − prefit code = 0
+    G (position − linearisation point) + code clock + D S atmosphere − m own delay
+        + range error − the ephemerides' steps + the system's bias
+        + the satellite's bias − prefit code = 0
 
 S turns the ionosphere's sign: it delays code and advances phase.
 """
@@ -18,10 +19,14 @@ from estimator.window.variables import Variables
 
 _SIGMA_M = 6.0  # for a second of code; far above the tracking noise, since its errors last
 _CN0_SHARE = 1.6
-_SYSTEM_M, _SYSTEM_WALK_M_SQRT_S = np.full(5, 30.0), 0.01
-_BIAS_M = np.array([1.0, 1.0, 1.0, 1.0, 3.0])  # by `System`
+_SYSTEM_M, _SYSTEM_WALK_M_SQRT_S = np.full(5, 30.0), 0.003
+_BIAS_M = np.array([0.4, 0.4, 0.4, 0.4, 2.0])  # by `System`
 _BIAS_CORRELATION_S, _KEEP_S = 1_000.0, 60.0
-_SIGNS = np.array([-1.0, -1.0, -1.0, 1.0])
+_SIGNS, _OWN_SIGNS = np.array([-1.0, -1.0, -1.0, 1.0]), np.array([1.0, -1.0])
+
+
+def code_sigma_m(now: Keyframe, sin_elevation: Floats, cn0_variance: Floats) -> Floats:
+    return _SIGMA_M * np.sqrt((sin_elevation**-2 + _CN0_SHARE * cn0_variance) / now.code_span_s)
 
 
 class Pseudorange(KeyframeFactor):
@@ -42,6 +47,7 @@ class Pseudorange(KeyframeFactor):
         """Model minus code, with each satellite's own bias left in."""
         now, prefit = self.now, self.prefit
         model_m = prefit.explained_m(values[now.slots[POSITION]], values[now.atmosphere] * _SIGNS)
+        model_m += (values[now.errors] * now.by_errors).dot(_OWN_SIGNS) - prefit.steps_m
         error_m: Floats = (model_m + values[now.slots[CODE_CLOCK]] - prefit.code_m)[prefit.has_code]
         return error_m + values[self._biases[:, 0]]
 
@@ -52,10 +58,10 @@ class Pseudorange(KeyframeFactor):
             (now.slots[POSITION], prefit.by_position(used)),
             (now.slots[CODE_CLOCK], 1.0),
             (now.atmosphere, prefit.delays[used] * _SIGNS),
+            (now.errors[used], now.by_errors[used] * _OWN_SIGNS),
             (self._biases, 1.0),
         ]
-        variance = (prefit.sin_elevation**-2 + _CN0_SHARE * prefit.cn0_variance)[used]
-        sigma_m = _SIGMA_M * np.sqrt(variance / now.code_span_s)
+        sigma_m = code_sigma_m(now, prefit.sin_elevation, prefit.cn0_variance)[used]
         if not (now.method.code or now is self.before):  # it then only widens the stated error
             sigma_m *= 1e6
         return Linearised(residual_m, jacobian, sigma_m, now.code_span_s**0.5, redescends=True)

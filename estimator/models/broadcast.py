@@ -31,19 +31,24 @@ class Broadcast:
     def __init__(self) -> None:
         self.ephemerides, self.ionosphere = Ephemerides(), Ionosphere()
         self._leaps: LeapSeconds | None = None
+        self._klobuchar: Klobuchar | None = None
 
     def add(self, message: Navigation) -> None:
         if isinstance(message, Klobuchar):
             plausible = all(abs(alpha) < 1e-5 for alpha in message.alpha)
             if plausible and all(abs(beta) < 1e7 for beta in message.beta):
-                self.ionosphere.model = message
+                self._klobuchar = message
         elif isinstance(message, LeapSeconds):
             self._leaps = message
         else:
             self.ephemerides.add(message)
 
     def newest(self) -> list[Navigation]:
-        return [*self.ephemerides.newest(), *filter(None, [self.ionosphere.model, self._leaps])]
+        return [*self.ephemerides.newest(), *filter(None, [self._klobuchar, self._leaps])]
+
+    def renew_ionosphere(self) -> None:
+        """Between tracks. A track keeps one model, since it learns that model's errors."""
+        self.ionosphere.model = self._klobuchar
 
     def leap_s(self, epoch: Epoch) -> tuple[int, bool]:
         """GPS - UTC, and whether the data confirm it."""

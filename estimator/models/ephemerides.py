@@ -14,6 +14,8 @@ MAX_AGE_S = {
     System.BEIDOU: 21_600.0,
     System.GLONASS: 1_800.0,
 }
+# Past this age a set's error grows: threefold in an hour, ninefold in two.
+_FRESH_S = {System.GALILEO: 5_400.0, System.BEIDOU: 3_900.0}
 _SETS_KEPT = 3
 _SAME_SLOT_S = 600.0  # a fresh upload is dated slightly before the set that it replaces
 _FITS_PER_EPOCH = 2  # beyond those that can't wait, so that no epoch is slow
@@ -34,6 +36,7 @@ class Ephemerides:
         self._due_gps_s = np.zeros(SATELLITE_IDS)  # when to look at the sets again
         self._refreshed_gps_s = 0.0
         self._centre_gps_s, self.group_delay_m = np.zeros((2, SATELLITE_IDS))
+        self.staleness = np.ones(SATELLITE_IDS)  # the error, over that of a fresh set
         self._terms = np.zeros((SATELLITE_IDS, len(_POWERS), 8))
         self.usable, self.unhealthy = np.zeros((2, SATELLITE_IDS), bool)
         self._moves_m: dict[int, Floats] = {}  # of position and clock, by new sets
@@ -109,6 +112,8 @@ class Ephemerides:
             ephemeris.toe_gps_s + MAX_AGE_S[system_of(satellite)],
         )
         self._in_use[satellite] = ephemeris
+        late_s = abs(time_gps_s - ephemeris.toe_gps_s) - _FRESH_S.get(system_of(satellite), np.inf)
+        self.staleness[satellite] = 1 + 2 * (max(late_s, 0.0) / 3_600) ** 2
         if isinstance(ephemeris, KeplerEphemeris):
             self.group_delay_m[satellite] = LIGHT_M_S * ephemeris.group_delay_s
 

@@ -50,14 +50,13 @@ class Ionosphere:
 
     def __init__(self) -> None:
         self.model: Klobuchar | None = None
-        self._model_of: dict[int, Klobuchar | None] = {}
-        self._lines = np.zeros((SATELLITE_IDS, 10))  # what `slant` gives at time 0, and its rates
+        self._lines = np.zeros((SATELLITE_IDS, 8))  # what `slant` gives at time 0, and its rates
         self._from_gps_s = np.zeros(SATELLITE_IDS)
         self._drawn_for: tuple[Klobuchar | None, list[float]] = None, [0.0, 0.0, 0.0]
 
     def slant(self, time_gps_s: float, ecef_m: Floats, satellite: Ints, orbits: Floats) -> Floats:
-        """Five rows, on L1: the delay; its derivatives by the zenith delay and by its gradients to
-        the east and north; and by how much new models have raised it, all told.
+        """Four rows, on L1: the delay, and its derivatives by the zenith delay and by its
+        gradients to the east and north.
         """
         model, place = self.model, ecef_m.tolist()
         if model is not self._drawn_for[0] or math.dist(place, self._drawn_for[1]) > _LINEAR_M:
@@ -66,16 +65,11 @@ class Ionosphere:
             sight_m, at = orbits[:, :3] - ecef_m, geodetic_from_ecef(ecef_m)
             now = _slant(model, time_gps_s, at, sight_m)
             later = _slant(model, time_gps_s + _LINEAR_S, at, sight_m + orbits[:, 4:7] * _LINEAR_S)
-            self._lines[satellite, 5:9] = rate = (later - now) / _LINEAR_S
+            self._lines[satellite, 4:] = rate = (later - now) / _LINEAR_S
             self._lines[satellite, :4] = now - rate * time_gps_s
-            before = [self._model_of.get(each, model) for each in satellite.tolist()]
-            for old in set(before) - {model}:
-                step_m = now[:, 0] - _slant(old, time_gps_s, at, sight_m)[:, 0]
-                self._lines[satellite, 4] += step_m * [each == old for each in before]
-            self._model_of |= dict.fromkeys(satellite.tolist(), model)
             self._from_gps_s[satellite] = time_gps_s
         lines = self._lines.take(satellite, 0).T
-        return lines[:5] + lines[5:] * time_gps_s
+        return lines[:4] + lines[4:] * time_gps_s
 
 
 def _slant(model: Klobuchar | None, time_gps_s: float, at: Geodetic, sight_m: Floats) -> Floats:

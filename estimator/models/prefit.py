@@ -22,7 +22,7 @@ from estimator.models.orbits import EARTH_RATE_RAD_S
 from estimator.satellites import L1_HZ, LIGHT_M_S, SATELLITE_IDS
 
 _MIN_SIN_ELEVATION = math.sin(math.radians(10.0))
-_MIN_PHASE_CN0_DBHZ = 28.0
+MAX_PHASE_CN0_VARIANCE = 15.9  # 28 dB-Hz
 _UNKNOWN_CN0_DBHZ = 42.0  # assumed where a file gives no signal strength
 _TURN = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 0]]) * (EARTH_RATE_RAD_S / LIGHT_M_S)
 _SUM, _NO_ROWS = np.ones(3), np.full(SATELLITE_IDS, -1)
@@ -48,12 +48,13 @@ class Prefit:
         mappings = air.at(sight_enu[2])
         troposphere_m = troposphere.zenith_delays_m(here).dot(mappings)
         model_m = range_m - orbits[:, 3] + troposphere_m
-        self.code_m = epoch.code_m[rows] - model_m + slant[0]
-        self.code_m -= ephemerides.group_delay_m[self.satellite]
+        self.ionosphere_m, self.group_delay_m = -slant[0], ephemerides.group_delay_m[self.satellite]
+        self.code_m = epoch.code_m[rows] - model_m + slant[0] - self.group_delay_m
         self.code_clock_m = median(self.code_m) if len(rows) else None  # enough to time the epoch
-        # A new model steps, and the satellite does not: the phase's residual stays continuous.
-        self.phase_m = epoch.phase_cyc[rows] * wavelength_m - model_m - slant[0]
-        self.phase_m += slant[4] + ephemerides.steps_m(self.satellite, sight)
+        # A new ephemeris steps, and the satellite does not: the phase's residual stays continuous.
+        self.steps_m = ephemerides.steps_m(self.satellite, sight)
+        self.phase_m = epoch.phase_cyc[rows] * wavelength_m - model_m - slant[0] + self.steps_m
+        self.staleness = ephemerides.staleness[self.satellite]
         away_m_s = _SUM.dot((sight - _TURN.dot(position_ecef_m)[:, None]) * orbits[:, 4:7].T)
         self.range_rate_m_s = orbits[:, 7] - away_m_s - epoch.doppler_hz[rows] * wavelength_m
 
@@ -63,12 +64,12 @@ class Prefit:
         self.geometry = design[:4].T  # G: how a range changes with east, north, up and the clock
         self.delays = design[4:].T  # D: how a phase changes with the atmosphere's four variables
 
-        cn0_dbhz = epoch.cn0_dbhz[rows]
-        cn0_dbhz[cn0_dbhz <= 0] = _UNKNOWN_CN0_DBHZ
-        self.cn0_variance = np.exp((40 - cn0_dbhz) * (math.log(10) / 10))  # against 40 dB-Hz
+        self.cn0_variance = cn0_variance(epoch.cn0_dbhz[rows])
         self.sin_elevation = np.maximum(sight_enu[2], _MIN_SIN_ELEVATION)
         self.is_high = self.has_code = high = sight_enu[2] >= _MIN_SIN_ELEVATION
-        self.has_phase = high & epoch.has_phase[rows] & (cn0_dbhz >= _MIN_PHASE_CN0_DBHZ)
+        self.has_phase = (
+            high & epoch.has_phase[rows] & (self.cn0_variance <= MAX_PHASE_CN0_VARIANCE)
+        )
         self.has_doppler = high & epoch.has_doppler[rows]
 
     def rows_of(self, satellite: Ints) -> Ints:
@@ -87,6 +88,13 @@ class Prefit:
         """The derivatives of that."""
         jacobian: Floats = self.geometry[:, :3].dot(self.enu_from_ecef)[used]
         return jacobian
+
+
+def cn0_variance(cn0_dbhz: Floats) -> Floats:
+    """Of a measurement, against one at 40 dB-Hz."""
+    known_dbhz = np.where(cn0_dbhz > 0, cn0_dbhz, _UNKNOWN_CN0_DBHZ)
+    variance: Floats = np.exp((40 - known_dbhz) * (math.log(10) / 10))
+    return variance
 
 
 @lru_cache(maxsize=2)

@@ -18,6 +18,7 @@ class State:
         self.position_ecef_m, self.enu_from_ecef = first.position_ecef_m, first.enu_from_ecef
         self.origin_ecef_m = first.position_ecef_m  # where the frame's origin is thought to be
         self.position_m2, self.relative_m2 = np.zeros((2, 3, 3))  # on the Earth; from that origin
+        self.origin_m2, self.with_origin_m2 = np.zeros((2, 3, 3))  # its own; with the position
         self.rates = Gaussian(np.zeros(4), np.diag([30.0, 30.0, 30.0, 1e3]) ** 2)  # and the clock's
         self.atmosphere_m, self.range_drift_m_s = np.zeros(4), np.zeros(SATELLITE_IDS)
         self.vehicle: dict[MotionSource, Gaussian] = {}  # see `odometry.vehicle`

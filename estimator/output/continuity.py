@@ -4,7 +4,11 @@ import math
 
 import numpy as np
 
+from estimator.arrays import Floats
 from estimator.frames import Geodetic, ecef_from_geodetic
+from estimator.gaussian import Gaussian
+from estimator.models.state import State
+from estimator.output.earth import Earth
 from estimator.output.frame import Frame
 from estimator.output.known_point import PointRefusedError, check_point, stands_at
 from estimator.saved import SavedFrame, SavedPlace
@@ -15,12 +19,15 @@ _LOSS_TOLD_S = 300.0  # to a user who has no known point, and so nothing to mend
 _MAX_DRIVE_BEFORE_START_M = 1.0
 _PIN_M = 1e-3
 _MIN_POINT_SIGMA_M = 0.5  # a slightly wrong point must not bend the track
+_FAR_M, _FAR_SIGMAS = 5.0, 2.0  # from the best estimate; too far to be fed in
 
 
 class FrameContinuity:
     def __init__(self, settings: Settings, saved: SavedFrame | None) -> None:
         self._settings = settings
         self.frame: Frame | None = None
+        self.earth = Earth(settings.shift_enu_m if settings.frame == "earth" else (0.0, 0.0, 0.0))
+        self.far = False  # the start's frame is known to be far off on the Earth
         self.counter = saved.counter if saved else 0
         self.wants_point = settings.start is not None or bool(saved and saved.wants_point)
         self.lost = bool(saved and saved.was_lost)
@@ -33,9 +40,26 @@ class FrameContinuity:
         return self.frame is not None and self.frame.point_sigma_m is not None
 
     @property
+    def on_earth(self) -> bool:
+        return self._settings.frame == "earth" and not self.wants_point
+
+    def shift_ecef_m(self, state: State) -> Floats:
+        """From the window's position to the published one."""
+        return self.frame.shift_ecef_m(state) if self.frame else self._wanted_ecef_m
+
+    def offset_enu_m(self, state: State) -> Floats:
+        """From the best estimate, in the map's datum, to the published position."""
+        offset_m: Floats = state.enu_from_ecef.dot(self.shift_ecef_m(state) - self._wanted_ecef_m)
+        return offset_m
+
+    @property
+    def _wanted_ecef_m(self) -> Floats:
+        return self.earth.best_ecef_m + self.earth.datum_ecef_m
+
+    @property
     def told(self) -> tuple[int, bool, bool]:
         """As a `Fix` has it."""
-        return self.counter, self.known, self.lost
+        return self.counter, self.known, self.lost and not self.on_earth
 
     def resume(self, smoother: Smoother, place: SavedPlace) -> None:
         """The smoother's one epoch is the saved one."""
@@ -46,6 +70,9 @@ class FrameContinuity:
     def begin(self, smoother: Smoother, driven_m: float) -> None:
         """A track has its first epoch."""
         linked = smoother.step.tracking  # by phase, to the saved one
+        self.earth.follow(smoother)
+        if self.on_earth and not linked and self.place and self.place.parked_sigma_enu_m:
+            self._wake(smoother, self.place, driven_m)
         if (start := self._settings.start) and not (linked and self.known):
             self._take_start(smoother, start, driven_m)
         if self.frame is None and self.counter:  # even the code fixes are in a new frame
@@ -57,23 +84,60 @@ class FrameContinuity:
         """The first `steady` carrier-phase fix sets the frame, with no jump from the fix before."""
         state, step = smoother.state, smoother.step
         step_ecef_m = step.motion.mean[:3].dot(state.enu_from_ecef)
+        self.earth.follow(smoother)
         if self.frame:
+            far = self._is_far(smoother)
+            if self.on_earth:
+                self.frame.creep(state, self._wanted_ecef_m, at_once=far)
+                self.counter += far
+            self.far = far and not (self.on_earth or self.known)
             self.frame.follow(state, step_ecef_m if step.tracking else None)
         elif steady:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
-            here_m = ecef_from_geodetic(before) + step_ecef_m if before else state.position_ecef_m
+            here_m = ecef_from_geodetic(before) + step_ecef_m if before else None
+            here_m = state.position_ecef_m + self._wanted_ecef_m if here_m is None else here_m
             self.frame, self.counter = Frame(smoother, here_m, None), max(self.counter, 1)
         told = abs(state.time_gps_s - self._lost_gps_s) > _LOSS_TOLD_S
         self.lost &= not (steady and told and not self.wants_point)
 
     def stand_at(self, smoother: Smoother, point: Geodetic, sigma_m: float, miss_m: float) -> None:
         """`sigma_m` is the point's error on the Earth, `miss_m` the robot's from the point."""
-        check_point(point, sigma_m, smoother.state, smoother.nlos.code_m2)
         point_ecef_m, miss_enu_m = ecef_from_geodetic(point), np.full(3, max(miss_m, _PIN_M))
-        smoother.set_origin(miss_enu_m, point_ecef_m, max(sigma_m, _MIN_POINT_SIGMA_M))
+        datum_ecef_m = self.earth.datum_ecef_m
+        check_point(point, sigma_m, smoother.state, datum_ecef_m, smoother.nlos.code_m2)
+        sure_m = max(sigma_m, _MIN_POINT_SIGMA_M)
+        smoother.set_origin(miss_enu_m, point_ecef_m - datum_ecef_m, sure_m)
+        self.earth.parked, self.far = None, False
         self.frame = Frame(smoother, point_ecef_m, sigma_m)
         self.counter += 1
         self.wants_point, self.lost, self.start_refusal = True, False, None
+
+    def reframe(self, smoother: Smoother) -> None:
+        """A new frame, at the best estimate on the Earth."""
+        state = smoother.state
+        if self.frame and self.on_earth:  # it keeps its origin, where it may have been parked
+            self.earth.follow(smoother)
+            self.frame.creep(state, self._wanted_ecef_m, at_once=True)
+        else:
+            smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
+            self.frame = Frame(smoother, state.position_ecef_m + self._wanted_ecef_m, None)
+        self.counter += 1
+        self.wants_point, self.lost, self.far, self.start_refusal = False, False, False, None
+
+    def _wake(self, smoother: Smoother, place: SavedPlace, driven_m: float) -> None:
+        """Go on from where the robot was parked, for as long as the satellites allow."""
+        smoother.set_origin(np.full(3, _PIN_M), smoother.state.position_ecef_m)
+        variance_m2 = np.square(place.parked_sigma_enu_m or 0.0) + driven_m**2
+        self.earth.parked = Gaussian(np.array(place.position_ecef_m), np.diag(variance_m2))
+        self.frame = Frame(smoother, np.add(place.position_ecef_m, place.shift_ecef_m), None)
+
+    def _is_far(self, smoother: Smoother) -> bool:
+        east_m, north_m, up_m = self.offset_enu_m(smoother.state).tolist()
+        off_m, limit_m = math.hypot(east_m, north_m, up_m / 3), _FAR_M / (1 + self.far / 4)
+        if off_m < limit_m:
+            return False
+        variance_m2 = self.earth.covariance_m2(smoother)[:2, :2].trace()
+        return bool(off_m**2 > _FAR_SIGMAS**2 * variance_m2 / (1 + self.far))
 
     def _take_start(self, smoother: Smoother, start: Geodetic, driven_m: float) -> None:
         place = self.place
@@ -93,7 +157,7 @@ class FrameContinuity:
     def suspend(self, place: SavedPlace | None) -> None:
         """The track has ended, at this place if that can be believed."""
         self.lost |= self.frame is not None and place is None
-        self.frame, self.place = None, place
+        self.frame, self.place, self.earth.parked, self.far = None, place, None, False
 
     def saved(self, place: SavedPlace | None) -> SavedFrame | None:
         if not self.counter:

@@ -2,7 +2,7 @@
 
 The window estimates both the position and the frame's origin on the Earth. Both improve as the
 code comes in, but what is published is a fixed origin plus their difference, so that a steering
-controller sees no jump.
+controller sees no jump. In the Earth frame, that origin creeps toward the best estimate.
 """
 
 import math
@@ -13,6 +13,7 @@ from estimator.smoother.smoother import Smoother
 
 # After an outage the code pulls the track by decimetres a second, and a robot steers by it.
 _CORRECTION_M, _CORRECTION_M_S = 0.03, 0.1
+_CREEP_M_S = 0.02
 
 
 class Frame:
@@ -36,6 +37,19 @@ class Frame:
                 self.lag_ecef_m = behind_m * (1 - allowed_m / length_m)
                 published_ecef_m += self.lag_ecef_m
         self._published_ecef_m, self._time_gps_s = published_ecef_m, state.time_gps_s
+
+    def creep(self, state: State, wanted_ecef_m: Floats, at_once: bool) -> None:
+        """Before `follow`: toward this shift, across and in height each at the limited rate."""
+        off_m = state.enu_from_ecef.dot(wanted_ecef_m - self._origin_ecef_m + state.origin_ecef_m)
+        if not at_once:
+            # After a gap in the fixes the robot is no better prepared for a jump.
+            allowed_m = _CREEP_M_S * min(max(state.time_gps_s - self._time_gps_s, 0.0), 1.0)
+            east_m, north_m, up_m = off_m.tolist()
+            share = allowed_m / max(math.hypot(east_m, north_m), allowed_m, 1e-9)
+            off_m[:] = east_m * share, north_m * share, min(max(up_m, -allowed_m), allowed_m)
+        moved_ecef_m = off_m.dot(state.enu_from_ecef)
+        self._origin_ecef_m = self._origin_ecef_m + moved_ecef_m
+        self._published_ecef_m = self._published_ecef_m + moved_ecef_m
 
     def shift_ecef_m(self, state: State) -> Floats:
         """From the estimate on the Earth to the published position."""

@@ -23,7 +23,7 @@ class Reporter:
         state, step, frames, odometry = smoother.state, smoother.step, self._frames, self._odometry
         self._gate.follow(state.stamp_gps_s, step.tracking)
         frames.follow(smoother, self._gate.steady, self.last.position if self.last else None)
-        self.last = found = solution(smoother, frames.frame, odometry, self.last)
+        self.last = found = solution(smoother, frames, odometry, self.last)
         has_code = bool(np.count_nonzero(step.prefit.has_code) >= MIN_FOLLOWED)
         reckoning, error_m = odometry.state is OdometryState.USED, found.relative.horizontal_m
         in_frame, lacks_point = frames.frame is not None, frames.wants_point and not frames.known
@@ -34,7 +34,9 @@ class Reporter:
         graded = quality, reason, found if quality else None
         time = state.stamp_gps_s, *signals.broadcast.leap_s(signals.epoch)
         satellites = satellite_use.placed(signals, smoother)
-        return Fix(*time, *graded, *frames.told, odometry.state, satellites)
+        return Fix(
+            *time, *graded, *frames.told, odometry.state, satellites, frames.on_earth, frames.far
+        )
 
     def no_fix(self, signals: Signals) -> Fix:
         epoch, stamp_gps_s = signals.epoch, round(signals.epoch.time_gps_s, 2)
@@ -48,4 +50,13 @@ class Reporter:
         odometry = OdometryState.ALIGNING if heard else OdometryState.ABSENT
         time = stamp_gps_s, *signals.broadcast.leap_s(epoch)
         satellites = satellite_use.unplaced(signals)
-        return Fix(*time, Quality.NONE, reason, None, *self._frames.told, odometry, satellites)
+        return Fix(
+            *time,
+            Quality.NONE,
+            reason,
+            None,
+            *self._frames.told,
+            odometry,
+            satellites,
+            self._frames.on_earth,
+        )

@@ -6,26 +6,36 @@ from dataclasses import astuple
 import numpy as np
 
 from estimator.measurements import Epoch
-from estimator.output.frame import Frame
+from estimator.output.continuity import FrameContinuity
 from estimator.output.solution import stated_errors
 from estimator.saved import SavedPlace, SavedSignal
 from estimator.smoother.smoother import Smoother
 
+# Averaging day after day, or restart after restart, would count the same errors as new ones.
+_LEAST_M2 = np.array([0.13, 0.13, 0.3]) ** 2
+_PARKED_M_S = 0.05
 
-def saved_place(smoother: Smoother, frame: Frame) -> SavedPlace:
+
+def saved_place(smoother: Smoother, frames: FrameContinuity) -> SavedPlace | None:
+    if frames.frame is None:
+        return None
     state, prefit, epoch = smoother.state, smoother.step.prefit, smoother.step.prefit.epoch
     columns = (epoch.satellite, epoch.frequency_hz, epoch.code_m.round(2), epoch.phase_cyc.round(4))
     flags = (epoch.cn0_dbhz, epoch.half_cycle_known, epoch.half_cycle_subtracted)
     table = [column[prefit.rows[prefit.has_phase]].tolist() for column in (*columns, *flags)]
-    relative = stated_errors(smoother, frame)[0]
+    relative = stated_errors(smoother, frames, frames.offset_enu_m(state))[0]
+    best_ecef_m = frames.earth.best_ecef_m
+    earth_m2 = np.maximum(frames.earth.covariance_m2(smoother).diagonal(), _LEAST_M2)
+    parked = math.hypot(*state.rates.mean[:2].tolist()) < _PARKED_M_S
     return SavedPlace(
         time_gps_s=epoch.time_gps_s,
-        position_ecef_m=tuple(state.position_ecef_m.tolist()),
-        shift_ecef_m=tuple(frame.shift_ecef_m(state).tolist()),
-        position_sigma_m=math.sqrt(state.position_m2.trace() / 3),
+        position_ecef_m=tuple((state.position_ecef_m + best_ecef_m).tolist()),
+        shift_ecef_m=tuple((frames.shift_ecef_m(state) - best_ecef_m).tolist()),
+        position_sigma_m=math.sqrt(earth_m2.sum() / 3),
         relative_sigma_enu_m=(relative.east_m, relative.north_m, relative.up_m),
-        point_sigma_m=frame.point_sigma_m,
+        point_sigma_m=frames.frame.point_sigma_m,
         signals=tuple(map(SavedSignal, *table)),
+        parked_sigma_enu_m=tuple(np.sqrt(earth_m2).tolist()) if parked else None,
     )
 
 

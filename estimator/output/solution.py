@@ -9,7 +9,7 @@ from estimator.fix import Sigma, Solution
 from estimator.frames import geodetic_from_ecef
 from estimator.gaussian import inverse
 from estimator.odometry.selection import Odometry
-from estimator.output.frame import Frame
+from estimator.output.continuity import FrameContinuity
 from estimator.smoother.smoother import Smoother
 
 _MAX_DOP = 99.9
@@ -17,19 +17,17 @@ _MAX_HEADING_SIGMA_RAD = math.radians(10)
 _REST_M_S = 0.05
 _FLOOR_M2 = np.diag([0.008, 0.008, 0.015]) ** 2  # the multipath of this epoch and of the first
 _NO_RANK_LOSS = 1e-6 * np.eye(4)  # with under four satellites, the dilution is just large
-_CODE_SHARE = 0.5  # the window distrusts the code on purpose, and more than its errors warrant
 _SHIFT_SHARE = 0.65  # a known offset widens the 95 % circle less than a random one of its size
 
 
 def solution(
-    smoother: Smoother, frame: Frame | None, odometry: Odometry, last: Solution | None
+    smoother: Smoother, frames: FrameContinuity, odometry: Odometry, last: Solution | None
 ) -> Solution:
     """For the very instant of the stamp."""
     state, step, heading_rad = smoother.state, smoother.step, odometry.heading_rad(smoother.state)
-    position_ecef_m = state.position_at(state.stamp_gps_s)
-    if frame:
-        position_ecef_m += frame.shift_ecef_m(state)
-    relative, absolute = stated_errors(smoother, frame)
+    position_ecef_m = state.position_at(state.stamp_gps_s) + frames.shift_ecef_m(state)
+    offset_m = frames.offset_enu_m(state)
+    relative, absolute = stated_errors(smoother, frames, offset_m)
 
     east, north, up, _ = state.rates.mean.tolist()
     speed_m_s, course_deg = math.hypot(east, north), last.course_deg if last else 0.0
@@ -59,23 +57,24 @@ def solution(
         satellites_used=len(geometry),
         hdop=min(math.sqrt(dilution[0] + dilution[1]), _MAX_DOP),
         vdop=min(math.sqrt(dilution[2]), _MAX_DOP),
+        offset_m=math.hypot(*offset_m.tolist()[:2]),
     )
 
 
-def stated_errors(smoother: Smoother, frame: Frame | None) -> tuple[Sigma, Sigma]:
+def stated_errors(
+    smoother: Smoother, frames: FrameContinuity, offset_m: Floats
+) -> tuple[Sigma, Sigma]:
     """In the frame, and on the Earth."""
-    state, nlos = smoother.state, smoother.nlos
-    earth_m2 = state.position_m2 * _CODE_SHARE
-    if frame is None:
-        return (_sigma(earth_m2, nlos.code_m2),) * 2
+    state, nlos, frame = smoother.state, smoother.nlos, frames.frame
+    earth_m2 = frames.earth.covariance_m2(smoother) + _SHIFT_SHARE * offset_m * offset_m[:, None]
+    absolute = _sigma(earth_m2, 0.0)
+    if frame is None or frames.on_earth:
+        return absolute, absolute
     relative_m2, drift_m2 = state.relative_m2 + _FLOOR_M2, nlos.drift_m2 - frame.earlier_drift_m2
     if frame.lag_ecef_m is not None:
         lag_m = state.enu_from_ecef.dot(frame.lag_ecef_m)
         relative_m2 += lag_m * lag_m[:, None]
-    if frame.point_sigma_m is None:
-        shift_m = state.enu_from_ecef.dot(frame.shift_ecef_m(state))
-        absolute = _sigma(earth_m2 + _SHIFT_SHARE * shift_m * shift_m[:, None], nlos.code_m2)
-    else:
+    if frame.point_sigma_m is not None:
         absolute = _sigma(relative_m2, drift_m2 + frame.point_sigma_m**2 / 2)
     return _sigma(relative_m2, drift_m2), absolute
 

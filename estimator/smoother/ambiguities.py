@@ -9,8 +9,7 @@ import numpy as np
 from estimator.arrays import Bools, Floats, Ints
 from estimator.factors import carrier_phase
 from estimator.factors.keyframe import Keyframe
-from estimator.factors.phase_difference import KEEP_S, drift_slots
-from estimator.models import noise
+from estimator.factors.phase_difference import KEEP_S
 from estimator.satellites import SATELLITE_IDS
 from estimator.tdcp.consensus import LIMIT
 from estimator.tdcp.cycle_slips import whole_cycles
@@ -18,6 +17,7 @@ from estimator.tdcp.step import Step
 from estimator.window.window import Window
 
 _STEADY_EPOCHS = 3
+_WALK_M_SQRT_S = 3e-4  # what the phase alone has: the antennas' patterns and slow reflections
 _NEW_M = 1e4  # so wide that it says nothing of the position
 
 
@@ -25,9 +25,9 @@ class Ambiguities:
     """Arrays are by satellite id."""
 
     def __init__(self, window: Window) -> None:
-        self._window, self._epochs = window, 0
+        self._window, self._epochs, self._last_gps_s = window, 0, 0.0
         self.held, self._doubted = np.zeros((2, SATELLITE_IDS), bool)  # it may have slipped since
-        self._unsteady_at, self._held_gps_s = np.zeros((2, SATELLITE_IDS))
+        self._unsteady_at, self._held_gps_s, self.began_gps_s = np.zeros((3, SATELLITE_IDS))
         self.found_m, self._repaired_m = np.zeros((2, SATELLITE_IDS))  # slips: just now; all told
 
     def follow(self, step: Step, trusts_repairs: bool) -> None:
@@ -47,38 +47,42 @@ class Ambiguities:
         variables, satellite = self._window.variables, now.step.prefit.satellite
         slots = variables.find("ambiguity")[satellite]
         self.held[satellite[slots < 0]] = False
+        now.anchored = self.held[satellite] & (self._held_gps_s[satellite] == self._last_gps_s)
+        self._last_gps_s = now.step.time_gps_s
         if (waiting := now.step.prefit.has_phase > self.held[satellite]).any():
             level_m = -carrier_phase.misfit_m(now, variables.values) - self._repaired_m[satellite]
             ready = waiting & (self._unsteady_at[satellite] <= self._epochs - _STEADY_EPOCHS)
             back = ready & (slots >= 0) & (self._window.column[slots] >= 0)
+            back &= (self._window.column[now.errors] >= 0).all(axis=1)
             if now.method.keeps_anchors and back.any():
                 error_m = (level_m - variables.values[slots])[back]
-                self._rejoin(now, back, np.concatenate([solved, slots[back]]), error_m, since_m2)
+                self._rejoin(now, back, solved, slots[back], error_m, since_m2)
             fresh = (ready | waiting & (slots < 0)) > self.held[satellite]
             ids, sigma_m = satellite[fresh], np.full(len(satellite), _NEW_M)
             variables.release("ambiguity", ids)
             slots[fresh] = variables.named("ambiguity", ids, level_m[fresh], sigma_m, KEEP_S)
-            variables.walk[slots[fresh]] = noise.RANGE_WALK_M_SQRT_S[ids] * now.method.slow_errors
-            self.held[ids] = True
+            variables.walk[slots[fresh]] = _WALK_M_SQRT_S * now.method.slow_errors
+            self.held[ids], self.began_gps_s[ids] = True, now.step.time_gps_s
         held = self.held[satellite]
-        variables.rate_slot[slots[held]] = drift_slots(now, held, variables)
         self._held_gps_s[satellite[held]] = now.step.time_gps_s
         self._doubted[satellite[held]] = False
         return held, slots[held], self._repaired_m[satellite[held]]
 
     def _rejoin(
-        self, now: Keyframe, back: Bools, slots: Ints, error_m: Floats, since_m2: Floats
+        self, now: Keyframe, back: Bools, solved: Ints, own: Ints, error_m: Floats, since_m2: Floats
     ) -> None:
         """Test satellites against their old ambiguities, the surest first: each helps the next."""
         prefit, window = now.step.prefit, self._window
         satellite, geometry = prefit.satellite[back], prefit.geometry[back]
-        by_known = prefit.delays[back], prefit.by_position(back), geometry[:, 3:]
-        jacobian = np.concatenate([*by_known, np.eye(len(satellite))], axis=1)
-        covariance = window.covariance(np.concatenate([now.atmosphere, slots]))
+        slots = np.column_stack([now.errors[back], own])
+        by_own = np.column_stack([now.by_errors[back], np.ones(len(own))])
+        by_shared = prefit.delays[back], prefit.by_position(back), geometry[:, 3:]
+        jacobian = np.concatenate([*by_shared, *map(np.diag, by_own.T)], axis=1)
+        covariance = window.covariance(np.concatenate([now.atmosphere, solved, *slots.T]))
         covariance = jacobian @ covariance @ jacobian.T + geometry @ since_m2 @ geometry.T
-        # The window has not yet let the ambiguities wander through its own span.
+        # The window has not yet let the errors wander through its own span.
         unheld_s = now.step.time_gps_s - np.maximum(self._held_gps_s[satellite], window.start_s)
-        wander_m2 = window.variables.walk[slots[4:]] ** 2 * unheld_s
+        wander_m2 = np.square(window.variables.walk[slots] * by_own).sum(axis=1) * unheld_s
         covariance += np.diag(carrier_phase.sigma_m(now)[back] ** 2 + wander_m2)
         unit_m = prefit.wavelength_m[back] / (2 - prefit.epoch.half_cycle_known[prefit.rows[back]])
         while True:

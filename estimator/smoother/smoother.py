@@ -5,8 +5,16 @@ import math
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.factors import FACTORS
-from estimator.factors.keyframe import ATTITUDE, CLOCK, CODE_CLOCK, POSITION, RATES, Keyframe
+from estimator.factors import FACTORS, atmosphere, range_error
+from estimator.factors.keyframe import (
+    ATTITUDE,
+    CLOCK,
+    CODE_CLOCK,
+    POSITION,
+    RATES,
+    WIND_UP,
+    Keyframe,
+)
 from estimator.factors.odometry import Displacement
 from estimator.factors.origin import Origin
 from estimator.factors.pseudorange import Pseudorange
@@ -15,17 +23,17 @@ from estimator.integrity.nlos import NlosInflation
 from estimator.measurements import MotionSource
 from estimator.methods import Method
 from estimator.models.prefit import Prefit
+from estimator.models.second_band import SecondBand
 from estimator.models.state import State
 from estimator.odometry import vehicle
+from estimator.satellites import L1_HZ, LIGHT_M_S
 from estimator.smoother import keyframing
 from estimator.smoother.ambiguities import Ambiguities
+from estimator.smoother.second_ambiguities import SecondAmbiguities
 from estimator.tdcp import kinematics
 from estimator.tdcp.step import Step
 from estimator.window.window import Window
 
-# Beyond the models: ionosphere, its gradients to the east and north, troposphere.
-_ATMOSPHERE_M = np.array([1.2, 0.35, 0.35, 0.1])
-_ATMOSPHERE_WALK_M_SQRT_S = np.array([2e-3, 7e-4, 7e-4, 1e-4])
 _FREE, _EXACT_M = 1e5, 1e-3
 _FROM_ORIGIN = np.eye(3, 6) - np.eye(3, 6, 3)
 _CODE_INTERVAL_S = 0.95
@@ -39,9 +47,9 @@ class Smoother:
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
         self.ambiguities, self._variables = Ambiguities(self.window), self.window.variables
-        atmosphere_m = _ATMOSPHERE_M * (method.slow_errors or 1e-4)
-        self._atmosphere = self._variables.add(np.zeros(4), atmosphere_m)
-        self._variables.walk[self._atmosphere] = _ATMOSPHERE_WALK_M_SQRT_S * method.slow_errors
+        self._second_ambiguities = SecondAmbiguities(self._variables)
+        self._scale = 1.0 if method.slow_errors else 1e-4  # of the errors beyond the models
+        self._atmosphere = atmosphere.add_shared(self._variables, self._scale)
         self._untracked_gps_s = self._solved_gps_s = step.time_gps_s
         self._code_gps_s, self._codes = step.time_gps_s - 1.0, list[Pseudorange]()
         self._origin = self._solved = self._atmosphere[:0]
@@ -50,7 +58,7 @@ class Smoother:
         self._last = Keyframe(method, step, standing=False)
         self._pending: Keyframe | None = self._last
         # Only the changes of the phase's clock count, and the steps will know the rates better.
-        self._close(np.array([sigma_m] * 3 + [1.0] + [30.0] * 3 + [1e3] * 4))
+        self._close(np.array([sigma_m] * 3 + [1.0] + [30.0] * 3 + [1e3] * 2 + [0.1] + [1e3] * 2))
         self.solve()
         if not method.slow_errors:  # the paper takes the start as exact
             self.set_origin(np.full(3, _EXACT_M), self.state.position_ecef_m, _EXACT_M)
@@ -112,11 +120,15 @@ class Smoother:
         now, before, state, variables = self._pending, self._last, self.state, self._variables
         if now is None:
             return
-        guess, sigma = np.zeros(11), np.full(11, _FREE) if first_sigma is None else first_sigma
+        guess, sigma = (
+            np.zeros(ATTITUDE.stop),
+            np.full(ATTITUDE.stop, _FREE) if first_sigma is None else first_sigma,
+        )
         guess[POSITION], guess[RATES] = state.position_ecef_m, state.rates.mean
         guess[CODE_CLOCK] = state.code_clock_m
         if now is not before:
             variables.keep_s[before.slots] = 0.0
+            guess[WIND_UP] = variables.values[before.slots[WIND_UP]]
             guess[CLOCK] = variables.values[before.slots[CLOCK]] + now.change_m[3]
             code_clock_m = float(variables.values[before.slots[CODE_CLOCK.start]] + now.change_m[3])
             if abs(state.code_clock_m - code_clock_m) > _CODE_JUMP_M:
@@ -134,12 +146,32 @@ class Smoother:
         now.slots = variables.add(guess, sigma)
         if (uncoded_s := state.time_gps_s - self._code_gps_s) >= _CODE_INTERVAL_S:
             now.code_span_s, self._code_gps_s = min(uncoded_s, keyframing.USUAL_S), state.time_gps_s
-        if self._method.anchors:
-            now.ambiguities = self.ambiguities.take_up(now, self._solved, self._since_m2)
+        self._add_satellites(now)
         factors = [kind(before, now, variables) for kind in FACTORS if kind.applies(now)]
         self.window.add(state.time_gps_s, factors)
         self._codes += [factor for factor in factors if isinstance(factor, Pseudorange)]
         self._last, self._pending = now, None
+
+    def _add_satellites(self, now: Keyframe) -> None:
+        """The variables that each satellite has, beyond those that only one factor knows."""
+        prefit, variables, scale = now.step.prefit, self._variables, self._scale
+        slots = np.full((len(prefit.rows), 3), -1)
+        slots[prefit.is_high, 0], slots[prefit.is_high, 2] = range_error.add_variables(
+            prefit, variables, scale
+        )
+        slots[prefit.is_high, 1] = atmosphere.add_own(prefit, variables, scale)
+        now.errors, now.drifts, now.by_errors = slots[:, :2], slots[:, 2], np.ones((len(slots), 2))
+        now.by_errors[:, 1] = (
+            -((prefit.wavelength_m * (L1_HZ / LIGHT_M_S)) ** 2) / prefit.sin_elevation
+        )
+        variables.used_s[slots[prefit.is_high]] = now.step.time_gps_s
+        if not self._method.anchors:
+            return
+        now.ambiguities = self.ambiguities.take_up(now, self._solved, self._since_m2)
+        if self._method.second_band and now.code_span_s and prefit.epoch.second_band:
+            now.second_band = SecondBand(prefit, prefit.epoch.second_band)
+            began_gps_s = self.ambiguities.began_gps_s
+            now.second_ambiguities = self._second_ambiguities.take_up(now, began_gps_s)
 
     def solve(self) -> None:
         """The newest epoch is a keyframe. Take its state from the window."""
@@ -151,9 +183,10 @@ class Smoother:
         attitude = np.concatenate([now.slots[ATTITUDE], now.calibration])
         covariance = self.window.covariance(np.concatenate([position, origin, rates, attitude]))
         from_origin_m2 = _FROM_ORIGIN @ covariance[:6, :6] @ _FROM_ORIGIN.T
-        places_m2, rotation = np.array([covariance[:3, :3], from_origin_m2]), state.enu_from_ecef
-        self._solved_m2: Floats = rotation @ places_m2 @ rotation.T
-        state.position_m2, state.relative_m2 = self._solved_m2
+        blocks_m2 = [covariance[:3, :3], from_origin_m2, covariance[3:6, 3:6], covariance[:3, 3:6]]
+        blocks_enu_m2 = state.enu_from_ecef @ np.array(blocks_m2) @ state.enu_from_ecef.T
+        self._solved_m2: Floats = blocks_enu_m2[:2]
+        state.position_m2, state.relative_m2, state.origin_m2, state.with_origin_m2 = blocks_enu_m2
         state.position_ecef_m, state.origin_ecef_m = values[position], values[origin]
         # The steps know the rates better, unless only the code is heard; and the yaw, in a turn.
         if covariance[6:9, 6:9].trace() < state.rates.covariance[:3, :3].trace():
