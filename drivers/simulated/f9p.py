@@ -10,6 +10,7 @@ from drivers.nmea import fields
 from drivers.simulated.constellations import LEAP_S
 from drivers.simulated.noise import generator
 from drivers.simulated.robot import Truth
+from drivers.simulated.signal_keys import factory_signals, signals_left_on
 from drivers.simulated.simulation import Simulation
 from drivers.simulated.stream import Broadcast, frame, rawx
 from drivers.ubx.frames import Framer, Kind
@@ -35,7 +36,7 @@ _RAM = 1
 
 
 def factory_settings(firmware: Firmware) -> dict[int, int]:
-    """The keys that it knows."""
+    """The keys that it knows, but for those of its signals."""
     settings = {RATE_MEAS: 1000, RATE_NAV: 1, 0x20210003: 1, 0x20110021: 0}
     settings |= dict.fromkeys((0x40520001, 0x40530001), 38400)
     for port in (0x10740000, 0x10760000, 0x10780000):
@@ -50,7 +51,10 @@ class F9P:
     def __init__(self, simulation: Simulation, warm: bool, firmware: Firmware = "1.51") -> None:
         self.refused_keys: set[int] = set()  # to NAK, beyond the unknown ones
         self.jammed = self.spoofed = self.antenna_open = False  # as it reports them
-        self.settings = factory_settings(firmware)
+        self._second_band = simulation.scenario.second_band
+        self._signals = factory_signals(self._second_band)
+        self._factory = factory_settings(firmware) | self._signals
+        self.settings = dict(self._factory)
         self.writes = 0  # accepted VALSETs
         self._firmware = firmware
         self._warm = self._owes_head_start = warm
@@ -60,22 +64,21 @@ class F9P:
         self._framer = Framer()
         self._epochs = 0
         self._on_since_gps_s: float | None = -np.inf
-        self._lost_cyc = np.zeros(SATELLITE_IDS)
+        self._lost_cyc = np.zeros((2, SATELLITE_IDS))  # on each band
 
     def power_cycle(self) -> None:
         """It forgets its settings and its phase locks."""
-        self.settings = factory_settings(self._firmware)
+        self.settings = dict(self._factory)
         self._framer = Framer()
         self._owes_head_start = self._warm
-        self._on_since_gps_s = None
-        self._lost_cyc = self._random.integers(-200, 200, SATELLITE_IDS).astype(float)
+        self._lose_locks()
 
     def answer(self, data: bytes) -> bytes:
         return b"".join(self._answer(*request) for request in self._framer.feed(data))
 
     def output(self, epoch: Epoch, truth: Truth) -> bytes:
         """Call it for every epoch. It leaves some out if it is set to a lower rate."""
-        epoch = self._since_power_on(epoch)
+        epoch = self._since_restart(signals_left_on(epoch, self._second_band, self.settings))
         pages = self._broadcast.sfrbx(epoch)
         due = round(truth.time_gps_s * 1000) % self.settings[RATE_MEAS] < self._period_ms - 0.5
         self._epochs += due
@@ -94,13 +97,18 @@ class F9P:
                 said.append(rawx(epoch) if kind is Kind.RXM_RAWX else self._status(kind))
         return b"".join(said)
 
-    def _since_power_on(self, epoch: Epoch) -> Epoch:
+    def _lose_locks(self) -> None:
+        self._on_since_gps_s = None
+        self._lost_cyc = self._random.integers(-200, 200, self._lost_cyc.shape).astype(float)
+
+    def _since_restart(self, epoch: Epoch, band: int = 0) -> Epoch:
         if self._on_since_gps_s is None:
             self._on_since_gps_s = epoch.time_gps_s
         return replace(
             epoch,
-            phase_cyc=epoch.phase_cyc + self._lost_cyc[epoch.satellite],
+            phase_cyc=epoch.phase_cyc + self._lost_cyc[band, epoch.satellite],
             lock_s=np.minimum(epoch.lock_s, epoch.time_gps_s - self._on_since_gps_s),
+            second_band=epoch.second_band and self._since_restart(epoch.second_band, 1),
         )
 
     def _answer(self, kind: int, payload: bytes) -> bytes:
@@ -120,7 +128,7 @@ class F9P:
         keys = [int.from_bytes(payload[at : at + 4], "little") for at in range(4, len(payload), 4)]
         if not keys or not all(map(self._knows, keys)):
             return None
-        layer = self.settings if payload[1] == 0 else factory_settings(self._firmware)
+        layer = self.settings if payload[1] == 0 else self._factory
         pairs = (
             key.to_bytes(4, "little") + layer[key].to_bytes(_VALUE_BYTES[key >> 28], "little")
             for key in keys
@@ -138,6 +146,8 @@ class F9P:
         if not changes or changes.get(RATE_MEAS, 1000) < _SHORTEST_PERIOD_MS:
             return None
         if payload[1] & _RAM:
+            if any(self.settings[key] != changes[key] for key in changes.keys() & self._signals):
+                self._lose_locks()  # a change of signals restarts the tracking
             self.settings |= changes
         self.writes += 1
         return b""
@@ -150,7 +160,8 @@ class F9P:
         match kind:
             case Kind.MON_VER:
                 protocol = "27.50" if self._firmware == "1.51" else "27.31"
-                texts = f"FWVER=HPG {self._firmware}", f"PROTVER={protocol}", "MOD=ZED-F9P"
+                name = "HPGL1L5 1.40" if self._second_band == "L5" else f"HPG {self._firmware}"
+                texts = f"FWVER={name}", f"PROTVER={protocol}", "MOD=ZED-F9P"
                 items = (text.encode() for text in (*texts, "GPS;GLO;GAL;BDS"))
                 payload = struct.pack("30s10s" + 4 * "30s", b"EXT CORE 1.00", b"00190000", *items)
             case Kind.MON_RF:

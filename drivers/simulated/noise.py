@@ -16,18 +16,42 @@ def generator(seed: int, purpose: str, *more: int) -> np.random.Generator:
 class Wander:
     """Gauss-Markov processes of unit variance. A block may span some hundreds of `memory_s`."""
 
-    def __init__(self, random: np.random.Generator, count: int, memory_s: float) -> None:
+    def __init__(self, random: np.random.Generator, count: int, memory_s: float | Floats) -> None:
         self._random = random
         self._memory_s = memory_s
         self._last = random.standard_normal(count)
 
     def next(self, rows: int, step_s: float) -> Floats:
-        kept = math.exp(-step_s / self._memory_s)
-        kicks = self._random.standard_normal((rows, len(self._last))) * math.sqrt(1 - kept**2)
-        decay = kept ** np.arange(1.0, rows + 1)[:, None]
-        values: Floats = decay * (self._last + np.cumsum(kicks / decay, axis=0))
+        fading = step_s / self._memory_s
+        kicks = self._random.standard_normal((rows, len(self._last)))
+        values = _fading_sum(self._last, kicks * np.sqrt(-np.expm1(-2 * fading)), fading)
         self._last = values[-1]
         return values
+
+
+class SmoothWander:
+    """Like `Wander` over long spans, but with a rate that lasts for `smooth_s`."""
+
+    def __init__(
+        self, random: np.random.Generator, count: int, memory_s: float, smooth_s: float
+    ) -> None:
+        self._memory_s = memory_s
+        self._rate = Wander(random, count, smooth_s)
+        self._rate_per_s = 1 / math.sqrt(memory_s * smooth_s)  # which gives unit variance
+        self._last = random.standard_normal(count)
+
+    def next(self, rows: int, step_s: float) -> Floats:
+        kicks = self._rate_per_s * step_s * self._rate.next(rows, step_s)
+        values = _fading_sum(self._last, kicks, step_s / self._memory_s)
+        self._last = values[-1]
+        return values
+
+
+def _fading_sum(start: Floats, kicks: Floats, fading: float | Floats) -> Floats:
+    """Each row is exp(-fading) times the one before, plus its kick."""
+    decay = np.exp(-fading * np.arange(1.0, len(kicks) + 1)[:, None])
+    values: Floats = decay * (start + np.cumsum(kicks / decay, axis=0))
+    return values
 
 
 class Total:

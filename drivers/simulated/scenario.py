@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from drivers.simulated.route import Leg
 from estimator.frames import Geodetic
@@ -12,6 +12,7 @@ from estimator.satellites import System
 BLOCK_S = 30  # worked out at once, so memory does not depend on the duration
 LONGEST_S = 30 * DAY_S
 SYSTEMS = (System.GPS, System.GALILEO, System.BEIDOU, System.GLONASS)
+SecondBand = Literal["L2", "L5"]  # an F9P's L2C, E5b and B2I, or an F9P-15B's L5, E5a and B2a
 _FARM = Geodetic(51.987, 5.663, 55.0)
 
 
@@ -21,9 +22,9 @@ class GnssErrors:
 
     noise: float = 1.0
     multipath: float = 1.0
-    code_bias: float = 1.0
-    range_drift: float = 1.0
-    ephemeris: float = 1.0  # each broadcast set is off by its own decimetres
+    code_bias: float = 1.0  # and that between the bands
+    range_drift: float = 1.0  # of orbits and clocks, shared by code and phase
+    ephemeris: float = 1.0  # each broadcast set is off by an error of its own
     ionosphere: float = 1.0  # beyond Klobuchar's model, which is always there
     troposphere: float = 1.0  # beyond Saastamoinen's, likewise
     wind_up: float = 1.0
@@ -78,6 +79,7 @@ class Slip:
     satellite: int
     cycles: float
     flagged: bool = False
+    on_second_band: bool = False  # and not on the first
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,6 +139,7 @@ class Scenario:
     sway_m: float = 0.0  # RMS of the antenna on its mast, moving or not
     satellites: int = 30  # in view at the start
     systems: Sequence[System] = SYSTEMS
+    second_band: SecondBand | None = "L2"
     errors: GnssErrors = field(default_factory=GnssErrors)
     wheels: WheelErrors | None = field(default_factory=WheelErrors)
     wheel_rate_hz: int = 50
@@ -154,6 +157,8 @@ class Scenario:
             raise ValueError("the seed must not be negative")
         if not self.systems or not set(self.systems) <= set(SYSTEMS):
             raise ValueError("the systems must be among GPS, Galileo, BeiDou and GLONASS")
+        if self.second_band not in (*get_args(SecondBand), None):
+            raise ValueError('the second band must be "L2", "L5" or None')
         if not 1 <= self.satellites <= 20 * len(self.systems):
             raise ValueError("there must be from 1 to 20 satellites for each system")
 

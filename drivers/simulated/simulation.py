@@ -30,7 +30,7 @@ class Step:
     epoch: Epoch
     elapsed_s: float
     truth: Truth  # at the round time that the epoch stands for
-    slipped_cyc: Floats  # for each satellite of the epoch, flagged or not
+    slipped_cyc: Floats  # for each satellite of the epoch's first band, flagged or not
 
 
 class Simulation:

@@ -3,9 +3,13 @@
 import math
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from drivers.simulated.bands import SECOND_SIGNALS
 from drivers.simulated.simulation import Simulation
 from drivers.simulated.sky import Sky
 from drivers.simulated.subframes import FRAME_S, GPS_ALMANAC_S, GPS_PARAMETERS_AT_S, MESSAGES
@@ -14,16 +18,20 @@ from drivers.ubx.frames import Kind, encode_frame
 from estimator.gpstime import WEEK_S
 from estimator.measurements import Epoch
 from estimator.navigation import GlonassEphemeris
-from estimator.satellites import IDS_PER_SYSTEM, System, glonass_l1_hz, number_of, system_of
+from estimator.satellites import System, glonass_l1_hz, number_of, system_of
 
 _RECORD = np.dtype(
     [
-        *[("code", "<f8"), ("phase", "<f8"), ("doppler", "<f4")],
-        *[("gnss_id", "u1"), ("sv_id", "u1"), ("sig_id", "u1"), ("freq_id", "u1")],
+        *[("code", "<f8"), ("phase", "<f8"), ("doppler", "<f4"), ("signal", "<u4")],
         *[("lock_ms", "<u2"), ("cn0", "u1"), ("sigmas", "u1", 3), ("tracking", "<u2")],
     ]
 )
-_GNSS_IDS = np.array([MESSAGES[system].gnss_id if system in MESSAGES else 5 for system in System])
+_GNSS_IDS = [MESSAGES[system].gnss_id if system in MESSAGES else 5 for system in System]
+_SIG_IDS = {
+    (system, signal.frequency_hz): signal.sig_id
+    for signals in SECOND_SIGNALS.values()
+    for system, signal in signals.items()
+}
 _LOWEST_CHANNEL = -7
 
 
@@ -32,26 +40,41 @@ def frame(kind: int, payload: bytes) -> bytes:
 
 
 def rawx(epoch: Epoch) -> bytes:
-    system, number = np.divmod(epoch.satellite, IDS_PER_SYSTEM)
-    spacing_hz = glonass_l1_hz(1) - glonass_l1_hz(0)
-    freq_id = np.round((epoch.frequency_hz - glonass_l1_hz(_LOWEST_CHANNEL)) / spacing_hz)
-    weakness = np.clip((48 - epoch.cn0_dbhz) // 5, 0, 8)
-    records = np.zeros(len(number), _RECORD)
-    records["code"], records["phase"] = epoch.code_m, epoch.phase_cyc
-    records["doppler"], records["cn0"] = epoch.doppler_hz, epoch.cn0_dbhz
-    records["gnss_id"], records["sv_id"] = _GNSS_IDS[system], number
-    records["freq_id"] = freq_id * (system == System.GLONASS)
-    records["lock_ms"] = np.round(1000 * np.minimum(epoch.lock_s, LONGEST_LOCK_S))
-    records["sigmas"] = weakness[:, None] + [4, 1, 5]
-    records["tracking"] = (
-        1 + 2 * epoch.has_phase + 4 * epoch.half_cycle_known + 8 * epoch.half_cycle_subtracted
+    bands = [epoch, epoch.second_band] if epoch.second_band else [epoch]
+    signals = b"".join(
+        b"".join(map(_signal, band.satellite.tolist(), band.frequency_hz.tolist()))
+        for band in bands
     )
+
+    def joined(name: str) -> NDArray[Any]:
+        return np.concatenate([getattr(band, name) for band in bands])
+
+    cn0_dbhz = joined("cn0_dbhz")
+    records = np.zeros(len(cn0_dbhz), _RECORD)
+    records["code"], records["phase"] = joined("code_m"), joined("phase_cyc")
+    records["doppler"], records["cn0"] = joined("doppler_hz"), cn0_dbhz
+    records["signal"] = np.frombuffer(signals, "<u4")
+    records["lock_ms"] = np.round(1000 * np.minimum(joined("lock_s"), LONGEST_LOCK_S))
+    records["sigmas"] = np.clip((48 - cn0_dbhz) // 5, 0, 8)[:, None] + [4, 1, 5]
+    half_cycle = 4 * joined("half_cycle_known") + 8 * joined("half_cycle_subtracted")
+    records["tracking"] = 1 + 2 * joined("has_phase") + half_cycle
     week, week_s = divmod(epoch.time_gps_s, WEEK_S)
     flags = (epoch.leap_s is not None) | epoch.clock_reset << 1
     header = struct.pack(
-        "<dHbBBB2x", round(week_s, 6), int(week), epoch.leap_s or 0, len(number), flags, 1
+        "<dHbBBB2x", round(week_s, 6), int(week), epoch.leap_s or 0, len(records), flags, 1
     )
     return frame(Kind.RXM_RAWX, header + records.tobytes())
+
+
+@lru_cache(maxsize=1024)
+def _signal(satellite: int, frequency_hz: float) -> bytes:
+    """gnssId, svId, sigId and freqId."""
+    system, freq_id = system_of(satellite), 0
+    if system is System.GLONASS:
+        spacing_hz = glonass_l1_hz(1) - glonass_l1_hz(0)
+        freq_id = round((frequency_hz - glonass_l1_hz(_LOWEST_CHANNEL)) / spacing_hz)
+    sig_id = _SIG_IDS.get((system, frequency_hz), 0)
+    return bytes([_GNSS_IDS[system], number_of(satellite), sig_id, freq_id])
 
 
 class Broadcast:

@@ -1,14 +1,15 @@
-"""Which satellites the receiver tracks, and what happens to their phase locks."""
+"""Which satellites the receiver tracks on one band, and what happens to their phase locks."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.simulated.bands import Band
 from drivers.simulated.clock import first_at
 from drivers.simulated.constellations import HORIZON_RAD
-from drivers.simulated.noise import Latch, Total, generator
+from drivers.simulated.noise import Latch, Total
 from drivers.simulated.scenario import BLOCK_S, Outage, Scenario, Slip
-from estimator.arrays import Bools, Floats, Ints
+from estimator.arrays import Bools, Floats
 
 LONGEST_LOCK_S = 64.5  # an F9P counts no further
 _MEAN_DROPOUT_S = 3.0
@@ -25,11 +26,11 @@ class Locks:
 
 
 class Tracker:
-    def __init__(self, scenario: Scenario, ids: Ints) -> None:
+    def __init__(self, scenario: Scenario, band: Band) -> None:
         self._scenario = scenario
-        self._ids = ids
+        self._band, ids = band, band.ids
         self._step_s = 1 / scenario.rate_hz
-        self._random = generator(scenario.seed, "tracking")
+        self._random = band.generator(scenario.seed, "tracking")
         self._kept: dict[Outage, Bools] = {}
         self._was_tracked: Bools | None = None
         long_ago_s = np.full(len(ids), -np.inf)
@@ -37,9 +38,12 @@ class Tracker:
         self._resolved_at_s, self._inverted = Latch(long_ago_s), Latch(np.zeros(len(ids)))
         self._whole_cyc = Total(self._random.integers(-200, 200, len(ids)).astype(float))
 
-    def track(self, elapsed_s: Floats, elevation_rad: Floats) -> Locks:
-        """For the epochs of the next block."""
+    def track(self, elapsed_s: Floats, sky_elevation_rad: Floats) -> Locks:
+        """For the epochs of the next block. The elevations are of all satellites, on any band."""
         errors, random, now_s = self._scenario.errors, self._random, elapsed_s[:, None]
+        band = self._band
+        elevation_rad = sky_elevation_rad[:, band.columns]
+        open_sky = self._open_sky(now_s, sky_elevation_rad)[:, band.columns]
         shape = elevation_rad.shape
         hours = self._step_s / 3600 * 0.5 / np.sin(np.maximum(elevation_rad, HORIZON_RAD))
 
@@ -48,7 +52,7 @@ class Tracker:
 
         back_at_s = now_s + random.exponential(_MEAN_DROPOUT_S, shape)
         dropped = now_s < self._dropped_until_s.hold(by_chance(errors.dropouts_per_hour), back_at_s)
-        tracked = (elevation_rad > HORIZON_RAD) & ~dropped & self._open_sky(now_s, elevation_rad)
+        tracked = (elevation_rad > HORIZON_RAD) & ~dropped & open_sky
         before = tracked[0] if self._was_tracked is None else self._was_tracked
         found = tracked & ~np.vstack([before, tracked[:-1]])
         self._was_tracked = tracked[-1]
@@ -57,8 +61,10 @@ class Tracker:
         slipped = flagged | by_chance(errors.unflagged_slips_per_hour)
         slipped_cyc = slipped * random.geometric(0.4, shape) * random.choice([-1.0, 1.0], shape)
         for slip in self._scenario.events:
-            if isinstance(slip, Slip) and elapsed_s[0] - 1 < slip.at_s < elapsed_s[-1] + 1:
-                hit = first_at(now_s, slip.at_s, self._step_s) & (self._ids == slip.satellite)
+            if not isinstance(slip, Slip) or slip.on_second_band != band.is_second:
+                continue
+            if elapsed_s[0] - 1 < slip.at_s < elapsed_s[-1] + 1:
+                hit = first_at(now_s, slip.at_s, self._step_s) & (band.ids == slip.satellite)
                 slipped_cyc += hit * slip.cycles
                 flagged |= hit & slip.flagged
 

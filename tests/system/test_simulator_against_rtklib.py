@@ -13,7 +13,7 @@ from drivers.ubx.frames import Framer, Kind
 from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef
 from estimator.gpstime import WEEK_S
 from estimator.models.tides import displacement_ecef_m
-from estimator.satellites import System
+from estimator.satellites import System, satellite_name
 from tests.needs import program
 
 NAVSYS = {System.GPS: 1, System.GLONASS: 4, System.GALILEO: 8, System.BEIDOU: 32}
@@ -34,6 +34,7 @@ def convert(simulation, stem, warm=True):
     ubx, obs, nav = (stem.with_suffix(suffix) for suffix in (".ubx", ".obs", ".nav"))
     ubx.write_bytes(b"".join(with_ninth_galileo_word(data)))
     command = [program("convbin", "rtklib"), "-r", "ubx", "-v", "3.03", "-od", "-os", "-oi"]
+    command += ["-f", "5"]  # every band
     subprocess.run([*command, "-o", obs, "-n", nav, ubx], check=True, capture_output=True)
     return obs, nav
 
@@ -76,6 +77,46 @@ def test_each_system_alone_solves_to_the_truth(system, tmp_path):
     assert np.abs(position_m[:, :2]).max() < 0.02
     assert np.abs(position_m[:, 2]).max() < 0.15
     assert np.abs(velocity_m_s).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("second_band", "codes"),
+    [("L2", {"G": "C2L", "E": "C7Q", "C": "C7I"}), (None, {})],
+)
+def test_convbin_reads_the_second_band(second_band, codes, tmp_path):
+    simulation = Simulation(Scenario(3, rate_hz=1, satellites=60, second_band=second_band))
+    obs, _ = convert(simulation, tmp_path / "rover")
+    lines = obs.read_text().splitlines()
+    kinds = {line[0]: line[7:60].split() for line in lines if "OBS TYPES" in line}
+    assert {letter: names[4] for letter, names in kinds.items() if len(names) > 4} == codes
+
+    last = max(at for at, line in enumerate(lines) if line.startswith(">"))
+    # Code, phase, Doppler and strength take 16 columns each.
+    read = {
+        line[:3].replace(" ", "0"): [float(line[at : at + 14]) for at in range(67, 131, 16)]
+        for line in lines[last + 1 :]
+        if line[67:].strip()
+    }
+    band = list(simulation.epochs())[-1].second_band
+    assert read.keys() == set(map(satellite_name, band.satellite if band else []))
+    if band:
+        sent = np.column_stack([band.code_m, band.phase_cyc, band.doppler_hz, band.cn0_dbhz])
+        got = np.array([read[satellite_name(satellite)] for satellite in band.satellite])
+        assert got == pytest.approx(sent, abs=1e-3, rel=0)
+
+
+@pytest.mark.parametrize("system", [System.GPS, System.GALILEO], ids=lambda system: system.name)
+def test_two_bands_take_out_a_storm_that_puts_one_band_metres_off(system, tmp_path):
+    simulation = Simulation(replace(CLEAN, errors=GnssErrors.only(clock=1, ionosphere=10)))
+    files = convert(simulation, tmp_path / "rover")
+    one_m, _, _ = solve(simulation, tmp_path, files, [system])
+    two_m, _, _ = solve(
+        simulation, tmp_path, files, [system], pos1_frequency="l1+2", pos1_ionoopt="dual-freq"
+    )
+    assert np.linalg.norm(one_m, axis=1).min() > 2.0
+    assert len(two_m) == 90
+    assert np.abs(two_m[:, :2]).max() < 0.03
+    assert np.abs(two_m[:, 2]).max() < 0.15
 
 
 def test_new_ephemerides_and_a_new_week_far_north_at_the_date_line(tmp_path):

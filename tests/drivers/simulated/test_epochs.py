@@ -6,8 +6,10 @@ import pytest
 from drivers.simulated.route import stand, turn
 from drivers.simulated.scenario import ClockReset, GnssErrors, Outage, Scenario, Slip
 from drivers.simulated.simulation import Simulation
+from estimator.frames import ecef_from_geodetic
 from estimator.gpstime import WEEK_S
 from estimator.models.orbits import orbit_state
+from estimator.models.tides import displacement_ecef_m
 from estimator.navigation import Ephemeris
 from estimator.satellites import LIGHT_M_S, System, system_of
 
@@ -52,7 +54,7 @@ def test_doppler_is_the_rate_of_the_phase(rate_hz):
     assert rate_cyc_s == pytest.approx(-(doppler_hz[1:] + doppler_hz[:-1]) / 2, abs=0.002)
 
 
-def test_satellites_rise_and_set_and_their_sets_change_by_decimetres():
+def test_satellites_rise_and_set_and_their_sets_change_by_small_steps():
     errors = GnssErrors.only(ephemeris=1)
     start_gps_s = 2401.0 * WEEK_S - 300
     scenario = replace(CLEAN, duration_s=900, rate_hz=1, errors=errors, start_gps_s=start_gps_s)
@@ -68,7 +70,8 @@ def test_satellites_rise_and_set_and_their_sets_change_by_decimetres():
     assert skies[0] - skies[-1]
     assert skies[-1] - skies[0]
     for system, jumps in jumps_m.items():
-        assert 0.1 < np.mean(jumps) < 1.5, system
+        least_m, most_m = (0.02, 0.1) if system is System.GALILEO else (0.2, 1.5)
+        assert least_m < np.mean(jumps) < most_m, system
 
 
 @pytest.mark.parametrize(
@@ -78,7 +81,7 @@ def test_satellites_rise_and_set_and_their_sets_change_by_decimetres():
         ("noise", "phase_cyc", 0.002, 0.008),
         ("noise", "doppler_hz", 0.02, 0.1),
         ("multipath", "code_m", 0.2, 1.0),
-        ("multipath", "phase_cyc", 0.004, 0.02),
+        ("multipath", "phase_cyc", 0.015, 0.04),
         ("code_bias", "code_m", 0.005, 0.5),
         ("range_drift", "phase_cyc", 0.005, 0.5),
         ("ionosphere", "phase_cyc", 0.0001, 0.5),
@@ -95,6 +98,21 @@ def test_the_ionosphere_delays_code_and_advances_phase():
     code_m, phase_cyc = (excess(CLEAN, name, errors=errors) for name in ("code_m", "phase_cyc"))
     assert abs(code_m).min() > 0.01
     assert phase_cyc * LIGHT_M_S / series(CLEAN, "frequency_hz") == pytest.approx(-code_m, abs=1e-6)
+
+
+def test_the_tide_moves_the_ranges_and_not_the_truth(monkeypatch):
+    scenario = replace(CLEAN, route=[], rate_hz=1)
+    last = list(Simulation(scenario).steps())[-1]
+    assert last.truth.ecef_m == pytest.approx(ecef_from_geodetic(scenario.place), abs=1e-6, rel=0)
+    tide_m = displacement_ecef_m(last.truth.time_gps_s, last.truth.ecef_m)
+    assert np.linalg.norm(tide_m) > 0.05
+
+    monkeypatch.setattr("drivers.simulated.sky.displacement_ecef_m", lambda *_: np.zeros(3))
+    rigid, now_gps_s = Simulation(scenario), last.truth.time_gps_s
+    sets = (rigid.sky.satellites[one].true_set(now_gps_s) for one in last.epoch.satellite)
+    sight_m = [orbit_state(one, now_gps_s, np.zeros(1))[0, :3] for one in sets] - last.truth.ecef_m
+    nearer_m = sight_m @ tide_m / np.linalg.norm(sight_m, axis=1)
+    assert list(rigid.epochs())[-1].code_m - last.epoch.code_m == pytest.approx(nearer_m, abs=1e-4)
 
 
 def test_a_left_turn_winds_the_phase_back_one_cycle():
@@ -158,7 +176,14 @@ def test_a_fast_clock_ticks_without_a_jump_and_resets_when_far_off():
 
 
 @pytest.mark.parametrize(
-    "bad", [{"duration_s": np.nan}, {"rate_hz": 0}, {"seed": -1}, {"systems": [System.QZSS]}]
+    "bad",
+    [
+        {"duration_s": np.nan},
+        {"rate_hz": 0},
+        {"seed": -1},
+        {"systems": [System.QZSS]},
+        {"second_band": "L6"},
+    ],
 )
 def test_an_impossible_scenario_is_refused(bad):
     with pytest.raises(ValueError, match="must"):

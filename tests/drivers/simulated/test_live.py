@@ -16,6 +16,7 @@ from drivers.simulated.route import straight
 from drivers.simulated.scenario import Scenario
 from drivers.simulated.simulation import Simulation
 from drivers.ubx.decoder import UbxDecoder
+from estimator.satellites import satellite_name
 
 PATIENCE_S = 30
 RAW_ON = [("CFG_RATE_MEAS", 100), ("CFG_MSGOUT_UBX_RXM_RAWX_USB", 1), ("CFG_USBOUTPROT_NMEA", 0)]
@@ -84,6 +85,36 @@ def test_a_power_cut_loses_settings_and_locks(f9p):
     first, *_ = UbxDecoder().feed(two_seconds(f9p))
     assert not first.lock_s.any()
     assert (first.phase_cyc != STEPS[0].epoch.phase_cyc).mean() > 0.9
+    assert not first.second_band.lock_s.any()
+    assert (first.second_band.phase_cyc != STEPS[0].epoch.second_band.phase_cyc).mean() > 0.8
+
+
+def systems(epoch):
+    return "".join(sorted({satellite_name(satellite)[0] for satellite in epoch.satellite}))
+
+
+def test_it_sends_the_signals_that_are_on_and_only_a_change_costs_the_locks(f9p):
+    def after(*pairs):
+        assert names(f9p.answer(valset(*pairs))) == ["ACK-ACK"]
+        return UbxDecoder().feed(two_seconds(f9p))[0]
+
+    assert after(*RAW_ON, ("CFG_SIGNAL_GPS_L2C_ENA", 1)).lock_s.all()
+    fewer = after(("CFG_SIGNAL_GPS_L2C_ENA", 0), ("CFG_SIGNAL_BDS_ENA", 0))
+    assert (systems(fewer), systems(fewer.second_band)) == ("EGR", "E")
+    assert not fewer.lock_s.any()
+    assert after(("CFG_SIGNAL_GAL_E5B_ENA", 0)).second_band is None
+    assert names(f9p.answer(valset(("CFG_SIGNAL_GPS_L5_ENA", 1)))) == ["ACK-NAK"]
+
+
+def test_with_l5_it_is_an_f9p_15b_whose_gps_l5_must_be_turned_on():
+    simulation = Simulation(Scenario(second_band="L5"))
+    f9p, step = F9P(simulation, warm=False), next(simulation.steps())
+    (version,) = parsed(f9p.answer(UBXMessage("MON", "MON-VER", POLL).serialize()))
+    assert b"L1L5" in version.extension_01
+    for pairs, expected in ((RAW_ON, "CE"), ([("CFG_SIGNAL_GPS_L5_ENA", 1)], "CEG")):
+        f9p.answer(valset(*pairs))
+        (epoch,) = UbxDecoder().feed(f9p.output(step.epoch, step.truth))
+        assert systems(epoch.second_band) == expected
 
 
 @pytest.fixture

@@ -22,18 +22,27 @@ def decoded(scenario, warm=False):
         yield from ((time_gps_s - scenario.start_gps_s, item) for item in decoder.feed(data))
 
 
-def test_epochs_come_back_from_their_bytes():
-    scenario = Scenario(12, events=[Outage(2, 1), ClockReset(5)])
+def assert_same(got, sent):
+    for name in set(Epoch.__slots__) - {"second_band"}:
+        assert np.allclose(getattr(got, name), getattr(sent, name), rtol=0, atol=5e-4), name
+    assert (got.second_band is None) == (sent.second_band is None)
+    if sent.second_band:
+        assert_same(got.second_band, sent.second_band)
+
+
+@pytest.mark.parametrize("second_band", ["L2", "L5", None])
+def test_epochs_come_back_from_their_bytes(second_band):
+    scenario = Scenario(12, second_band=second_band, events=[Outage(2, 1), ClockReset(5)])
     epochs = [item for _, item in decoded(scenario) if isinstance(item, Epoch)]
     for got, sent in zip(epochs, Simulation(scenario).epochs(), strict=True):
-        for name in Epoch.__slots__:
-            assert np.allclose(getattr(got, name), getattr(sent, name), rtol=0, atol=5e-4), name
+        assert_same(got, sent)
 
 
 def test_pyubx2_reads_the_same_rawx():
     epoch = next(Simulation(Scenario()).epochs())
     _, message = UBXReader(io.BytesIO(rawx(epoch)), quitonerror=ERR_RAISE).read()
-    assert (message.week, message.leapS, message.numMeas) == (2400, 18, len(epoch.satellite))
+    signals = len(epoch.satellite) + len(epoch.second_band.satellite)
+    assert (message.week, message.leapS, message.numMeas) == (2400, 18, signals)
     assert (message.prMes_01, message.cpMes_01) == (epoch.code_m[0], epoch.phase_cyc[0])
     assert (message.cno_01, message.cpValid_01, message.halfCyc_01) == (epoch.cn0_dbhz[0], 1, 1)
 
