@@ -2,7 +2,6 @@
 
 import difflib
 import logging
-import math
 
 from agent.config.schema import OriginSettings
 from agent.control.protocol import AtName, AtPlace, Mark, Reframe, Reply, Unmark
@@ -66,10 +65,7 @@ class Points:
             raise PointRefusedError(
                 f"{_MOST_POINTS} points are stored: remove one with `phasefix mark --remove NAME`"
             )
-        # A position in a map's datum is off on the Earth by that shift as well.
-        datum_m = self._origin.shift_enu_m[:2] if fix.frame_earth else ()
-        sigma_m = math.hypot(fix.solution.absolute.horizontal_m, *datum_m)
-        return KnownPoint(fix.solution.position, sigma_m)
+        return KnownPoint(fix.solution.position, fix.solution.absolute.horizontal_m)
 
     def _check_current(self, fix: Fix | None) -> None:
         if fix is self._shifted_after:

@@ -11,7 +11,7 @@ from estimator.satellites import SATELLITE_IDS
 from estimator.saved import Calibration, SavedFrame
 
 _EARTH_RADIUS_M = (6.2e6, 6.5e6)
-_MAX_SHIFT_M = 1e3
+_MAX_SHIFT_M = 1e4
 _SIGMA = (1e-9, 1e9)
 _GPS_TIME_S = (0, 4e10)  # 16 bits of weeks
 _LEAP_S = (-128, 127)  # 8 bits, as broadcast
@@ -38,6 +38,7 @@ def check_frame(frame: SavedFrame) -> None:
     _check("shift_ecef_m", (0, _MAX_SHIFT_M), math.hypot(*place.shift_ecef_m))
     _check("position_sigma_m", _SIGMA, place.position_sigma_m)
     _check("relative_sigma_enu_m", _SIGMA, *place.relative_sigma_enu_m)
+    _check("parked_sigma_enu_m", _SIGMA, *place.parked_sigma_enu_m or ())
     if place.point_sigma_m is not None:
         _check("point_sigma_m", _SIGMA, place.point_sigma_m)
     if len({signal.satellite for signal in place.signals}) < len(place.signals):

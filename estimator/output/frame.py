@@ -12,7 +12,7 @@ from estimator.models.state import State
 from estimator.smoother.smoother import Smoother
 
 # After an outage the code pulls the track by decimetres a second, and a robot steers by it.
-_CORRECTION_M, _CORRECTION_M_S = 0.03, 0.1
+_CORRECTION_M, _CORRECTION_S, _CORRECTION_M_S = 0.01, 10.0, (0.02, 0.1)
 _CREEP_M_S = 0.02
 
 
@@ -32,8 +32,9 @@ class Frame:
         published_ecef_m = state.position_ecef_m + self.shift_ecef_m(state)
         if step_ecef_m is not None:
             behind_m = self._published_ecef_m + step_ecef_m - published_ecef_m
-            allowed_m = _CORRECTION_M + _CORRECTION_M_S * span_s
-            if (length_m := math.hypot(*behind_m.tolist())) > allowed_m:
+            length_m, (least_m_s, most_m_s) = math.hypot(*behind_m.tolist()), _CORRECTION_M_S
+            rate_m_s = min(max(length_m / _CORRECTION_S, least_m_s), most_m_s)
+            if length_m > (allowed_m := _CORRECTION_M + rate_m_s * span_s):
                 self.lag_ecef_m = behind_m * (1 - allowed_m / length_m)
                 published_ecef_m += self.lag_ecef_m
         self._published_ecef_m, self._time_gps_s = published_ecef_m, state.time_gps_s
@@ -49,7 +50,8 @@ class Frame:
             off_m[:] = east_m * share, north_m * share, min(max(up_m, -allowed_m), allowed_m)
         moved_ecef_m = off_m.dot(state.enu_from_ecef)
         self._origin_ecef_m = self._origin_ecef_m + moved_ecef_m
-        self._published_ecef_m = self._published_ecef_m + moved_ecef_m
+        if at_once:
+            self._published_ecef_m = self._published_ecef_m + moved_ecef_m
 
     def shift_ecef_m(self, state: State) -> Floats:
         """From the estimate on the Earth to the published position."""

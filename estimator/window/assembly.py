@@ -9,7 +9,7 @@ from estimator.arrays import Floats, Ints
 from estimator.window.factor import Factor
 from estimator.window.variables import CAPACITY, Variables
 
-_SHARED_WANDER = 3.0  # a row has the same wander in it as about so many others
+_SHARED_WANDER = 1.0  # a row has the same wander in it as about so many others
 
 
 class Rows:

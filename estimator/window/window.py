@@ -98,7 +98,8 @@ class Window:
         expired = variables.used_s + variables.keep_s < max(now_s + 1e-3, before_s)
         ended = variables.live & (variables.used_s < before_s) & expired
         touched = np.concatenate([ended.nonzero()[0], *(rows.slots for rows in leaving)])
-        order = self._prior.ordered(touched)
+        rates = variables.rate_slot[touched]  # which no factor may ever have used
+        order = self._prior.ordered(np.concatenate([touched, rates[rates >= 0]]))
         system = System(leaving, order, variables, self.start_s)
         normal, gradient = system.normal_equations(system.weights())
         self._prior.add_to(normal, gradient, order, variables)
