@@ -41,8 +41,9 @@ class Assembler:
         if page.number not in needed:
             read = galileo.parameters if system is System.GALILEO else gps.parameters
             return self._new_parameters(read(page, now_gps_s), now_gps_s)
+        _, last = self._pages.get(page.satellite, {}).get(page.number, (0.0, None))
         pages = self._keep(page, now_gps_s)
-        if pages.keys() != needed:
+        if pages.keys() != needed or page == last:  # most of Galileo's pages are plain repeats
             return []
         found: Ephemeris | None
         match system:

@@ -15,12 +15,11 @@ from estimator.models import noise
 from estimator.window.factor import Linearised
 
 KEEP_S = 30.0  # after the satellite was last tracked
-BOTH = False
 
 
 def _rows(now: Keyframe) -> Ints:
     used = ~now.unlinked[now.step.prefit.satellite]
-    return (used > now.anchored if now.method.slow_errors and not BOTH else used).nonzero()[0]
+    return (used > now.anchored if now.method.slow_errors else used).nonzero()[0]
 
 
 class PhaseDifference(KeyframeFactor):

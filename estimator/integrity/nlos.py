@@ -6,20 +6,24 @@ distance driven, and the code's error lasts for minutes, so that it does not ave
 
 import math
 
-from estimator.arrays import Floats, median
+import numpy as np
+
+from estimator.arrays import Floats, Ints, median
+from estimator.satellites import SATELLITE_IDS
 from estimator.tdcp.step import Step
 
 _MEMORY_S = 10.0
 _DRIFT_M2_PER_M = 0.03  # while every epoch is contested
 _CODE_MEMORY_S = 60.0
-_OPEN_SKY_SPREAD_M = 1.5
-_ERROR_PER_SPREAD = 3.0
+_OPEN_SKY_SPREAD_M = 0.6
+_ERROR_PER_SPREAD = 3.5
 
 
 class NlosInflation:
     def __init__(self) -> None:
         self.drift_m2 = 0.0  # on each axis, since the track began
         self._contested = self._spread_m = self._code_s = 0.0
+        self._lasting_m = np.zeros(SATELLITE_IDS)
 
     def see_step(self, step: Step) -> None:
         contested = step.slips.fit.contested or (step.dopplers.contested and not step.tracking)
@@ -27,9 +31,12 @@ class NlosInflation:
         distance_m = math.hypot(*step.motion.mean[:3].tolist())
         self.drift_m2 += _DRIFT_M2_PER_M * self._contested**2 * distance_m
 
-    def see_code(self, residual_m: Floats, span_s: float) -> None:
+    def see_code(self, satellite: Ints, residual_m: Floats, span_s: float) -> None:
+        """Only what lasts counts, so each satellite's residual is averaged first."""
         self._code_s = min(self._code_s + span_s, _CODE_MEMORY_S)
-        self._spread_m += (median(abs(residual_m)) - self._spread_m) * span_s / self._code_s
+        share = span_s / self._code_s
+        self._lasting_m[satellite] += (residual_m - self._lasting_m[satellite]) * share
+        self._spread_m += (median(abs(self._lasting_m[satellite])) - self._spread_m) * share
 
     @property
     def code_m2(self) -> float:

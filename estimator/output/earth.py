@@ -14,7 +14,7 @@ from estimator.gaussian import Gaussian, inverse
 from estimator.navigation import Triple
 from estimator.smoother.smoother import Smoother
 
-_SHARE = 0.6  # the window distrusts the code on purpose, and more than its errors warrant
+_SHARE = 0.75  # the window distrusts the code on purpose, and more than its errors warrant
 _MOVED_ODDS, _MOVED_M2 = 0.1, np.diag([2.0, 2.0, 0.3]) ** 2
 _ZERO, _EYE = np.zeros(3), np.eye(3)
 

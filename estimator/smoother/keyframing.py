@@ -1,7 +1,7 @@
 """Which epochs become keyframes, and when the window is solved.
 
 The steps between two keyframes are all of one kind, so their ends say nearly all that they do.
-Under open sky a keyframe comes every four seconds, and under a poor one up to every epoch.
+Under open sky a keyframe comes every eight seconds, and under a poor one up to every epoch.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from estimator.factors.keyframe import Keyframe
 from estimator.odometry.vehicle import Increment
 from estimator.tdcp.step import Step
 
-USUAL_S = 4.0
+USUAL_S = 8.0
 _UNSETTLED_S = 0.5  # in an outage and just after, the window knows much that the steps do not
 _DOPPLER_S = 0.2  # with neither phase nor odometry, the Dopplers in between would be missed
 _SETTLING_S = 3.0

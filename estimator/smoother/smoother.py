@@ -196,6 +196,6 @@ class Smoother:
         drifts, state.atmosphere_m = self._variables.find("drift"), values[self._atmosphere]
         state.range_drift_m_s = values[drifts] * (drifts >= 0)
         for code in self._codes:
-            self.nlos.see_code(code.error_m(values), code.now.code_span_s)
+            self.nlos.see_code(code.satellite, code.error_m(values), code.now.code_span_s)
         self._solved, self._solved_gps_s, self._codes = now.slots[:4], state.time_gps_s, []
         self._since_m2 = self._blind_m2 = np.zeros((4, 4))
