@@ -31,14 +31,26 @@ MOVING = (
 )
 STATIC = ("umea-static", "hongkong-static", "galway-hour-static")
 HARD = ("poor-sky-static", "smartloc-berlin", "urbannav-tst-lidar")
+SHIFTS = ("shifts/esbjerg", "shifts/svalbard", "shifts/santo-domingo")
+POOR_START = "rtk/fuerteventura-walk"
 TRUTH_FLOOR_M = 0.03  # the truth is no better
 
 
 @cache
 def gnss(name):
+    return list(gnss_log(name))
+
+
+def gnss_log(name):
+    if name == POOR_START:
+        return GnssLog(needs.shared(f"recordings/{name}.ubx.gz"))
     folder = needs.recording(name)
-    (log,) = [*folder.glob("gnss.ubx"), *folder.glob("gnss.obs")]
-    return list(GnssLog(log, list(folder.glob("gnss.nav"))))
+    (log,) = [file for kind in ("ubx", "obs", "crx.gz") for file in folder.glob(f"gnss.{kind}")]
+    return GnssLog(log, list(folder.glob("gnss.nav*")))
+
+
+def truth_file(name):
+    return needs.shared(f"recordings/{name}{'.' if name == POOR_START else '/'}truth.csv")
 
 
 @cache
@@ -80,7 +92,7 @@ def score(name, fixes, any_quality=False, accuracy="relative"):
     """The scorer's figures for the NMEA that these fixes give."""
     encoder = NmeaEncoder(NmeaSettings(accuracy=accuracy))
     lines = [sentence.decode() for fix in fixes for sentence in encoder.encode(fix)]
-    return _scorer().score(lines, needs.recording(name) / "truth.csv", any_quality)
+    return _scorer().score(lines, truth_file(name), any_quality)
 
 
 def geometric_mean(lengths_m):
@@ -89,7 +101,7 @@ def geometric_mean(lengths_m):
 
 class Truth:
     def __init__(self, name):
-        rows = np.loadtxt(needs.recording(name) / "truth.csv", delimiter=",", skiprows=1)
+        rows = np.loadtxt(truth_file(name), delimiter=",", skiprows=1)
         self.time_gps_s = rows[:, 0] * WEEK_S + rows[:, 1]
         self.start = Geodetic(*rows[0, 2:5])
         self._track_m = np.array([self.enu_m(Geodetic(*row[2:5])) for row in rows])

@@ -15,7 +15,7 @@ from estimator.window.variables import Variables
 _SHARED_M = np.array([1.5, 0.5, 0.5, 0.1])
 _SHARED_WALK_M_SQRT_S = np.array([2e-3, 7e-4, 7e-4, 1e-4])
 _RATES_M_S, _RATE_CORRELATION_S = np.array([3e-4, 1e-4, 1e-4]), 5_000.0
-_OWN_M, _OWN_WALK_M_SQRT_S, _OWN_CORRELATION_S = 0.4, 2e-3, 10_000.0
+_OWN_M, _OWN_WALK_M_SQRT_S, _OWN_CORRELATION_S = 0.4, 2.5e-3, 10_000.0
 
 
 def add_shared(variables: Variables, scale: float) -> Ints:

@@ -12,13 +12,13 @@ import numpy as np
 
 from estimator.arrays import Floats, Ints
 from estimator.factors.keyframe import Keyframe, KeyframeFactor
+from estimator.models.ephemerides import RANGE_SIGMA_M
 from estimator.models.prefit import Prefit
 from estimator.satellites import IDS_PER_SYSTEM
 from estimator.window.factor import Linearised
 from estimator.window.variables import Variables
 
 # GPS, Galileo, BeiDou, QZSS, GLONASS.
-_SIGMA_M = np.repeat([0.5, 0.15, 0.5, 0.5, 2.5], IDS_PER_SYSTEM)
 _WALK_M_SQRT_S = np.repeat([3e-3, 1e-3, 2.2e-3, 1.4e-3, 7e-3], IDS_PER_SYSTEM)
 _DRIFT_M_S = np.repeat([1e-4, 4e-5, 1e-4, 1e-4, 6e-4], IDS_PER_SYSTEM)
 _DRIFT_CORRELATION_S = 2_500.0
@@ -40,7 +40,7 @@ def add_variables(prefit: Prefit, variables: Variables, scale: float) -> tuple[I
 
 
 def _sigma_m(prefit: Prefit) -> Floats:
-    sigma_m: Floats = (_SIGMA_M[prefit.satellite] * prefit.staleness)[prefit.is_high]
+    sigma_m: Floats = (RANGE_SIGMA_M[prefit.satellite] * prefit.staleness)[prefit.is_high]
     return sigma_m
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from estimator.arrays import Floats, Ints
 from estimator.models.orbits import orbit_state
 from estimator.navigation import Ephemeris, KeplerEphemeris
-from estimator.satellites import LIGHT_M_S, SATELLITE_IDS, System, system_of
+from estimator.satellites import IDS_PER_SYSTEM, LIGHT_M_S, SATELLITE_IDS, System, system_of
 
 MAX_AGE_S = {
     System.GPS: 7_260.0,
@@ -14,6 +14,9 @@ MAX_AGE_S = {
     System.BEIDOU: 21_600.0,
     System.GLONASS: 1_800.0,
 }
+# A fresh set's error in the range: GPS, Galileo, BeiDou, QZSS, GLONASS.
+RANGE_SIGMA_M = np.repeat([0.5, 0.15, 0.5, 0.5, 2.5], IDS_PER_SYSTEM)
+_WILD_SIGMAS = 8.0  # a step beyond this means that a set was faulty
 # Past this age a set's error grows: threefold in an hour, ninefold in two.
 _FRESH_S = {System.GALILEO: 5_400.0, System.BEIDOU: 3_900.0}
 _SETS_KEPT = 3
@@ -39,7 +42,7 @@ class Ephemerides:
         self.staleness = np.ones(SATELLITE_IDS)  # the error, over that of a fresh set
         self._terms = np.zeros((SATELLITE_IDS, len(_POWERS), 8))
         self.usable, self.unhealthy = np.zeros((2, SATELLITE_IDS), bool)
-        self._moves_m: dict[int, Floats] = {}  # of position and clock, by new sets
+        self._moves_m: dict[int, tuple[Floats, float]] = {}  # of position and clock; their limit
         self._steps_m = np.zeros(SATELLITE_IDS)
 
     def add(self, ephemeris: Ephemeris) -> None:
@@ -71,11 +74,12 @@ class Ephemerides:
             if new is None or not new.healthy:
                 continue
             budget -= 1
+            limit_m = _WILD_SIGMAS * RANGE_SIGMA_M[satellite] * self.staleness[satellite]
             self._fit(new, time_gps_s)
             if old is not None and old != new and _is_current(old, time_gps_s, _HALF_SPAN_S):
                 now = np.zeros(1)
                 move_m = orbit_state(new, time_gps_s, now) - orbit_state(old, time_gps_s, now)
-                self._moves_m[satellite] = self._moves_m.get(satellite, 0.0) + move_m[0]
+                self._moves_m[satellite] = move_m[0], limit_m
 
     def orbits(self, satellites: Ints, time_gps_s: float, code_m: Floats) -> Floats:
         """At transmission, a row each: ECEF x, y, z and clock in metres, then their rates.
@@ -91,10 +95,15 @@ class Ephemerides:
         return orbits
 
     def steps_m(self, satellites: Ints, sight: Floats) -> Floats:
-        """By how much new sets have raised the ranges along these unit vectors, all told."""
+        """By how much new sets have raised the ranges along these unit vectors, all told.
+
+        A wild step is left in the phase, as a slip, since nothing that was learned still holds.
+        """
         for row, satellite in enumerate(satellites.tolist() if self._moves_m else ()):
-            if (move_m := self._moves_m.pop(satellite, None)) is not None:
-                self._steps_m[satellite] += sight[:, row].dot(move_m[:3]) - move_m[3]
+            if satellite in self._moves_m:
+                move_m, limit_m = self._moves_m.pop(satellite)
+                step_m = sight[:, row].dot(move_m[:3]) - move_m[3]
+                self._steps_m[satellite] += step_m if abs(step_m) < limit_m else 0.0
         return self._steps_m[satellites]
 
     def _choose(self, satellite: int, time_gps_s: float) -> Ephemeris | None:

@@ -104,7 +104,8 @@ class FrameContinuity:
         """`sigma_m` is the point's error on the Earth, `miss_m` the robot's from the point."""
         point_ecef_m, miss_enu_m = ecef_from_geodetic(point), np.full(3, max(miss_m, _PIN_M))
         datum_ecef_m = self.earth.datum_ecef_m
-        check_point(point, sigma_m, smoother.state, datum_ecef_m, smoother.nlos.code_m2)
+        here_ecef_m = smoother.state.position_ecef_m + self._wanted_ecef_m
+        check_point(point, sigma_m, here_ecef_m, self.earth.covariance_m2(smoother))
         sure_m = max(sigma_m, _MIN_POINT_SIGMA_M)
         smoother.set_origin(miss_enu_m, point_ecef_m - datum_ecef_m, sure_m)
         self.earth.parked, self.far = None, False

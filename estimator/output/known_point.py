@@ -7,7 +7,6 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
-from estimator.models.state import State
 from estimator.saved import SavedPlace
 
 _FAR_M = (10.0, 20.0)  # from the code solution: across, and in height
@@ -29,13 +28,12 @@ def stands_at(place: SavedPlace, start: Geodetic) -> bool:
     return math.hypot(east, north) < _AT_START_M + 2 * sigma_m
 
 
-def check_point(
-    point: Geodetic, sigma_m: float, state: State, datum_ecef_m: Floats, nlos_m2: float
-) -> None:
+def check_point(point: Geodetic, sigma_m: float, here_ecef_m: Floats, here_enu_m2: Floats) -> None:
+    """Against the estimate on the Earth, and its covariance."""
     if not abs(sigma_m) <= _MAX_SIGMA_M:
         raise PointRefusedError(f"the point's sigma must be at most {_MAX_SIGMA_M:,.0f} m")
-    here = geodetic_from_ecef(state.position_ecef_m + datum_ecef_m)
-    east_m2, north_m2, up_m2 = state.position_m2.diagonal() + nlos_m2
+    here = geodetic_from_ecef(here_ecef_m)
+    east_m2, north_m2, up_m2 = here_enu_m2.diagonal()
     across_limit_m = max(_FAR_M[0], _FAR_SIGMAS * math.sqrt(east_m2 + north_m2))
     height_limit_m = max(_FAR_M[1], _FAR_SIGMAS * math.sqrt(up_m2))
     across_m, height_m = _across_m(point, here), abs(point.height_m - here.height_m)

@@ -9,8 +9,6 @@ from estimator.arrays import Floats, Ints
 from estimator.window.factor import Factor
 from estimator.window.variables import CAPACITY, Variables
 
-_SHARED_WANDER = 1.0  # a row has the same wander in it as about so many others
-
 
 class Rows:
     """A factor, as it was linearised."""
@@ -56,7 +54,7 @@ class System:
         # A variable has one value in the window, so a row counts less by how far it may have
         # wandered since the window's start.
         wander = np.add.reduceat(np.square(entries * at.walk[slots]), starts[:-1])
-        self._weight = 1 / (1 + _SHARED_WANDER * wander * np.maximum(time_s - start_s, 0.0))
+        self._weight = 1 / (1 + wander * np.maximum(time_s - start_s, 0.0))
 
     def weights(self) -> Floats:
         outlying = np.maximum(abs(self.residual) / self._huber, 1.0)

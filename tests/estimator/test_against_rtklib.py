@@ -18,7 +18,7 @@ from estimator.gpstime import (
     nearest_time_s,
     unix_from_gps,
 )
-from estimator.models import ionosphere, troposphere
+from estimator.models import ionosphere, tides, troposphere
 from estimator.models.prefit import lines_of_sight
 from estimator.satellites import LIGHT_M_S
 
@@ -107,10 +107,22 @@ def test_the_ionosphere_has_no_step_all_day():
     assert np.abs(np.diff(delays_m)).max() < 0.015
 
 
-@given(places, elevations_rad)
-def test_the_troposphere(place, elevation_rad):
-    now, zenith = time(DAY_GPS_S), doubles(0, math.pi / 2)
-    expected_m = rtklib.tropmodel(now, position(place), zenith, 0.7)
-    assert troposphere.zenith_delay_m(place) == pytest.approx(expected_m, abs=1e-3)
-    niell = rtklib.tropmapf(now, position(place), doubles(0, elevation_rad), doubles(0))
-    assert troposphere.mapping(math.sin(elevation_rad)) == pytest.approx(niell, rel=0.01)
+@given(places, elevations_rad, st.integers(0, 365))
+def test_the_troposphere(place, elevation_rad, day):
+    now_gps_s, zenith, wet = DAY_GPS_S + day * DAY_S, doubles(0, math.pi / 2), doubles(0)
+    expected_m = rtklib.tropmodel(time(now_gps_s), position(place), zenith, 0.7)
+    assert troposphere.zenith_delays_m(place).sum() == pytest.approx(expected_m, abs=1e-3)
+    dry = rtklib.tropmapf(time(now_gps_s), position(place), doubles(0, elevation_rad), wet)
+    mappings = troposphere.Mapping(place, now_gps_s).at(np.sin([elevation_rad]))[:, 0]
+    assert mappings == pytest.approx([dry, wet[0]], rel=1e-3)
+
+
+@given(places, st.integers(-8 * 365 * DAY_S, 8 * 365 * DAY_S))
+def test_the_tide(place, since_s):
+    ecef_m, expected_m = ecef_from_geodetic(place), doubles(0, 0, 0)
+    utc = rtklib.gpst2utc(time(DAY_GPS_S + since_s))
+    rtklib.tidedisp(utc, doubles(*ecef_m), 1, None, doubles(*[0] * 66), expected_m)
+    ours_m = tides.displacement_ecef_m(DAY_GPS_S + since_s, ecef_m)
+    east_m, north_m, up_m = enu_from_ecef(place) @ (ours_m - [expected_m[i] for i in range(3)])
+    assert math.hypot(east_m, north_m) < 0.004
+    assert abs(up_m) < 0.025

@@ -98,6 +98,7 @@ def heard(scenario):
     for step in Simulation(scenario).steps():
         for message in step.navigation:
             broadcast.add(message)
+        broadcast.renew_ionosphere()
         yield broadcast.signals(step.epoch), step.truth.ecef_m
 
 
@@ -122,15 +123,17 @@ def test_a_robot_at_rest_has_nothing_left_of_its_measurements():
 
 def test_the_phase_changes_with_the_atmosphere_as_its_delays_say(monkeypatch):
     prefit = Prefit(*next(heard(AT_REST)))
-    vertical_m, zenith_m = ionosphere.vertical_delay_m, troposphere.zenith_delay_m
+    vertical_m, zenith_m = ionosphere.vertical_delay_m, troposphere.zenith_delays_m
     first = next(Simulation(AT_REST).steps())
 
     def modelled_m(extra_m):
+        wet_m = extra_m * [0, 1]
         monkeypatch.setattr(ionosphere, "vertical_delay_m", lambda *a: vertical_m(*a) + extra_m[0])
-        monkeypatch.setattr(troposphere, "zenith_delay_m", lambda at: zenith_m(at) + extra_m[1])
+        monkeypatch.setattr(troposphere, "zenith_delays_m", lambda at: zenith_m(at) + wet_m)
         broadcast = Broadcast()
         for message in first.navigation:
             broadcast.add(message)
+        broadcast.renew_ionosphere()
         return -Prefit(broadcast.signals(first.epoch), prefit.position_ecef_m).phase_m
 
     assert_allclose(prefit.delays[:, [0, 3]], numeric(modelled_m, np.zeros(2), 1e-2), atol=1e-4)

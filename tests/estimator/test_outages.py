@@ -151,5 +151,5 @@ def test_after_an_outage_the_code_pulls_the_track_back_without_jumps():
     drive = Drive(driving(40, wheels=None, rate_hz=5, events=[Outage(15, 8)]))
     tracked = (drive.quality[1:] == Quality.PHASE) & (drive.quality[:-1] == Quality.PHASE)
     changes_m = np.linalg.norm(np.diff(drive.error_m, axis=0), axis=1)[tracked]
-    assert 0.03 < changes_m.max() < 0.07
+    assert 0.015 < changes_m.max() < 0.05
     assert drive.inside() > 0.9

@@ -37,7 +37,7 @@ def test_the_window_reaches_back_as_far_as_it_is_set_to_and_every_epoch_has_a_fi
         return step
 
     drive = Drive(scene(window_s + 25, satellites=12), measure, estimator)
-    assert window_s <= min(reaches_s) <= max(reaches_s) < window_s + 11
+    assert window_s <= min(reaches_s) <= max(reaches_s) < window_s + 2 * min(window_s, 8) + 1
     assert len(drive.all_fixes) == 2 * (window_s + 25)
     assert set(drive.quality) == {Quality.PHASE}
     assert drive.worst_m < 0.1

@@ -142,7 +142,7 @@ def test_a_row_counts_less_by_how_far_its_variable_may_have_wandered_in_the_wind
         return window.covariance(slots).item()
 
     assert variance(0.0) == pytest.approx(1.0, rel=1e-5)
-    assert variance(1.0) >= 1.0 + 5.0
+    assert variance(1.0) == pytest.approx(1.0 + 5.0, rel=1e-4)
 
 
 def test_withdrawn_factors_leave_no_trace():

@@ -147,13 +147,13 @@ def test_comparing_gives_the_whole_shift_of_a_far_datum_and_changes_nothing(rig,
     assert (after.frame, after.frame_known) == (frame, False)
 
 
-@pytest.mark.parametrize(("shift_enu_m", "sigma_m"), [((0, 0, 0), 0.3), ((0, -0.4, 2), 0.5)])
+@pytest.mark.parametrize("shift_enu_m", [(0, 0, 0), (0, -0.4, 2)])
 def test_a_point_marked_in_the_earth_frame_keeps_its_error_on_the_earth(
-    rig, pretend, shift_enu_m, sigma_m
+    rig, pretend, shift_enu_m
 ):
     settle(rig, pretend, shift_enu_m)
     rig.ask(Mark("dock"))
-    assert rig.status().points["dock"].sigma_m == pytest.approx(sigma_m)
+    assert rig.status().points["dock"].sigma_m == pytest.approx(0.3)
 
 
 def test_a_plain_at_is_still_what_an_agent_of_the_first_release_takes():
