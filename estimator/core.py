@@ -171,7 +171,7 @@ class Estimator:
             signals = self._broadcast.signals(saved_epoch(place))
             then = Prefit(signals, np.array(place.position_ecef_m))
         if place and then and code_fits(then.code_m):
-            smoother = Smoother(then, self._method, self._window_s, place.position_sigma_m)
+            smoother = Smoother(then, self._method, self._window_s, place.earth_sigma_enu_m)
             self._frames.resume(smoother, place)
             self._smoother = self._advance(smoother, prefit)
         else:

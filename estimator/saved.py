@@ -48,7 +48,12 @@ class SavedPlace:
     relative_sigma_enu_m: Triple
     point_sigma_m: float | None  # of the frame's known point; None if it has none
     signals: tuple[SavedSignal, ...]
-    parked_sigma_enu_m: Triple | None = None  # on the Earth, if the robot was at rest
+    position_sigma_enu_m: Triple | None = None  # which the first release did not save
+    parked: bool = False  # the robot was at rest
+
+    @property
+    def earth_sigma_enu_m(self) -> Triple:
+        return self.position_sigma_enu_m or (self.position_sigma_m,) * 3
 
 
 @dataclass(frozen=True, slots=True)

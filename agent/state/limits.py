@@ -38,7 +38,7 @@ def check_frame(frame: SavedFrame) -> None:
     _check("shift_ecef_m", (0, _MAX_SHIFT_M), math.hypot(*place.shift_ecef_m))
     _check("position_sigma_m", _SIGMA, place.position_sigma_m)
     _check("relative_sigma_enu_m", _SIGMA, *place.relative_sigma_enu_m)
-    _check("parked_sigma_enu_m", _SIGMA, *place.parked_sigma_enu_m or ())
+    _check("position_sigma_enu_m", _SIGMA, *place.earth_sigma_enu_m)
     if place.point_sigma_m is not None:
         _check("point_sigma_m", _SIGMA, place.point_sigma_m)
     if len({signal.satellite for signal in place.signals}) < len(place.signals):

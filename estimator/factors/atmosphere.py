@@ -15,7 +15,7 @@ from estimator.window.variables import Variables
 _SHARED_M = np.array([1.5, 0.5, 0.5, 0.1])
 _SHARED_WALK_M_SQRT_S = np.array([2e-3, 7e-4, 7e-4, 1e-4])
 _RATES_M_S, _RATE_CORRELATION_S = np.array([3e-4, 1e-4, 1e-4]), 5_000.0
-_OWN_M, _OWN_WALK_M_SQRT_S, _OWN_CORRELATION_S = 0.4, 2.5e-3, 10_000.0
+_OWN_M, _OWN_CORRELATION_S = 0.4, 10_000.0
 
 
 def add_shared(variables: Variables, scale: float) -> Ints:
@@ -26,10 +26,10 @@ def add_shared(variables: Variables, scale: float) -> Ints:
     return slots
 
 
-def add_own(prefit: Prefit, variables: Variables, scale: float) -> Ints:
+def add_own(prefit: Prefit, variables: Variables, scale: float, walk_m_sqrt_s: float) -> Ints:
     """For the satellites that are high enough."""
     satellite = prefit.satellite[prefit.is_high]
     sigma_m: Floats = np.full(len(satellite), _OWN_M * scale)
     slots = variables.stationary("ionosphere", satellite, sigma_m, _OWN_CORRELATION_S, KEEP_S)
-    variables.walk[slots] = _OWN_WALK_M_SQRT_S * scale
+    variables.walk[slots] = walk_m_sqrt_s * scale
     return slots

@@ -14,8 +14,6 @@ from estimator.factors.keyframe import Keyframe, KeyframeFactor
 from estimator.models import noise
 from estimator.window.factor import Linearised
 
-KEEP_S = 30.0  # after the satellite was last tracked
-
 
 def _rows(now: Keyframe) -> Ints:
     used = ~now.unlinked[now.step.prefit.satellite]

@@ -13,15 +13,16 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.factors.keyframe import CODE_CLOCK, POSITION, Keyframe, KeyframeFactor
+from estimator.factors.range_error import KEEP_S
 from estimator.satellites import IDS_PER_SYSTEM
 from estimator.window.factor import Jacobian, Linearised
 from estimator.window.variables import Variables
 
-_SIGMA_M = 6.0  # for a second of code; far above the tracking noise, since its errors last
-_CN0_SHARE = 1.6
+_SIGMA_M = 4.0  # for a second of code; far above the tracking noise, since its errors last
+_CN0_SHARE = 4.0
 _SYSTEM_M, _SYSTEM_WALK_M_SQRT_S = np.full(5, 30.0), 0.003
 _BIAS_M = np.array([0.4, 0.4, 0.4, 0.4, 2.0])  # by `System`
-_BIAS_CORRELATION_S, _KEEP_S = 1_000.0, 60.0
+_BIAS_CORRELATION_S = 4_000.0
 _SIGNS, _OWN_SIGNS = np.array([-1.0, -1.0, -1.0, 1.0]), np.array([1.0, -1.0])
 
 
@@ -36,7 +37,7 @@ class Pseudorange(KeyframeFactor):
         system = satellite // IDS_PER_SYSTEM
         shared = variables.named("system", np.arange(5), np.zeros(5), _SYSTEM_M, math.inf)
         variables.walk[shared] = _SYSTEM_WALK_M_SQRT_S
-        own = variables.stationary("code", satellite, _BIAS_M[system], _BIAS_CORRELATION_S, _KEEP_S)
+        own = variables.stationary("code", satellite, _BIAS_M[system], _BIAS_CORRELATION_S, KEEP_S)
         self._biases = np.array([shared[system], own]).T
 
     @staticmethod

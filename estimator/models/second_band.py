@@ -13,6 +13,7 @@ from estimator.models.prefit import MAX_PHASE_CN0_VARIANCE, Prefit, cn0_variance
 from estimator.satellites import E5B_HZ, L2_HZ, L5_HZ, LIGHT_M_S, SATELLITE_IDS
 
 FREQUENCIES_HZ = np.array([L2_HZ, E5B_HZ, L5_HZ])
+SIGNALS = SATELLITE_IDS * len(FREQUENCIES_HZ)
 _MIN_CN0_DBHZ = 22.0  # weaker ones are often false locks, hundreds of metres off
 _MAX_CODE_M = 150.0
 _MAX_PHASE_CYC = 1e11
@@ -41,9 +42,6 @@ class SecondBand:
         self.phase_m = second.phase_cyc[own] * self.wavelength_m + ionosphere_m
         self.phase_m -= first.phase_cyc[prefit.rows[rows]] * first_m
         own_variance = cn0_variance(second.cn0_dbhz[own])
-        self.cn0_variance, self.lock_s = (
-            own_variance + prefit.cn0_variance[rows],
-            second.lock_s[own],
-        )
+        self.cn0_variance = own_variance + prefit.cn0_variance[rows]
         self.has_phase = second.has_phase[own] & second.half_cycle_known[own]
         self.has_phase &= own_variance <= MAX_PHASE_CN0_VARIANCE

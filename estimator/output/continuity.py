@@ -71,7 +71,7 @@ class FrameContinuity:
         """A track has its first epoch."""
         linked = smoother.step.tracking  # by phase, to the saved one
         self.earth.follow(smoother)
-        if self.on_earth and not linked and self.place and self.place.parked_sigma_enu_m:
+        if self.on_earth and not linked and self.place and self.place.parked:
             self._wake(smoother, self.place, driven_m)
         if (start := self._settings.start) and not (linked and self.known):
             self._take_start(smoother, start, driven_m)
@@ -128,7 +128,7 @@ class FrameContinuity:
     def _wake(self, smoother: Smoother, place: SavedPlace, driven_m: float) -> None:
         """Go on from where the robot was parked, for as long as the satellites allow."""
         smoother.set_origin(np.full(3, _PIN_M), smoother.state.position_ecef_m)
-        variance_m2 = np.square(place.parked_sigma_enu_m or 0.0) + driven_m**2
+        variance_m2 = np.square(place.earth_sigma_enu_m) + driven_m**2
         self.earth.parked = Gaussian(np.array(place.position_ecef_m), np.diag(variance_m2))
         self.frame = Frame(smoother, np.add(place.position_ecef_m, place.shift_ecef_m), None)
 

@@ -14,8 +14,7 @@ from estimator.gaussian import Gaussian, inverse
 from estimator.navigation import Triple
 from estimator.smoother.smoother import Smoother
 
-_SHARE = 0.75  # the window distrusts the code on purpose, and more than its errors warrant
-_MOVED_ODDS, _MOVED_M2 = 0.1, np.diag([2.0, 2.0, 0.3]) ** 2
+_MOVED_ODDS, _MOVED_M2 = 0.05, np.diag([2.0, 2.0, 0.3]) ** 2
 _ZERO, _EYE = np.zeros(3), np.eye(3)
 
 
@@ -39,10 +38,10 @@ class Earth:
             return
         nlos_m2 = _EYE * smoother.nlos.code_m2
         off_m = rotation.dot(self.parked.mean - state.origin_ecef_m)
-        off_m2 = state.origin_m2 * _SHARE + nlos_m2 + self.parked.covariance
+        off_m2 = state.origin_m2 + nlos_m2 + self.parked.covariance
         surprise = _log_density(off_m, off_m2 + _MOVED_M2) - _log_density(off_m, off_m2)
         stayed = 1 / (1 + _MOVED_ODDS * math.exp(min(surprise, 100.0)))
-        shared_m2 = state.with_origin_m2 * _SHARE + nlos_m2
+        shared_m2 = state.with_origin_m2 + nlos_m2
         gain = shared_m2.dot(inverse(off_m2))
         pull_m = gain.dot(off_m)
         self.best_ecef_m = stayed * pull_m.dot(rotation)
@@ -51,7 +50,7 @@ class Earth:
 
     def covariance_m2(self, smoother: Smoother) -> Floats:
         """Of the best estimate, in east, north and up."""
-        own_m2 = smoother.state.position_m2 * _SHARE + _EYE * smoother.nlos.code_m2
+        own_m2 = smoother.state.position_m2 + _EYE * smoother.nlos.code_m2
         covariance_m2: Floats = own_m2 - self._gained_m2
         return covariance_m2
 

@@ -13,7 +13,8 @@ from estimator.smoother.smoother import Smoother
 
 # After an outage the code pulls the track by decimetres a second, and a robot steers by it.
 _CORRECTION_M, _CORRECTION_S, _CORRECTION_M_S = 0.01, 10.0, (0.02, 0.1)
-_CREEP_M_S = 0.02
+# Within the estimate's own error there is no hurry, and a steady frame keeps the passes together.
+_CREEP_M_S, _NEAR_M, _NEAR_S = 0.025, 0.25, 1_000.0
 
 
 class Frame:
@@ -44,10 +45,10 @@ class Frame:
         off_m = state.enu_from_ecef.dot(wanted_ecef_m - self._origin_ecef_m + state.origin_ecef_m)
         if not at_once:
             # After a gap in the fixes the robot is no better prepared for a jump.
-            allowed_m = _CREEP_M_S * min(max(state.time_gps_s - self._time_gps_s, 0.0), 1.0)
+            span_s = min(max(state.time_gps_s - self._time_gps_s, 0.0), 1.0)
             east_m, north_m, up_m = off_m.tolist()
-            share = allowed_m / max(math.hypot(east_m, north_m), allowed_m, 1e-9)
-            off_m[:] = east_m * share, north_m * share, min(max(up_m, -allowed_m), allowed_m)
+            across, up = _creep_hz(math.hypot(east_m, north_m)), _creep_hz(abs(up_m))
+            off_m *= (across * span_s, across * span_s, up * span_s)
         moved_ecef_m = off_m.dot(state.enu_from_ecef)
         self._origin_ecef_m = self._origin_ecef_m + moved_ecef_m
         if at_once:
@@ -57,3 +58,9 @@ class Frame:
         """From the estimate on the Earth to the published position."""
         shift_m = self._origin_ecef_m - state.origin_ecef_m
         return shift_m if self.lag_ecef_m is None else shift_m + self.lag_ecef_m
+
+
+def _creep_hz(off_m: float) -> float:
+    """The share of it that is fed in each second."""
+    rate_m_s = off_m / _NEAR_S + max(off_m - _NEAR_M, 0.0) / _CORRECTION_S
+    return min(rate_m_s, _CREEP_M_S) / off_m if off_m else 0.0

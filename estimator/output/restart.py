@@ -26,7 +26,6 @@ def saved_place(smoother: Smoother, frames: FrameContinuity) -> SavedPlace | Non
     relative = stated_errors(smoother, frames, frames.offset_enu_m(state))[0]
     best_ecef_m = frames.earth.best_ecef_m
     earth_m2 = np.maximum(frames.earth.covariance_m2(smoother).diagonal(), _LEAST_M2)
-    parked = math.hypot(*state.rates.mean[:2].tolist()) < _PARKED_M_S
     return SavedPlace(
         time_gps_s=epoch.time_gps_s,
         position_ecef_m=tuple((state.position_ecef_m + best_ecef_m).tolist()),
@@ -35,7 +34,8 @@ def saved_place(smoother: Smoother, frames: FrameContinuity) -> SavedPlace | Non
         relative_sigma_enu_m=(relative.east_m, relative.north_m, relative.up_m),
         point_sigma_m=frames.frame.point_sigma_m,
         signals=tuple(map(SavedSignal, *table)),
-        parked_sigma_enu_m=tuple(np.sqrt(earth_m2).tolist()) if parked else None,
+        position_sigma_enu_m=tuple(np.sqrt(earth_m2).tolist()),
+        parked=math.hypot(*state.rates.mean[:2].tolist()) < _PARKED_M_S,
     )
 
 

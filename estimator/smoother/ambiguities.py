@@ -9,13 +9,13 @@ import numpy as np
 from estimator.arrays import Bools, Floats, Ints
 from estimator.factors import carrier_phase
 from estimator.factors.keyframe import Keyframe
-from estimator.factors.phase_difference import KEEP_S
 from estimator.satellites import SATELLITE_IDS
 from estimator.tdcp.consensus import LIMIT
 from estimator.tdcp.cycle_slips import whole_cycles
 from estimator.tdcp.step import Step
 from estimator.window.window import Window
 
+KEEP_S = 30.0  # after the satellite was last in Hold
 _STEADY_EPOCHS = 3
 _WALK_M_SQRT_S = 3e-4  # what the phase alone has: the antennas' patterns and slow reflections
 _NEW_M = 1e4  # so wide that it says nothing of the position

@@ -8,9 +8,9 @@ import numpy as np
 
 from estimator.arrays import Bools, Floats, Ints, median
 from estimator.factors.keyframe import Keyframe
-from estimator.factors.phase_difference import KEEP_S
-from estimator.models.second_band import FREQUENCIES_HZ
-from estimator.satellites import SATELLITE_IDS
+from estimator.models.second_band import SIGNALS, SecondBand
+from estimator.smoother.activity import Activity
+from estimator.smoother.ambiguities import KEEP_S
 from estimator.window.variables import Variables
 
 _JUMP_M = 0.06  # half of the smallest slip, which is half a cycle
@@ -22,15 +22,13 @@ class SecondAmbiguities:
     """Arrays are by signal, and as of the last keyframe that had its phase."""
 
     def __init__(self, variables: Variables) -> None:
-        self._variables = variables
-        self._phase_m, self._first_gps_s, self._gps_s = np.zeros(
-            (3, SATELLITE_IDS * len(FREQUENCIES_HZ))
-        )
+        self._variables, self.activity = variables, Activity()
+        self._phase_m, self._first_gps_s = np.zeros((2, SIGNALS))
 
-    def take_up(self, now: Keyframe, first_gps_s: Floats) -> tuple[Bools, Ints, Floats]:
+    def take_up(
+        self, now: Keyframe, second: SecondBand, first_gps_s: Floats
+    ) -> tuple[Bools, Ints, Floats]:
         """Returns `Keyframe.second_ambiguities`. The first band's began at these times."""
-        second = now.second_band
-        assert second
         step, variables, (held, _, rejoined_m) = now.step, self._variables, now.ambiguities
         repaired_m = step.prefit.phase_m - step.phase_m
         repaired_m[held] -= rejoined_m
@@ -38,11 +36,15 @@ class SecondAmbiguities:
         signal, began_gps_s = second.signal[used], first_gps_s[second.satellite[used]]
         phase_m = (second.phase_m + repaired_m[second.rows])[used]
 
-        since_s, change_m = step.time_gps_s - self._gps_s[signal], phase_m - self._phase_m[signal]
-        kept = (began_gps_s == self._first_gps_s[signal]) & (since_s < KEEP_S)
+        change_m, kept = phase_m - self._phase_m[signal], began_gps_s == self._first_gps_s[signal]
         if np.count_nonzero(kept) >= _QUORUM:  # a turn of the antenna moves them all
             change_m -= np.clip(median(change_m[kept]), -_JUMP_M, _JUMP_M)
-        variables.release("second ambiguity", signal[~kept | (abs(change_m) > _JUMP_M)])
+        broken = ~kept | (abs(change_m) > _JUMP_M)
+        variables.release("second ambiguity", signal[broken])
+        sin_elevation = step.prefit.sin_elevation[second.rows[used]]
+        self.activity.see(
+            step.time_gps_s, signal, phase_m / second.excess[used], broken, sin_elevation
+        )
         self._phase_m[signal], self._first_gps_s[signal] = phase_m, began_gps_s
-        self._gps_s[signal], sigma_m = step.time_gps_s, np.full(len(signal), _NEW_M)
+        sigma_m = np.full(len(signal), _NEW_M)
         return used, variables.named("second ambiguity", signal, phase_m, sigma_m, KEEP_S), phase_m

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.factors import FACTORS, atmosphere, range_error
+from estimator.arrays import Floats, Ints
+from estimator.factors import FACTORS
 from estimator.factors.keyframe import (
     ATTITUDE,
     CLOCK,
@@ -23,42 +23,46 @@ from estimator.integrity.nlos import NlosInflation
 from estimator.measurements import MotionSource
 from estimator.methods import Method
 from estimator.models.prefit import Prefit
-from estimator.models.second_band import SecondBand
 from estimator.models.state import State
+from estimator.navigation import Triple
 from estimator.odometry import vehicle
-from estimator.satellites import L1_HZ, LIGHT_M_S
 from estimator.smoother import keyframing
-from estimator.smoother.ambiguities import Ambiguities
-from estimator.smoother.second_ambiguities import SecondAmbiguities
+from estimator.smoother.satellite_variables import SatelliteVariables
 from estimator.tdcp import kinematics
 from estimator.tdcp.step import Step
 from estimator.window.window import Window
 
 _FREE, _EXACT_M = 1e5, 1e-3
+_NO_SLOTS = np.zeros(0, np.intp)
+# Only the changes of the clocks and the wind-up count, and the steps will know the rates better.
+_FIRST_SIGMA = (1e3, 1e3, 1e3, 1.0, 30.0, 30.0, 30.0, 1e3, 1e3, 0.1, 1e3, 1e3)
 _FROM_ORIGIN = np.eye(3, 6) - np.eye(3, 6, 3)
 _CODE_INTERVAL_S = 0.95
 _CODE_JUMP_M = 150.0  # some receivers reset the clock of the code alone, or of the phase alone
 
 
 class Smoother:
-    def __init__(self, first: Prefit, method: Method, span_s: float, sigma_m: float = 1e3) -> None:
-        """Start at the linearisation point, give or take `sigma_m`."""
+    def __init__(
+        self, first: Prefit, method: Method, span_s: float, sigma_enu_m: Triple | None = None
+    ) -> None:
+        """Start at the linearisation point, which may be known on the Earth to these sigmas."""
         self._method, self.state, self.nlos = method, State(first), NlosInflation()
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
-        self.ambiguities, self._variables = Ambiguities(self.window), self.window.variables
-        self._second_ambiguities = SecondAmbiguities(self._variables)
-        self._scale = 1.0 if method.slow_errors else 1e-4  # of the errors beyond the models
-        self._atmosphere = atmosphere.add_shared(self._variables, self._scale)
+        self._satellites = SatelliteVariables(self.window, method)
+        self.ambiguities, self._variables = self._satellites.ambiguities, self.window.variables
         self._untracked_gps_s = self._solved_gps_s = step.time_gps_s
         self._code_gps_s, self._codes = step.time_gps_s - 1.0, list[Pseudorange]()
-        self._origin = self._solved = self._atmosphere[:0]
+        self._origin = self._solved = _NO_SLOTS
         self._since_m2 = self._blind_m2 = np.zeros((4, 4))
         self.is_behind = False  # `solve` must come before the next epoch is linearised
         self._last = Keyframe(method, step, standing=False)
         self._pending: Keyframe | None = self._last
-        # Only the changes of the phase's clock count, and the steps will know the rates better.
-        self._close(np.array([sigma_m] * 3 + [1.0] + [30.0] * 3 + [1e3] * 2 + [0.1] + [1e3] * 2))
+        self._close(np.array(_FIRST_SIGMA))
+        if sigma_enu_m:
+            self._tie(
+                self._variables.add(first.position_ecef_m, _EXACT_M, 0.0), np.array(sigma_enu_m)
+            )
         self.solve()
         if not method.slow_errors:  # the paper takes the start as exact
             self.set_origin(np.full(3, _EXACT_M), self.state.position_ecef_m, _EXACT_M)
@@ -86,9 +90,12 @@ class Smoother:
         self._close()
         self._variables.keep_s[self._origin] = 0.0
         self._origin = self._variables.add(at_ecef_m, sigma_m)
-        tie = Origin(self._last.slots[POSITION], self._origin, self.state.enu_from_ecef, miss_enu_m)
-        self.window.add(self.state.time_gps_s, [tie])
+        self._tie(self._origin, miss_enu_m)
         self.solve()
+
+    def _tie(self, place: Ints, miss_enu_m: Floats) -> None:
+        tie = Origin(self._last.slots[POSITION], place, self.state.enu_from_ecef, miss_enu_m)
+        self.window.add(self.state.time_gps_s, [tie])
 
     def _withdraw(self, source: MotionSource, since_gps_s: float) -> None:
         """Its displacements; the turns stay. The next solution is without them."""
@@ -135,7 +142,7 @@ class Smoother:
                 now.code_jump_m = state.code_clock_m - code_clock_m
             else:
                 guess[CODE_CLOCK] = code_clock_m
-        now.atmosphere, now.calibration = self._atmosphere, self._atmosphere[:0]
+        now.calibration = _NO_SLOTS
         if odometry := now.odometry:
             source, (mean, covariance) = odometry.source, odometry.vehicle
             spread = np.sqrt(covariance.diagonal())
@@ -146,32 +153,11 @@ class Smoother:
         now.slots = variables.add(guess, sigma)
         if (uncoded_s := state.time_gps_s - self._code_gps_s) >= _CODE_INTERVAL_S:
             now.code_span_s, self._code_gps_s = min(uncoded_s, keyframing.USUAL_S), state.time_gps_s
-        self._add_satellites(now)
+        self._satellites.add(now, self._solved, self._since_m2)
         factors = [kind(before, now, variables) for kind in FACTORS if kind.applies(now)]
         self.window.add(state.time_gps_s, factors)
         self._codes += [factor for factor in factors if isinstance(factor, Pseudorange)]
         self._last, self._pending = now, None
-
-    def _add_satellites(self, now: Keyframe) -> None:
-        """The variables that each satellite has, beyond those that only one factor knows."""
-        prefit, variables, scale = now.step.prefit, self._variables, self._scale
-        slots = np.full((len(prefit.rows), 3), -1)
-        slots[prefit.is_high, 0], slots[prefit.is_high, 2] = range_error.add_variables(
-            prefit, variables, scale
-        )
-        slots[prefit.is_high, 1] = atmosphere.add_own(prefit, variables, scale)
-        now.errors, now.drifts, now.by_errors = slots[:, :2], slots[:, 2], np.ones((len(slots), 2))
-        now.by_errors[:, 1] = (
-            -((prefit.wavelength_m * (L1_HZ / LIGHT_M_S)) ** 2) / prefit.sin_elevation
-        )
-        variables.used_s[slots[prefit.is_high]] = now.step.time_gps_s
-        if not self._method.anchors:
-            return
-        now.ambiguities = self.ambiguities.take_up(now, self._solved, self._since_m2)
-        if self._method.second_band and now.code_span_s and prefit.epoch.second_band:
-            now.second_band = SecondBand(prefit, prefit.epoch.second_band)
-            began_gps_s = self.ambiguities.began_gps_s
-            now.second_ambiguities = self._second_ambiguities.take_up(now, began_gps_s)
 
     def solve(self) -> None:
         """The newest epoch is a keyframe. Take its state from the window."""
@@ -193,7 +179,7 @@ class Smoother:
             state.rates = Gaussian(values[rates], covariance[6:10, 6:10])
         if now.odometry and covariance[10, 10] < 2 * now.odometry.vehicle.covariance[0, 0]:
             state.vehicle[now.odometry.source] = Gaussian(values[attitude], covariance[10:, 10:])
-        drifts, state.atmosphere_m = self._variables.find("drift"), values[self._atmosphere]
+        drifts, state.atmosphere_m = self._variables.find("drift"), values[now.atmosphere]
         state.range_drift_m_s = values[drifts] * (drifts >= 0)
         for code in self._codes:
             self.nlos.see_code(code.satellite, code.error_m(values), code.now.code_span_s)

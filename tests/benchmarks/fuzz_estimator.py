@@ -20,7 +20,7 @@ from drivers.simulated.simulation import Simulation
 from estimator.core import Estimator
 from estimator.fix import Quality
 from estimator.navigation import LeapSeconds
-from estimator.settings import Settings
+from estimator.settings import FRAMES, Settings
 from tests.benchmarks.fuzz_tools import WILD_NUMBERS, check_finite
 
 EPOCHS = 40
@@ -63,6 +63,8 @@ def wild_motion(motion, rng):
 
 
 def wild_epoch(epoch, rng):
+    if epoch.second_band and rng.random() < 0.3:
+        return dataclasses.replace(epoch, second_band=wild_epoch(epoch.second_band, rng))
     count = len(epoch.satellite)
     rows = rng.sample(range(count), min(count, rng.choice((0, 1, 1, 3, 4, 5, count))))
     if rng.random() < 0.2:
@@ -84,7 +86,8 @@ def wild_epoch(epoch, rng):
 def drive(rng, spoil):
     """`spoil` turns a step of the first half into another."""
     method = rng.choice(("full",) * 6 + ("paper", "td", "otd", "code", "doppler"))
-    estimator, encoder = Estimator(Settings(method=method)), NmeaEncoder(NmeaSettings())
+    settings = Settings(method=method, frame=rng.choice(FRAMES))
+    estimator, encoder = Estimator(settings), NmeaEncoder(NmeaSettings())
     has_wheels, share = rng.random() < 0.7, rng.choice((0.1, 0.3, 1.0))
     for number, step in enumerate(steps()):
         if number < EPOCHS // 2 and rng.random() < share:

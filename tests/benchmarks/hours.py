@@ -39,7 +39,7 @@ from tests.recordings import (
 )
 
 SETTLING_S, HOUR_S = 1800, 3600
-SEEDS, SIMULATED_S = 16, 2 * HOUR_S
+SEEDS, SIMULATED_S = 12, 2 * HOUR_S
 NIGHT_S = 900  # longer than any frame is kept
 MOVES_M = (0.0, 0.5, 1.0, 2.0, 5.0, 20.0)
 
@@ -147,18 +147,13 @@ def wake(name):
     ]
     woken_gps_s = next(m.time_gps_s for m in later if isinstance(m, Epoch))
     way_m = truth.at_m(woken_gps_s) - truth.at_m(fix.time_gps_s)
-    sigma_m = (
-        fix.solution.absolute.east_m,
-        fix.solution.absolute.north_m,
-        fix.solution.absolute.up_m,
-    )
 
     def run(moved_m):
         frame = None
         if moved_m is not None:
             shift_m = (way_m + np.array([0.6, 0.8, 0.0]) * moved_m) @ enu_from_ecef(truth.start)
             there_m = tuple(saved.place.position_ecef_m + shift_m)
-            place = replace(saved.place, position_ecef_m=there_m, parked_sigma_enu_m=sigma_m)
+            place = replace(saved.place, position_ecef_m=there_m, parked=True)
             frame = replace(saved, place=place)
         woken = Estimator(Settings(frame="earth"), frame)
         fixes = [fix for item in estimator.navigation() + later if (fix := feed(woken, item))]

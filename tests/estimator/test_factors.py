@@ -41,7 +41,7 @@ def made():
 
     route = [stand(8), straight(5), arc(90, 2), arc(-120, 2)]
     events = [ClockReset(11), Outage(16, 2, keep=3)]
-    scenario = scene(20, satellites=12, route=route, antenna_offset_m=ANTENNA_M, events=events)
+    scenario = scene(40, satellites=12, route=route, antenna_offset_m=ANTENNA_M, events=events)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Window, "add", noted)
         Drive(scenario, antenna_offset_m=ANTENNA_M)

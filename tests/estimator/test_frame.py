@@ -25,10 +25,10 @@ def until(end_s, scenario=FIELD, **settings):
     return Drive(replace(scenario, duration_s=end_s), **settings)
 
 
-def restart(before, scenario, at_s, frame=None, **settings):
+def restart(before, scenario, at_s, saved=None, **settings):
     """A new estimator with what the last one saved, and the scenario's steps from `at_s` on."""
     old = before.estimator
-    estimator = Estimator(Settings(**settings), frame or old.saved_frame(), old.calibrations())
+    estimator = Estimator(Settings(**settings), saved or old.saved_frame(), old.calibrations())
     for message in old.navigation():
         estimator.add_navigation(message)
     return Drive(scenario, during(0, at_s, lambda step: None), estimator)

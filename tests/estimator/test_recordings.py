@@ -1,10 +1,22 @@
 """A quick part of the accuracy table, on real recordings."""
 
 from functools import cache
+from itertools import islice
 
+import numpy as np
 import pytest
 
-from tests.recordings import geometric_mean, messages, score, solve
+from tests.recordings import (
+    POOR_START,
+    SHIFTS,
+    Truth,
+    geometric_mean,
+    gnss,
+    gnss_log,
+    messages,
+    score,
+    solve,
+)
 
 QUICK = ("colorado-walk", "tokyo-car", "toronto-robot-a")
 
@@ -48,3 +60,19 @@ def test_in_an_urban_canyon_it_beats_its_lidar_odometry():
     assert figures["coverage"] >= 0.9
     assert figures["inside_relative"] >= 0.75
     assert figures["horizontal"] < 3
+
+
+@pytest.mark.parametrize(("bands", "limit_m"), [("auto", 0.35), ("one", 0.5)])
+def test_a_shift_settles_on_the_earth_within_half_an_hour(bands, limit_m):
+    name = SHIFTS[1]
+    figures = score(name, solve(islice(gnss_log(name), 2_900), frame="earth", bands=bands))
+    assert figures["settled"] < limit_m
+    assert figures["inside_absolute"] > 0.9
+    assert figures["jump"] < 0.05
+
+
+def test_a_real_poor_first_fix_is_told_in_the_start_frame_and_left_in_the_earth_frame():
+    assert solve(gnss(POOR_START))[-1].frame_far
+    last = solve(gnss(POOR_START), frame="earth")[-1]
+    assert last.frame == 2
+    assert np.hypot(*Truth(POOR_START).error_m(last)[:2]) < 2.5

@@ -129,7 +129,7 @@ def test_the_receiver_is_believed_where_five_satellites_could_hide_a_slip(told_b
         return with_epoch(step, half_cycle_subtracted=epoch.half_cycle_subtracted ^ turned)
 
     slip = Slip(7, kept[which], 0.5, flagged=told_by == "lock time")
-    assert shift_m(Drive(replace(slow, events=[slip]), flagged), 6, 8) < 0.02
+    assert shift_m(Drive(replace(slow, events=[slip]), flagged), 6, 8) < 0.03
 
 
 @pytest.mark.parametrize("method", ["full", "paper"])

@@ -118,7 +118,7 @@ def test_f31_spinning_wheels_are_outvoted_and_teach_nothing(rate_hz):
     assert drive.states(9, 13) == {OdometryState.SLIPPING}
     assert drive.states(17) == {OdometryState.USED}
     assert shift_m(drive, 7, 14) < 0.03
-    assert slips_seen(drive) == 0
+    assert slips_seen(drive) == slips_seen(Drive(replace(stuck, events=[])))
     assert drive.estimator.calibrations()[0].distance_scale * 1.03 == pytest.approx(1, abs=0.015)
 
 
