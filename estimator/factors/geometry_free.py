@@ -37,7 +37,7 @@ def _ionosphere(now: Keyframe, used: Bools | slice, sign: float) -> list[tuple[I
 
 
 def _model(terms: list[tuple[Ints, Floats]], values: Floats) -> Floats:
-    model: Floats = np.sum([(values[slots] * by).sum(axis=1) for slots, by in terms], axis=0)
+    model: Floats = np.hstack([values[slots] * by for slots, by in terms]).sum(axis=1)
     return model
 
 

@@ -14,13 +14,15 @@ from estimator.tdcp.step import Step
 
 _MEMORY_S = 10.0
 _DRIFT_M2_PER_M = 0.03  # while every epoch is contested
-_CODE_MEMORY_S = 60.0
+_CODE_MEMORY_S, _TAKE_OVER_S = 60.0, 600.0
 _OPEN_SKY_SPREAD_M = 0.6
 _ERROR_PER_SPREAD = 3.5
 
 
 class NlosInflation:
-    def __init__(self) -> None:
+    def __init__(self, resumed: bool) -> None:
+        # A track that began at a saved place owes little to the code at first.
+        self._code_share = 0.0 if resumed else 1.0
         self.drift_m2 = 0.0  # on each axis, since the track began
         self._contested = self._spread_m = self._code_s = 0.0
         self._lasting_m = np.zeros(SATELLITE_IDS)
@@ -34,6 +36,7 @@ class NlosInflation:
     def see_code(self, satellite: Ints, residual_m: Floats, span_s: float) -> None:
         """Only what lasts counts, so each satellite's residual is averaged first."""
         self._code_s = min(self._code_s + span_s, _CODE_MEMORY_S)
+        self._code_share = min(self._code_share + span_s / _TAKE_OVER_S, 1.0)
         share = span_s / self._code_s
         self._lasting_m[satellite] += (residual_m - self._lasting_m[satellite]) * share
         self._spread_m += (median(abs(self._lasting_m[satellite])) - self._spread_m) * share
@@ -41,4 +44,5 @@ class NlosInflation:
     @property
     def code_m2(self) -> float:
         """On each axis of the position on the Earth."""
-        return (_ERROR_PER_SPREAD * max(self._spread_m - _OPEN_SKY_SPREAD_M, 0.0)) ** 2
+        excess_m = max(self._spread_m - _OPEN_SKY_SPREAD_M, 0.0)
+        return (_ERROR_PER_SPREAD * excess_m * self._code_share) ** 2

@@ -46,7 +46,11 @@ class Smoother:
         self, first: Prefit, method: Method, span_s: float, sigma_enu_m: Triple | None = None
     ) -> None:
         """Start at the linearisation point, which may be known on the Earth to these sigmas."""
-        self._method, self.state, self.nlos = method, State(first), NlosInflation()
+        self._method, self.state, self.nlos = (
+            method,
+            State(first),
+            NlosInflation(resumed=bool(sigma_enu_m)),
+        )
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
         self._satellites = SatelliteVariables(self.window, method)
