@@ -1,6 +1,6 @@
 """What outlives a run. These values are plain data: the agent stores them as they are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from estimator.measurements import MotionSource
 from estimator.navigation import Triple
@@ -37,7 +37,7 @@ class SavedSignal:
     half_cycle_subtracted: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class SavedPlace:
     """The last epoch with satellites. If their lock holds, the next one is differenced to it."""
 
@@ -50,6 +50,11 @@ class SavedPlace:
     signals: tuple[SavedSignal, ...]
     position_sigma_enu_m: Triple | None = None  # which the first release did not save
     parked: bool = False  # the robot was at rest
+
+    def __setstate__(self, state: dict[str, object] | list[object]) -> None:
+        """The first release pickled a list, of the fields that it had."""
+        names = [field.name for field in fields(self)]
+        self.__dict__.update(state if isinstance(state, dict) else zip(names, state, strict=False))
 
     @property
     def earth_sigma_enu_m(self) -> Triple:

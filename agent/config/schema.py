@@ -62,7 +62,7 @@ class OriginSettings(Struct, frozen=True, forbid_unknown_fields=True):
         tuple[_ShiftM, _ShiftM, _ShiftM],
         Meta(
             description="East, north and up, added to positions in the `earth` frame, for a map in"
-            " another datum. It does nothing in any other frame."
+            " another datum. Known points are then in that datum too. It does nothing with `start`."
         ),
     ] = (0.0, 0.0, 0.0)
 

@@ -10,7 +10,7 @@ from drivers.simulated.noise import generator
 from drivers.simulated.scenario import SecondBand
 from drivers.simulated.sky import Sky
 from estimator.arrays import Floats, Ints
-from estimator.satellites import E5B_HZ, L2_HZ, L5_HZ, System, number_of, system_of
+from estimator.satellites import E5B_HZ, IDS_PER_SYSTEM, L2_HZ, L5_HZ, System, number_of, system_of
 
 
 class Signal(NamedTuple):
@@ -64,4 +64,5 @@ def bands_of(sky: Sky, second_band: SecondBand | None) -> tuple[Band, Band | Non
     columns, frequency_hz = np.array(list(sent_hz)), np.array(list(sent_hz.values()))
     # The broadcast clock is that of the ionosphere-free pair (IS-GPS-200, 20.3.3.3.3.2).
     group_delay_m = sky.group_delay_m[columns] * (sky.frequency_hz[columns] / frequency_hz) ** 2
+    group_delay_m[sky.ids[columns] // IDS_PER_SYSTEM == System.BEIDOU] = 0.0  # it has its own
     return first, Band(True, columns, sky.ids[columns], frequency_hz, group_delay_m)

@@ -23,7 +23,7 @@ _PHASE_M = 0.008
 _CODE_SHARE = 1.4
 _RECEIVER_M, _RECEIVER_WALK_M_SQRT_S = 30.0, 1e-3
 # By `System`. We have no group delay for BeiDou's second signals, nor GPS's own for L2C and L5.
-_BIAS_M, _BIAS_CORRELATION_S = np.array([0.5, 0.2, 5.0, 0.5, 5.0]), 100_000.0
+_BIAS_M, _BIAS_CORRELATION_S = np.array([0.5, 0.2, 3.0, 0.5, 3.0]), 100_000.0
 
 
 def _ionosphere(now: Keyframe, used: Bools | slice, sign: float) -> list[tuple[Ints, Floats]]:

@@ -12,7 +12,7 @@ from estimator.factors.keyframe import POSITION, Keyframe, KeyframeFactor
 from estimator.window.factor import Linearised
 from estimator.window.variables import Variables
 
-_SIGMA_M_SQRT_S, _MAX_SPAN_S = 0.02, 8.0
+_SIGMA_M_SQRT_S, _MAX_SPAN_S = 0.02, 4.0
 _AXES, _FREE_M = np.arange(3), np.full(3, 1e3)
 
 

@@ -10,7 +10,15 @@ import numpy as np
 
 from estimator.measurements import Epoch
 from estimator.models.prefit import MAX_PHASE_CN0_VARIANCE, Prefit, cn0_variance
-from estimator.satellites import E5B_HZ, L2_HZ, L5_HZ, LIGHT_M_S, SATELLITE_IDS
+from estimator.satellites import (
+    E5B_HZ,
+    IDS_PER_SYSTEM,
+    L2_HZ,
+    L5_HZ,
+    LIGHT_M_S,
+    SATELLITE_IDS,
+    System,
+)
 
 FREQUENCIES_HZ = np.array([L2_HZ, E5B_HZ, L5_HZ])
 SIGNALS = SATELLITE_IDS * len(FREQUENCIES_HZ)
@@ -38,7 +46,9 @@ class SecondBand:
         self.wavelength_m, first_m = LIGHT_M_S / second.frequency_hz[own], prefit.wavelength_m[rows]
         self.excess = (self.wavelength_m / first_m) ** 2 - 1  # γ − 1
         ionosphere_m = self.excess * prefit.ionosphere_m[rows]
-        self.code_m = code_m - ionosphere_m - self.excess * prefit.group_delay_m[rows]
+        # BeiDou's clocks are for a third band, so the first's delay says nothing of the second's.
+        by_delay = np.where(self.satellite // IDS_PER_SYSTEM == System.BEIDOU, -1.0, self.excess)
+        self.code_m = code_m - ionosphere_m - by_delay * prefit.group_delay_m[rows]
         self.phase_m = second.phase_cyc[own] * self.wavelength_m + ionosphere_m
         self.phase_m -= first.phase_cyc[prefit.rows[rows]] * first_m
         own_variance = cn0_variance(second.cn0_dbhz[own])

@@ -86,12 +86,12 @@ class FrameContinuity:
         step_ecef_m = step.motion.mean[:3].dot(state.enu_from_ecef)
         self.earth.follow(smoother)
         if self.frame:
-            far = self._is_far(smoother)
+            far = self._is_far(smoother, self.frame)
+            self.far, jumps = far and not (self.on_earth or self.known), far and self.on_earth
             if self.on_earth:
-                self.frame.creep(state, self._wanted_ecef_m, at_once=far)
-                self.counter += far
-            self.far = far and not (self.on_earth or self.known)
-            self.frame.follow(state, step_ecef_m if step.tracking else None)
+                self.frame.creep(state, self._wanted_ecef_m, at_once=jumps)
+            self.counter += jumps
+            self.frame.follow(state, step_ecef_m if step.tracking and not jumps else None)
         elif steady:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
             here_m = ecef_from_geodetic(before) + step_ecef_m if before else None
@@ -132,8 +132,11 @@ class FrameContinuity:
         self.earth.parked = Gaussian(np.array(place.position_ecef_m), np.diag(variance_m2))
         self.frame = Frame(smoother, np.add(place.position_ecef_m, place.shift_ecef_m), None)
 
-    def _is_far(self, smoother: Smoother) -> bool:
-        east_m, north_m, up_m = self.offset_enu_m(smoother.state).tolist()
+    def _is_far(self, smoother: Smoother, frame: Frame) -> bool:
+        offset_m = self.offset_enu_m(smoother.state)
+        if frame.lag_ecef_m is not None and not self.on_earth:  # that is no fault of the frame
+            offset_m -= smoother.state.enu_from_ecef.dot(frame.lag_ecef_m)
+        east_m, north_m, up_m = offset_m.tolist()
         off_m, limit_m = math.hypot(east_m, north_m, up_m / 3), _FAR_M / (1 + self.far / 4)
         if off_m < limit_m:
             return False
@@ -142,7 +145,7 @@ class FrameContinuity:
 
     def _take_start(self, smoother: Smoother, start: Geodetic, driven_m: float) -> None:
         place = self.place
-        if not self._fresh and not (place and stands_at(place, start)):
+        if not self._fresh and not (place and stands_at(place, start, self.earth.datum_ecef_m)):
             if not self.known:
                 self.start_refusal = "the saved frame does not put the robot on the start"
             return

@@ -49,10 +49,9 @@ class Frame:
             east_m, north_m, up_m = off_m.tolist()
             across, up = _creep_hz(math.hypot(east_m, north_m)), _creep_hz(abs(up_m))
             off_m *= (across * span_s, across * span_s, up * span_s)
-        moved_ecef_m = off_m.dot(state.enu_from_ecef)
-        self._origin_ecef_m = self._origin_ecef_m + moved_ecef_m
+        self._origin_ecef_m = self._origin_ecef_m + off_m.dot(state.enu_from_ecef)
         if at_once:
-            self._published_ecef_m = self._published_ecef_m + moved_ecef_m
+            self._published_ecef_m, self.lag_ecef_m = state.position_ecef_m + wanted_ecef_m, None
 
     def shift_ecef_m(self, state: State) -> Floats:
         """From the estimate on the Earth to the published position."""

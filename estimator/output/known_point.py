@@ -18,13 +18,13 @@ class PointRefusedError(ValueError):
     """A known point was not taken; the message says why."""
 
 
-def stands_at(place: SavedPlace, start: Geodetic) -> bool:
+def stands_at(place: SavedPlace, start: Geodetic, datum_ecef_m: Floats) -> bool:
     published_m = np.add(place.position_ecef_m, place.shift_ecef_m)
     east, north, _ = enu_from_ecef(start) @ (published_m - ecef_from_geodetic(start))
     # A robot that is lost somewhere near the start must not be declared to be on it.
     sigma_m = min(math.hypot(*place.relative_sigma_enu_m[:2]), _AT_START_M)
     if place.point_sigma_m is None:
-        sigma_m = math.hypot(place.position_sigma_m, *place.shift_ecef_m)
+        sigma_m = math.hypot(place.position_sigma_m, *(place.shift_ecef_m - datum_ecef_m))
     return math.hypot(east, north) < _AT_START_M + 2 * sigma_m
 
 

@@ -1,7 +1,8 @@
 """Which epochs become keyframes, and when the window is solved.
 
 The steps between two keyframes are all of one kind, so their ends say nearly all that they do.
-Under open sky a keyframe comes every eight seconds, and under a poor one up to every epoch.
+Under open sky a keyframe comes every four seconds, and under a poor one up to every epoch.
+A solution costs several keyframes, and under open sky only every second one has one.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from estimator.factors.keyframe import Keyframe
 from estimator.odometry.vehicle import Increment
 from estimator.tdcp.step import Step
 
-USUAL_S = 8.0
+USUAL_S, _SOLVE_S = 4.0, 8.0
 _UNSETTLED_S = 0.5  # in an outage and just after, the window knows much that the steps do not
 _DOPPLER_S = 0.2  # with neither phase nor odometry, the Dopplers in between would be missed
 _SETTLING_S = 3.0
@@ -20,6 +21,8 @@ _MAX_TURN_RAD, _MAX_TURN_SIGMA_RAD = 0.3, 0.3  # beyond these, a chord says too 
 
 def breaks(pending: Keyframe, step: Step, odometry: Increment | None, standing: bool) -> bool:
     """Whether the epoch before this step must be a keyframe."""
+    if pending.span_s + _SLACK_S >= USUAL_S:
+        return True
     if (summed := pending.odometry) and summed.travel:
         unsure = summed.attitude_variances[0] > _MAX_TURN_SIGMA_RAD**2
         if unsure or abs(summed.travel.turn_rad) > _MAX_TURN_RAD:
@@ -35,7 +38,7 @@ def breaks(pending: Keyframe, step: Step, odometry: Increment | None, standing: 
 
 def is_due(tracked_s: float, unsolved_s: float) -> bool:
     """Whether the newest epoch must be a keyframe, and the window be solved."""
-    return unsolved_s + _SLACK_S >= (_UNSETTLED_S if tracked_s < _SETTLING_S else USUAL_S)
+    return unsolved_s + _SLACK_S >= (_UNSETTLED_S if tracked_s < _SETTLING_S else _SOLVE_S)
 
 
 def _kind(odometry: Increment | None) -> object:

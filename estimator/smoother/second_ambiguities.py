@@ -31,7 +31,7 @@ class SecondAmbiguities:
         """Returns `Keyframe.second_ambiguities`. The first band's began at these times."""
         step, variables, (held, _, rejoined_m) = now.step, self._variables, now.ambiguities
         repaired_m = step.prefit.phase_m - step.phase_m
-        repaired_m[held] -= rejoined_m
+        repaired_m[held] += rejoined_m
         used = second.has_phase & held[second.rows]
         signal, began_gps_s = second.signal[used], first_gps_s[second.satellite[used]]
         phase_m = (second.phase_m + repaired_m[second.rows])[used]

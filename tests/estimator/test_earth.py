@@ -1,6 +1,7 @@
 """The Earth frame: settling, a map's datum, a poor first fix, restarts and nights."""
 
-from dataclasses import replace
+import pickle
+from dataclasses import fields, replace
 from functools import cache
 
 import numpy as np
@@ -11,8 +12,8 @@ from drivers.simulated.scenario import Outage
 from estimator.core import Estimator, PointRefusedError
 from estimator.fix import Quality
 from estimator.navigation import KeplerEphemeris
-from estimator.satellites import LIGHT_M_S
-from estimator.saved import SavedFrame
+from estimator.satellites import LIGHT_M_S, SATELLITE_IDS
+from estimator.saved import SavedFrame, SavedPlace
 from estimator.settings import Settings
 from tests.drive import CIRCLE_95, Drive
 from tests.estimator.scenes import QUIET, during, first_step, flat_m, moved, scene, with_epoch
@@ -39,11 +40,15 @@ def morning(east_m=0.0, duration_s=60, saved=None, **changes):
     return Drive(scenario, estimator=estimator)
 
 
-def misled(east_m, until_s=3):
-    """The first codes fit a place this far to the east."""
+def misled(east_m, from_s=0, until_s=3):
+    """For a while, the codes fit a place this far to the east."""
     satellites = Drive(replace(FIELD, duration_s=2)).fixes[-1].satellites
     east = np.cos(np.radians(satellites.elevation_deg)) * np.sin(np.radians(satellites.azimuth_deg))
-    return during(0, until_s, lambda s: with_epoch(s, code_m=s.epoch.code_m - east_m * east))
+    error_m = np.zeros(SATELLITE_IDS)
+    error_m[satellites.satellite] = -east_m * east
+    return during(
+        from_s, until_s, lambda s: with_epoch(s, code_m=s.epoch.code_m + error_m[s.epoch.satellite])
+    )
 
 
 def steps_m(drive):
@@ -170,3 +175,31 @@ def test_the_end_of_a_faulty_ephemeris_does_not_drag_the_other_satellites(error_
 
     drive = Drive(quiet, mend, frame="earth")
     assert flat_m(drive.error_m[-1]) < 0.35
+
+
+def test_a_maps_shift_does_not_put_a_robot_that_is_elsewhere_on_its_start():
+    away = replace(FIELD, duration_s=100, route=[straight(7), stand(200)])
+    before = Drive(replace(away, duration_s=90), frame="earth", shift_enu_m=SHIFT_M)
+    after = restart(
+        before, away, 92, frame="earth", shift_enu_m=SHIFT_M, start=moved(DOCK, *SHIFT_M)
+    )
+    assert not any(fix.frame_known for fix in after.all_fixes)
+    assert "does not put the robot on the start" in after.estimator.start_refusal
+
+
+@pytest.mark.parametrize("frame", ["start", "earth"])
+def test_a_far_correction_after_an_outage_is_no_fault_of_the_frame_and_is_taken_once(frame):
+    blind = replace(FIELD, duration_s=160, events=[Outage(60, 20)])
+    drive = Drive(blind, misled(20, 80, 85), frame=frame)
+    assert not any(fix.frame_far for fix in drive.fixes)
+    if frame == "earth":
+        assert drive.fixes[-1].frame <= 3
+        assert drive.fixes[-1].solution.offset_m < 5
+
+
+def test_a_frame_that_the_first_release_pickled_is_taken_up():
+    place = Drive(FIELD).estimator.saved_frame().place
+    old = SavedPlace.__new__(SavedPlace)
+    old.__setstate__([getattr(place, field.name) for field in fields(place)][:7])
+    assert old == replace(place, position_sigma_enu_m=None, parked=False)
+    assert pickle.loads(pickle.dumps(place)) == place

@@ -6,6 +6,12 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from estimator.frames import ecef_from_geodetic
+from estimator.measurements import Epoch
+from estimator.models.broadcast import Broadcast
+from estimator.models.prefit import Prefit
+from estimator.models.second_band import SecondBand
+from estimator.satellites import IDS_PER_SYSTEM, System
 from tests.recordings import (
     POOR_START,
     SHIFTS,
@@ -76,3 +82,16 @@ def test_a_real_poor_first_fix_is_told_in_the_start_frame_and_left_in_the_earth_
     last = solve(gnss(POOR_START), frame="earth")[-1]
     assert last.frame == 2
     assert np.hypot(*Truth(POOR_START).error_m(last)[:2]) < 2.5
+
+
+def test_the_broadcast_group_delays_explain_most_of_beidous_codes_on_two_bands():
+    broadcast, truth, found = Broadcast(), Truth("colorado-walk"), []
+    for message in gnss("colorado-walk"):
+        if not isinstance(message, Epoch):
+            broadcast.add(message)
+        elif message.second_band:
+            prefit = Prefit(broadcast.signals(message), ecef_from_geodetic(truth.start))
+            second = SecondBand(prefit, message.second_band)
+            found += second.code_m[second.satellite // IDS_PER_SYSTEM == System.BEIDOU].tolist()
+    assert len(found) > 500
+    assert np.median(np.abs(found - np.median(found))) < 2

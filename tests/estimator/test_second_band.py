@@ -128,3 +128,15 @@ def test_a_track_keeps_its_ionosphere_model_and_the_next_track_gets_the_newest()
 def test_a_wrong_setting_is_refused_with_the_choices(settings, words):
     with pytest.raises(ValueError, match=words):
         Estimator(Settings(**settings))
+
+
+def test_a_slip_that_is_mended_on_the_first_band_keeps_the_seconds_ambiguity():
+    def drop_out(step):
+        return only(step, step.epoch.satellite != BOTH[0]) if 20 <= step.elapsed_s < 24 else step
+
+    def slot(duration_s):
+        slipping = replace(FIELD, duration_s=duration_s, events=[Slip(22, BOTH[0], 3)])
+        variables = Drive(slipping, drop_out).estimator._smoother.window.variables
+        return variables.first[variables.find("second ambiguity")[BOTH[0]]]
+
+    assert slot(60) == slot(19)

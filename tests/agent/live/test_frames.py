@@ -148,9 +148,7 @@ def test_comparing_gives_the_whole_shift_of_a_far_datum_and_changes_nothing(rig,
 
 
 @pytest.mark.parametrize("shift_enu_m", [(0, 0, 0), (0, -0.4, 2)])
-def test_a_point_marked_in_the_earth_frame_keeps_its_error_on_the_earth(
-    rig, pretend, shift_enu_m
-):
+def test_a_point_marked_in_the_earth_frame_keeps_its_error_on_the_earth(rig, pretend, shift_enu_m):
     settle(rig, pretend, shift_enu_m)
     rig.ask(Mark("dock"))
     assert rig.status().points["dock"].sigma_m == pytest.approx(0.3)
