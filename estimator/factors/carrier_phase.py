@@ -16,6 +16,7 @@ from estimator.window.factor import Linearised
 _SIGMA_M = 0.008  # mostly multipath
 _USUAL_VARIANCE_FACTOR = 6.25  # up to which that holds
 _MULTIPATH_S = 1.0  # keyframes that share their multipath also share their weight
+_HUBER = 0.7  # that sigma is generous, and reflections give long tails
 _SUM = np.ones(2)
 
 
@@ -60,4 +61,4 @@ class CarrierPhase(KeyframeFactor):
         jacobian = [*derivatives(now, held), (ambiguities[:, None], 1.0)]
         inflation = max(now.step.variance_factor / _USUAL_VARIANCE_FACTOR, 1.0)
         inflation *= max(_MULTIPATH_S / (now.span_s or _MULTIPATH_S), 1.0)
-        return Linearised(residual_m, jacobian, sigma_m(now)[held] * inflation**0.5, huber=1.345)
+        return Linearised(residual_m, jacobian, sigma_m(now)[held] * inflation**0.5, _HUBER)

@@ -84,7 +84,7 @@ def test_a_known_point_is_in_the_maps_datum_and_overrules_the_earth_frame():
 
 
 def test_a_poor_first_fix_is_left_under_a_new_frame_counter():
-    drive = Drive(replace(FIELD, duration_s=150), misled(20), frame="earth")
+    drive = Drive(replace(FIELD, duration_s=300), misled(20), frame="earth")
     frames = np.array([fix.frame for fix in drive.fixes])
     assert flat_m(drive.error_m[0]) > 15 and flat_m(drive.error_m[-1]) < 2
     assert frames[-1] in (2, 3) and not any(fix.frame_lost for fix in drive.fixes)

@@ -13,7 +13,16 @@ from estimator.fix import Quality
 from estimator.navigation import Klobuchar
 from estimator.settings import Settings
 from tests.drive import Drive
-from tests.estimator.scenes import QUIET, during, first_step, flat_m, only, scene, with_epoch
+from tests.estimator.scenes import (
+    QUIET,
+    during,
+    first_step,
+    flat_m,
+    only,
+    scene,
+    strongest,
+    with_epoch,
+)
 
 FIELD = scene(60, rate_hz=1, wheels=None, errors=QUIET)
 BOTH = first_step(FIELD).epoch.second_band.satellite.tolist()
@@ -131,12 +140,14 @@ def test_a_wrong_setting_is_refused_with_the_choices(settings, words):
 
 
 def test_a_slip_that_is_mended_on_the_first_band_keeps_the_seconds_ambiguity():
+    high = next(satellite for satellite in strongest(FIELD, 9) if satellite in BOTH)
+
     def drop_out(step):
-        return only(step, step.epoch.satellite != BOTH[0]) if 20 <= step.elapsed_s < 24 else step
+        return only(step, step.epoch.satellite != high) if 20 <= step.elapsed_s < 24 else step
 
-    def slot(duration_s):
-        slipping = replace(FIELD, duration_s=duration_s, events=[Slip(22, BOTH[0], 3)])
+    def first_value_m(duration_s):
+        slipping = replace(FIELD, duration_s=duration_s, events=[Slip(22, high, 3)])
         variables = Drive(slipping, drop_out).estimator._smoother.window.variables
-        return variables.first[variables.find("second ambiguity")[BOTH[0]]]
+        return variables.first[variables.find("second ambiguity")[high]]
 
-    assert slot(60) == slot(19)
+    assert first_value_m(60) == first_value_m(19)
