@@ -47,11 +47,8 @@ class GeometryFreePhase(KeyframeFactor):
         return bool(now.second_band and now.second_ambiguities[0].any())
 
     def linearise(self, values: Floats) -> Linearised:
-        now, prefit, (used, ambiguities, phase_m) = (
-            self.now,
-            self.prefit,
-            self.now.second_ambiguities,
-        )
+        now, prefit = self.now, self.prefit
+        used, ambiguities, phase_m = now.second_ambiguities
         assert now.second_band
         rows = now.second_band.rows[used]
         by_wind_up = now.second_band.wavelength_m[used] - prefit.wavelength_m[rows]

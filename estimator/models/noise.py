@@ -10,10 +10,9 @@ from estimator.arrays import Floats
 from estimator.models.prefit import Prefit
 from estimator.satellites import IDS_PER_SYSTEM
 
-# What broadcast orbits, clocks and models leave in a range: GPS, Galileo, BeiDou, QZSS, GLONASS.
-# Two factors hold each phase, so each has twice the variance that was measured.
-RANGE_WALK_M_SQRT_S = np.repeat([5e-3, 1.8e-3, 3.1e-3, 2.4e-3, 11e-3], IDS_PER_SYSTEM)
-_RANGE_WALK_M2_S = RANGE_WALK_M_SQRT_S**2
+# What orbits, clocks and the ionosphere together add to the change of a phase: GPS, Galileo,
+# BeiDou, QZSS, GLONASS.
+_RANGE_WALK_M2_S = np.repeat([5e-3, 1.8e-3, 3.1e-3, 2.4e-3, 11e-3], IDS_PER_SYSTEM) ** 2
 
 RATE_WALK_M_S_SQRT_S = np.array([3.0, 3.0, 1.0, 0.2])  # east, north, up, clock
 CLOCK_WALK_M_SQRT_S = 0.1

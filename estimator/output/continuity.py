@@ -71,7 +71,8 @@ class FrameContinuity:
         """A track has its first epoch."""
         linked = smoother.step.tracking  # by phase, to the saved one
         self.earth.follow(smoother)
-        if self.on_earth and not linked and self.place and self.place.parked:
+        stayed = not linked and driven_m <= _MAX_DRIVE_BEFORE_START_M
+        if self.on_earth and stayed and self.place and self.place.parked:
             self._wake(smoother, self.place, driven_m)
         if (start := self._settings.start) and not (linked and self.known):
             self._take_start(smoother, start, driven_m)
@@ -94,8 +95,8 @@ class FrameContinuity:
             self.frame.follow(state, step_ecef_m if step.tracking and not jumps else None)
         elif steady:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
-            here_m = ecef_from_geodetic(before) + step_ecef_m if before else None
-            here_m = state.position_ecef_m + self._wanted_ecef_m if here_m is None else here_m
+            here_m = state.position_ecef_m + self._wanted_ecef_m
+            here_m = ecef_from_geodetic(before) + step_ecef_m if before else here_m
             self.frame, self.counter = Frame(smoother, here_m, None), max(self.counter, 1)
         told = abs(state.time_gps_s - self._lost_gps_s) > _LOSS_TOLD_S
         self.lost &= not (steady and told and not self.wants_point)
@@ -133,6 +134,7 @@ class FrameContinuity:
         self.frame = Frame(smoother, np.add(place.position_ecef_m, place.shift_ecef_m), None)
 
     def _is_far(self, smoother: Smoother, frame: Frame) -> bool:
+        """Heights count a third. Once it is far, it must come well inside the limits again."""
         offset_m = self.offset_enu_m(smoother.state)
         if frame.lag_ecef_m is not None and not self.on_earth:  # that is no fault of the frame
             offset_m -= smoother.state.enu_from_ecef.dot(frame.lag_ecef_m)

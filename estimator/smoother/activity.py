@@ -10,7 +10,7 @@ import numpy as np
 from estimator.arrays import Bools, Floats, Ints, median
 from estimator.models.second_band import SIGNALS
 
-QUIET, LIVELY, STORMY = 2e-3, 3e-3, 2e-2  # walks of the vertical delay, in m/√s
+_QUIET, _LIVELY, _STORMY = 2e-3, 3e-3, 2e-2  # walks of the vertical delay, in m/√s
 _SPAN_S, _QUORUM = 100.0, 3
 _WALK_PER_MEDIAN = 2.0
 _RISE, _FALL = 0.7, 0.1  # of the way, in one span
@@ -18,11 +18,11 @@ _RISE, _FALL = 0.7, 0.1  # of the way, in one span
 
 class Activity:
     def __init__(self) -> None:
-        self._walk, self._then_gps_s, self._seen_gps_s = QUIET, -math.inf, -math.inf
+        self._walk, self._then_gps_s, self._seen_gps_s = _QUIET, -math.inf, -math.inf
         self._then_m = np.full(SIGNALS, np.nan)
 
     def walk_m_sqrt_s(self, time_gps_s: float) -> float:
-        return self._walk if time_gps_s - self._seen_gps_s < _SPAN_S else max(self._walk, LIVELY)
+        return self._walk if time_gps_s - self._seen_gps_s < _SPAN_S else max(self._walk, _LIVELY)
 
     def see(
         self, time_gps_s: float, signal: Ints, slant_m: Floats, broken: Bools, sin_elevation: Floats
@@ -40,4 +40,4 @@ class Activity:
             vertical_m = ((change_m - median(change_m[whole])) * sin_elevation)[whole]
             seen = _WALK_PER_MEDIAN * median(abs(vertical_m)) / math.sqrt(span_s)
             self._walk += (seen - self._walk) * (_RISE if seen > self._walk else _FALL)
-            self._walk = min(max(self._walk, QUIET), STORMY)
+            self._walk = min(max(self._walk, _QUIET), _STORMY)

@@ -46,11 +46,8 @@ class Smoother:
         self, first: Prefit, method: Method, span_s: float, sigma_enu_m: Triple | None = None
     ) -> None:
         """Start at the linearisation point, which may be known on the Earth to these sigmas."""
-        self._method, self.state, self.nlos = (
-            method,
-            State(first),
-            NlosInflation(resumed=bool(sigma_enu_m)),
-        )
+        self._method, self.state = method, State(first)
+        self.nlos = NlosInflation(resumed=bool(sigma_enu_m))
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
         self._satellites = SatelliteVariables(self.window, method)
@@ -131,10 +128,8 @@ class Smoother:
         now, before, state, variables = self._pending, self._last, self.state, self._variables
         if now is None:
             return
-        guess, sigma = (
-            np.zeros(ATTITUDE.stop),
-            np.full(ATTITUDE.stop, _FREE) if first_sigma is None else first_sigma,
-        )
+        guess = np.zeros(ATTITUDE.stop)
+        sigma = guess + _FREE if first_sigma is None else first_sigma
         guess[POSITION], guess[RATES] = state.position_ecef_m, state.rates.mean
         guess[CODE_CLOCK] = state.code_clock_m
         if now is not before:

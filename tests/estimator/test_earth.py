@@ -16,7 +16,7 @@ from estimator.satellites import LIGHT_M_S, SATELLITE_IDS
 from estimator.saved import SavedFrame, SavedPlace
 from estimator.settings import Settings
 from tests.drive import CIRCLE_95, Drive
-from tests.estimator.scenes import QUIET, during, first_step, flat_m, moved, scene, with_epoch
+from tests.estimator.scenes import QUIET, during, first_step, flat_m, moved, only, scene, with_epoch
 from tests.estimator.test_frame import restart
 
 FIELD = scene(60, rate_hz=1, wheels=None)
@@ -203,3 +203,17 @@ def test_a_frame_that_the_first_release_pickled_is_taken_up():
     old.__setstate__([getattr(place, field.name) for field in fields(place)][:7])
     assert old == replace(place, position_sigma_enu_m=None, parked=False)
     assert pickle.loads(pickle.dumps(place)) == place
+
+
+def test_one_that_drove_off_before_its_first_fix_starts_afresh():
+    place = yesterday().steps[-1].truth.position
+    scenario = scene(
+        20,
+        rate_hz=1,
+        place=place,
+        start_gps_s=DAY.start_gps_s + NIGHT_S,
+        route=[straight(3), stand(20)],
+    )
+    estimator = Estimator(Settings(frame="earth"), yesterday().estimator.saved_frame())
+    blind = during(0, 8, lambda step: only(step, step.epoch.satellite < 0))
+    assert {fix.frame for fix in Drive(scenario, blind, estimator).fixes} == {2}
