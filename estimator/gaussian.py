@@ -26,14 +26,16 @@ class Gaussian(NamedTuple):
         return Gaussian(mean, self.covariance - across.T.dot(gain))
 
 
-def solve(matrix: Floats, right: Floats) -> Floats:
+def solve(matrix: Floats, right: Floats, in_place: bool = False) -> Floats:
     """A⁻¹ b for a positive definite A. Raises `LinAlgError` rather than hide a lost rank."""
-    result: tuple[Floats, Floats, int] = lapack.dposv(matrix.T, right, 1)
+    result: tuple[Floats, Floats, int] = lapack.dposv(matrix.T, right, 1, in_place, in_place)
     if result[2]:
         raise np.linalg.LinAlgError("matrix is not positive definite")
     return result[1]
 
 
-def inverse(matrix: Floats) -> Floats:
-    identity = _IDENTITY if (size := len(matrix)) == len(_IDENTITY) else np.eye(size, order="F")
-    return solve(matrix, identity).T if size else matrix
+def inverse(matrix: Floats, in_place: bool = False) -> Floats:
+    """`in_place` uses the matrix up, which spares two copies of a large one."""
+    size = len(matrix)
+    identity = _IDENTITY if size == len(_IDENTITY) and not in_place else np.eye(size, order="F")
+    return solve(matrix, identity, in_place).T if size else matrix

@@ -18,11 +18,11 @@ class Prior:
         rates, kept = place[variables.rate_slot[slots]], np.exp(variables.decay_hz[slots] * -span_s)
         driven, rates = rates >= 0, rates[rates >= 0]
         mean[driven] += span_s * mean[rates]
-        for _ in range(2):  # F P, and then the same for the transpose
-            covariance[driven] += span_s * covariance[rates]
-            covariance = np.multiply(covariance.T, kept, order="C")
+        for rows in (covariance, covariance.T):  # F P Fᵀ, in place
+            rows[driven] += span_s * rows[rates]
+            rows *= kept[:, None]
         covariance.flat[:: len(slots) + 1] += variables.walk[slots] ** 2 * span_s
-        self.slots, self.mean, self.information = slots, mean * kept, inverse(covariance)
+        self.slots, self.mean, self.information = slots, mean * kept, inverse(covariance, True)
 
     def ordered(self, slots: Ints) -> Ints:
         """The prior's variables, and then those of these that it lacks."""

@@ -100,13 +100,19 @@ class Window:
         touched = np.concatenate([ended.nonzero()[0], *(rows.slots for rows in leaving)])
         rates = variables.rate_slot[touched]  # which no factor may ever have used
         order = self._prior.ordered(np.concatenate([touched, rates[rates >= 0]]))
-        system = System(leaving, order, variables, self.start_s)
-        normal, gradient = system.normal_equations(system.weights())
-        self._prior.add_to(normal, gradient, order, variables)
-        covariance, kept = inverse(normal), (~ended[order]).nonzero()[0]
-        mean = variables.values[order] - covariance @ gradient
-        marginal = Gaussian(mean[kept], covariance.take(kept, 0).take(kept, 1))
+        kept = (~ended[order]).nonzero()[0]
+        marginal = self._marginal(leaving, order, kept)
         variables.remove(ended.nonzero()[0])
         start_s = next((rows.time_s for rows in self._rows.values()), now_s)
         self._prior = Prior(marginal, order[kept], variables, start_s - self.start_s)
         self.start_s = start_s
+
+    def _marginal(self, leaving: list[Rows], order: Ints, kept: Ints) -> Gaussian:
+        """Of the prior and these factors. Its large temporaries end with it."""
+        system = System(leaving, order, self.variables, self.start_s)
+        normal, gradient = system.normal_equations(system.weights())
+        self._prior.add_to(normal, gradient, order, self.variables)
+        covariance = inverse(normal, in_place=True)
+        del normal
+        mean = self.variables.values[order] - covariance @ gradient
+        return Gaussian(mean[kept], covariance[np.ix_(kept, kept)])
