@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from estimator.frames import Geodetic
 
 WINDOW_LIMITS_S = (1.0, 30.0)
-SHIFT_LIMIT_M = 1_000.0
+SHIFT_LIMIT_M = 1_000  # old national datums are hundreds of metres off
 BANDS, FRAMES = ("auto", "one"), ("start", "earth")
 
 

@@ -14,15 +14,13 @@ from drivers.poses.settings import OdometrySettings
 from drivers.receiver.settings import ReceiverSettings
 from drivers.wheels.settings import WheelSettings
 from estimator.frames import Geodetic
-from estimator.settings import WINDOW_LIMITS_S, Settings
+from estimator.settings import SHIFT_LIMIT_M, WINDOW_LIMITS_S, Settings
 
 FORMAT_VERSION = 1
 _PACKAGE_STATE = Path("/var/lib/phasefix")
 
 _OffsetM = Annotated[float, Meta(ge=-50, le=50)]
-_ShiftM = Annotated[
-    float, Meta(ge=-1000, le=1000)
-]  # old national datums are hundreds of metres off
+_ShiftM = Annotated[float, Meta(ge=-SHIFT_LIMIT_M, le=SHIFT_LIMIT_M)]
 
 
 class AntennaSettings(Struct, frozen=True, forbid_unknown_fields=True):

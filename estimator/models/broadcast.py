@@ -11,7 +11,7 @@ from estimator.navigation import Klobuchar, LeapSeconds, Navigation
 
 _MAX_SATELLITES = 64
 _CODE_RANGE_M = (1e6, 1e8)  # wide, for a receiver's clock that is far off
-_MAX_PHASE_CYC = 1e11
+MAX_PHASE_CYC = 1e11
 _MAX_DOPPLER_HZ = 1e5
 
 
@@ -63,7 +63,7 @@ class Broadcast:
         ephemerides.refresh(epoch.satellite, epoch.time_gps_s)
         usable = ephemerides.usable[epoch.satellite]
         usable &= (_CODE_RANGE_M[0] < code_m) & (code_m < _CODE_RANGE_M[1])
-        usable &= abs(epoch.phase_cyc) < _MAX_PHASE_CYC
+        usable &= abs(epoch.phase_cyc) < MAX_PHASE_CYC
         usable &= abs(epoch.doppler_hz) < _MAX_DOPPLER_HZ
         rows = usable.nonzero()[0][:_MAX_SATELLITES]
         orbits = ephemerides.orbits(epoch.satellite[rows], epoch.time_gps_s, code_m[rows])

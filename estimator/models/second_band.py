@@ -9,6 +9,7 @@ I is the ionosphere's delay on the first band, and γ the square of the frequenc
 import numpy as np
 
 from estimator.measurements import Epoch
+from estimator.models.broadcast import MAX_PHASE_CYC
 from estimator.models.prefit import MAX_PHASE_CN0_VARIANCE, Prefit, cn0_variance
 from estimator.satellites import (
     E5B_HZ,
@@ -24,7 +25,6 @@ FREQUENCIES_HZ = np.array([L2_HZ, E5B_HZ, L5_HZ])
 SIGNALS = SATELLITE_IDS * len(FREQUENCIES_HZ)
 _MIN_CN0_DBHZ = 22.0  # weaker ones are often false locks, hundreds of metres off
 _MAX_CODE_M = 150.0
-_MAX_PHASE_CYC = 1e11
 
 
 class SecondBand:
@@ -33,7 +33,7 @@ class SecondBand:
     def __init__(self, prefit: Prefit, second: Epoch) -> None:
         first, rows = prefit.epoch, prefit.rows_of(second.satellite)
         matches = second.frequency_hz[:, None] == FREQUENCIES_HZ
-        found = (rows >= 0) & matches.any(axis=1) & (abs(second.phase_cyc) < _MAX_PHASE_CYC)
+        found = (rows >= 0) & matches.any(axis=1) & (abs(second.phase_cyc) < MAX_PHASE_CYC)
         found &= (second.cn0_dbhz <= 0) | (second.cn0_dbhz >= _MIN_CN0_DBHZ)
         own = found.nonzero()[0]
         code_m = second.code_m[own] - first.code_m[prefit.rows[rows[own]]]
