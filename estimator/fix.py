@@ -131,3 +131,7 @@ class Fix:
     satellites: Satellites
     frame_earth: bool = False  # the position follows the best estimate on the Earth
     frame_far: bool = False  # the first fix's frame is now known to be far off on the Earth
+    # Outages of the carrier phase since the estimator began. Each is unhealed from its start until
+    # the position is known against the one before it to a few centimetres again.
+    outages_healed: int = 0
+    outages_unhealed: int = 0

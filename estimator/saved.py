@@ -50,6 +50,7 @@ class SavedPlace:
     signals: tuple[SavedSignal, ...]
     position_sigma_enu_m: Triple | None = None  # which the first release did not save
     parked: bool = False  # the robot was at rest
+    second_signals: tuple[SavedSignal, ...] = ()  # on the second band
 
     def __setstate__(self, state: dict[str, object] | list[object]) -> None:
         """The first release pickled a list, of the fields that it had."""
