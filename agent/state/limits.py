@@ -8,7 +8,7 @@ import math
 from estimator.frames import Geodetic
 from estimator.navigation import Klobuchar, LeapSeconds, Navigation
 from estimator.satellites import SATELLITE_IDS
-from estimator.saved import Calibration, SavedFrame
+from estimator.saved import Calibration, SavedFrame, SavedSignal
 
 _EARTH_RADIUS_M = (6.2e6, 6.5e6)
 _MAX_SHIFT_M = 1e4
@@ -41,12 +41,8 @@ def check_frame(frame: SavedFrame) -> None:
     _check("position_sigma_enu_m", _SIGMA, *place.earth_sigma_enu_m)
     if place.point_sigma_m is not None:
         _check("point_sigma_m", _SIGMA, place.point_sigma_m)
-    if len({signal.satellite for signal in place.signals}) < len(place.signals):
-        raise ValueError("signals has a satellite twice")
-    for signal in place.signals:
-        _check("satellite", (0, SATELLITE_IDS - 1), signal.satellite)
-        _check("frequency_hz", (1e9, 2e9), signal.frequency_hz)
-        _check("cn0_dbhz", (0, 255), signal.cn0_dbhz)
+    _check_signals("signals", place.signals)
+    _check_signals("second_signals", place.second_signals)
 
 
 def check_calibration(one: Calibration) -> None:
@@ -60,6 +56,15 @@ def check_navigation(message: Navigation) -> None:
     elif not isinstance(message, Klobuchar):
         _check("satellite", (0, SATELLITE_IDS - 1), message.satellite)
         _check("toe_gps_s", _GPS_TIME_S, message.toe_gps_s)
+
+
+def _check_signals(name: str, signals: tuple[SavedSignal, ...]) -> None:
+    if len({signal.satellite for signal in signals}) < len(signals):
+        raise ValueError(f"{name} has a satellite twice")
+    for signal in signals:
+        _check(f"satellite in {name}", (0, SATELLITE_IDS - 1), signal.satellite)
+        _check(f"frequency_hz in {name}", (1e9, 2e9), signal.frequency_hz)
+        _check(f"cn0_dbhz in {name}", (0, 255), signal.cn0_dbhz)
 
 
 def _check(name: str, limits: tuple[float, float], *values: float) -> None:

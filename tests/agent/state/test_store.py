@@ -8,9 +8,11 @@ from dataclasses import replace
 import pytest
 
 from agent.config.loading import config_from_values
+from agent.recording.events import Header
+from agent.recording.recorder import Recorder
 from agent.state import store as store_module
 from agent.state.directory import claimed
-from agent.state.files import write_atomically
+from agent.state.files import decode_versioned, write_atomically
 from agent.state.formats import PointsFile
 from agent.state.store import Store
 from agent.tracker import Checkpoint
@@ -20,6 +22,7 @@ from drivers.gnss_log import GnssLog
 from estimator.core import Estimator
 from estimator.frames import Geodetic, ecef_from_geodetic
 from estimator.measurements import Epoch
+from estimator.satellites import SATELLITE_IDS
 from tests.needs import ROOT
 from tests.recordings import feed
 
@@ -52,7 +55,7 @@ def test_version_1_state_still_opens(state, disk):
     frame, calibrations, navigation = store.start
     assert (problems(store), store.restarts, list(store.points)) == ([], 1, ["dock"])
     assert (frame.counter, frame.wants_point) == (2, True)
-    assert len(frame.place.signals) >= 8
+    assert len(frame.place.signals) >= 8 and frame.place.second_signals == ()
     assert calibrations[0].source == "wheels"
     assert len({type(message) for message in navigation}) == 4
 
@@ -81,6 +84,50 @@ def test_what_is_saved_comes_back_the_same(state, disk, tmp_path):
     opened(tmp_path, disk).save(checkpoint, 1.0, urgent=True)
     again = opened(tmp_path, disk)
     assert (again.start, again.restarts) == (checkpoint, 1)
+
+
+def with_a_full_sky(checkpoint, second_hz):
+    place = checkpoint.frame.place
+    first = tuple(replace(place.signals[0], satellite=n) for n in range(SATELLITE_IDS))
+    second = tuple(replace(one, frequency_hz=second_hz) for one in first)
+    place = replace(place, signals=first, second_signals=second)
+    return checkpoint._replace(frame=replace(checkpoint.frame, place=place))
+
+
+@pytest.mark.parametrize(
+    "second_hz", [1227.6e6, 1248.625e6, 1207.14e6, 1176.45e6], ids=["L2", "G2", "E5b", "L5"]
+)
+def test_every_satellite_on_both_bands_comes_back(state, disk, tmp_path, second_hz):
+    checkpoint = with_a_full_sky(opened(state, disk).start, second_hz)
+    opened(tmp_path, disk).save(checkpoint, 1.0, urgent=True)
+    assert opened(tmp_path, disk).start == checkpoint
+    assert json.loads((tmp_path / "frame.json").read_text())["version"] == 1
+
+
+def test_a_recording_starts_from_both_bands(state, disk):
+    checkpoint = with_a_full_sky(opened(state, disk).start, 1227.6e6)
+    recorder = Recorder(config_from_values({"state.directory": str(state)}), checkpoint, disk)
+    recorder.add_bytes(b"x")
+    recorder.close()
+    assert disk.wait(60)
+    line = (state / "recordings/000001.jsonl").read_bytes()
+    assert decode_versioned(line, "header", Header, 1).frame == checkpoint.frame
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"satellite": 9999}, {"satellite": 1}, {"frequency_hz": 0}, {"cn0_dbhz": -1}],
+    ids=["no such satellite", "twice", "frequency", "strength"],
+)
+def test_the_second_band_has_the_limits_of_the_first(state, disk, change):
+    store = opened(state, disk)
+    store.save(with_a_full_sky(store.start, 1227.6e6), 1.0, urgent=True)
+    assert disk.wait(60)
+    content = json.loads((state / "frame.json").read_text())
+    content["frame"]["place"]["second_signals"][0] |= change
+    (state / "frame.json").write_text(json.dumps(content))
+    (problem,) = problems(opened(state, disk))
+    assert problem.startswith("frame.json is damaged") and "second_signals" in problem
 
 
 @pytest.mark.parametrize("name", FILES)
