@@ -22,6 +22,7 @@ SatelliteRow: TypeAlias = tuple[str, str, float, float, float, float]
 
 _Latitude: TypeAlias = Annotated[float, Meta(ge=-90, le=90)]
 _Longitude: TypeAlias = Annotated[float, Meta(ge=-180, le=180)]
+_Count: TypeAlias = Annotated[int, Meta(ge=0)]
 _Size: TypeAlias = Annotated[float, Meta(ge=0)]
 _FrameEarth: TypeAlias = Annotated[
     bool, Meta(description="The position follows the best estimate on the Earth")
@@ -85,6 +86,10 @@ class FixPayload(Struct, frozen=True, kw_only=True, gc=False):
         list[SatelliteRow] | UnsetType,
         _say("Only in --jsonl: name, use, elevation_deg, azimuth_deg, cn0_dbhz, repaired_cyc"),
     ] = UNSET
+    outages_healed: Annotated[
+        _Count | UnsetType, _say("Only in --jsonl: as in health, from the replay's start")
+    ] = UNSET
+    outages_unhealed: Annotated[_Count | UnsetType, _say("Likewise")] = UNSET
 
 
 class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
@@ -122,6 +127,13 @@ class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
     wheels_scale: Annotated[float | None, _say("Learned ratio of true to claimed travel")] = None
     slips: Annotated[int, _say("Cycle slips found")] = 0
     slips_repaired: Annotated[int, _say("Those whose integer was recovered")] = 0
+    # Unset only as read from release 0.1.0, which did not count them.
+    outages_healed: Annotated[
+        _Count | UnsetType, _say("Outages of the carrier phase whose whole cycles were recovered")
+    ] = UNSET
+    outages_unhealed: Annotated[
+        _Count | UnsetType, _say("The others so far: their drift stays in the track and its error")
+    ] = UNSET
     solve_ms: Annotated[float | None, _say("The estimator's usual time for an epoch")] = None
     latency_ms: Annotated[float | None, _say("Usual time from an epoch to its NMEA")] = None
     latency_max_ms: Annotated[float | None, _say("The longest such time lately")] = None
@@ -151,7 +163,7 @@ def utc_text(time_gps_s: float, leap_s: int) -> str:
 
 
 def fix_payload(fix: Fix, seq: int, with_satellites: bool = False) -> FixPayload:
-    """Encode the result with `msgspec.json.encode`."""
+    """Encode the result with `msgspec.json.encode`. The outages come with the satellites."""
     return FixPayload(
         seq=seq,
         time=utc_text(fix.time_gps_s, fix.leap_s),
@@ -166,6 +178,8 @@ def fix_payload(fix: Fix, seq: int, with_satellites: bool = False) -> FixPayload
         frame_lost=bool(fix.frame_lost),
         odometry=fix.odometry.name.lower(),
         satellites=_satellite_rows(fix.satellites) if with_satellites else UNSET,
+        outages_healed=int(fix.outages_healed) if with_satellites else UNSET,
+        outages_unhealed=int(fix.outages_unhealed) if with_satellites else UNSET,
         **({} if fix.solution is None else _solution_fields(fix.solution)),
     )
 

@@ -36,14 +36,25 @@ class Checkpoint(NamedTuple):
     navigation: tuple[Navigation, ...] = ()
 
 
-class Tracker:
-    """An estimator that is replaced if it raises, with less of its past each time."""
+class Outages(NamedTuple):
+    healed: int = 0
+    unhealed: int = 0
 
-    def __init__(self, settings: Settings, start: Checkpoint | None = None) -> None:
+
+class Tracker:
+    """An estimator that is replaced if it raises, with less of its past each time.
+
+    Its fixes count the outages of all its estimators, on top of `earlier`.
+    """
+
+    def __init__(
+        self, settings: Settings, start: Checkpoint | None = None, earlier: Outages | None = None
+    ) -> None:
         self._settings = settings
         self.checkpoint = start or Checkpoint()
         self.faults = 0
         self.last_fault: str | None = None
+        self.outages = self._earlier = earlier or Outages()
         self._newest: Fix | None = None
         # A decoder tells each ephemeris only once, so a new estimator must get it from here.
         self._heard: dict[tuple[type, int], Navigation] = {}
@@ -111,6 +122,8 @@ class Tracker:
             satellites=_NO_SATELLITES,
             frame_earth=fix is not None and fix.frame_earth,
             frame_far=fix is not None and fix.frame_far,
+            outages_healed=self.outages.healed,
+            outages_unhealed=self.outages.unhealed,
         )
 
     def _change_frame(self, change: Callable[[], None]) -> None:
@@ -128,6 +141,8 @@ class Tracker:
         if fix is None:
             return None
         _check_finite(fix)
+        fix = self._with_earlier_outages(fix)
+        self.outages = Outages(int(fix.outages_healed), int(fix.outages_unhealed))
         new_frame = self._newest is not None and fix.frame != self._newest.frame
         if new_frame or abs(fix.time_gps_s - self._checkpoint_gps_s) >= _CHECKPOINT_S:
             self._checkpoint_gps_s = fix.time_gps_s
@@ -135,6 +150,15 @@ class Tracker:
         self._sound_epochs += 1
         self._newest = fix
         return fix
+
+    def _with_earlier_outages(self, fix: Fix) -> Fix:
+        if not any(self._earlier):
+            return fix
+        return replace(
+            fix,
+            outages_healed=self._earlier.healed + fix.outages_healed,
+            outages_unhealed=self._earlier.unhealed + fix.outages_unhealed,
+        )
 
     def _resume(self) -> Estimator:
         frame, calibrations, navigation = self.checkpoint
@@ -145,6 +169,7 @@ class Tracker:
 
     def _recover(self, error: Exception) -> None:
         self.faults += 1
+        self._earlier = self.outages  # the next estimator counts from zero
         self.last_fault = f"{type(error).__name__}: {error}"
         _log.error("the estimator failed and starts again: %s", self.last_fault, exc_info=error)
         if self._sound_epochs >= _SOUND_EPOCHS:

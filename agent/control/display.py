@@ -3,6 +3,8 @@
 import textwrap
 from collections.abc import Iterator
 
+from msgspec import UNSET
+
 from agent.control.protocol import Status
 from agent.frame_words import frame_words
 from agent.payloads import FixPayload
@@ -55,6 +57,8 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
     )
     yield "Dropped", dropped
     yield "Slips", f"{health.slips}, of which {health.slips_repaired} repaired"
+    if health.outages_healed is not UNSET:
+        yield "Outages", f"{health.outages_healed} healed, {health.outages_unhealed} not"
     if mqtt := status.mqtt:
         state = "connected" if mqtt.connected else "not connected"
         yield "MQTT", f"{state} to {mqtt.broker} as {mqtt.robot}"

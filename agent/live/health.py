@@ -87,6 +87,8 @@ class Monitor:
             wheels_scale=_rounded(scales.get(MotionSource.WHEELS), 4),
             slips=uses[SatelliteUse.SLIPPED] + uses[SatelliteUse.REPAIRED],
             slips_repaired=uses[SatelliteUse.REPAIRED],
+            outages_healed=self._tracker.outages.healed,
+            outages_unhealed=self._tracker.outages.unhealed,
             solve_ms=_median_ms(positioner.solves_s),
             latency_ms=_median_ms(latencies_s),
             latency_max_ms=round(max(latencies_s) * 1e3, 2) if latencies_s else None,

@@ -54,6 +54,7 @@ class Agent:
         self._chores_mono_s = self._report_mono_s = self._tidy_mono_s = clock()
         self._told: dict[str, Problem] = {}
         self._told_frame: tuple[int, bool, bool] | None = None
+        self._told_healed = 0
         self._level = ""
         parts.outputs.poll(clock())
         self._control.poll(clock(), set())
@@ -92,6 +93,7 @@ class Agent:
             if not alive:
                 raise PartDiedError(f"the {name} thread has died")
         self.notifier.feed_watchdog(now_mono_s)
+        self._tell_healing()
         if now_mono_s >= self._tidy_mono_s:
             self._tidy_mono_s = now_mono_s + _TIDY_S
             self._store.retry()
@@ -140,6 +142,14 @@ class Agent:
             how = "positions are in" if self._told_frame is None else "the track has shifted to"
             _log.info("%s frame %s", how, frame_words(fix_payload(fix, 0)))
             self._told_frame = frame
+
+    def _tell_healing(self) -> None:
+        """Only the figures vary, so the journal holds each of the two lines as one kind."""
+        healed, unhealed = self._tracker.outages
+        if healed != self._told_healed:
+            what = "was healed" if healed > self._told_healed else "is no longer taken as healed"
+            _log.info("an outage %s: %d healed, %d not", what, healed, unhealed)
+            self._told_healed = healed
 
     def _handle(self, request: Request, answer: Answer) -> None:
         now_mono_s = self._clock()

@@ -10,10 +10,12 @@ import msgspec
 from agent.payloads import SCHEMA_VERSION, FixPayload, HealthPayload, StatusPayload
 
 PAYLOADS = {"fix": FixPayload, "health": HealthPayload, "status": StatusPayload}
-# All but `satellites` are always sent now, but a message from release 0.1.0 must stay valid.
+_OUTAGES = ("outages_healed", "outages_unhealed")
+# A fix has its satellites and outages only in `--jsonl`. The rest are always sent now, but a
+# message from release 0.1.0 must stay valid.
 _OPTIONAL = {
-    "fix": ("frame_earth", "frame_far", "satellites"),
-    "health": ("frame_known", "frame_earth", "frame_far", "sigma_abs_m"),
+    "fix": ("frame_earth", "frame_far", "satellites", *_OUTAGES),
+    "health": ("frame_known", "frame_earth", "frame_far", "sigma_abs_m", *_OUTAGES),
     "status": (),
 }
 

@@ -13,7 +13,7 @@ from agent.errors import UsageError
 from agent.recording import events
 from agent.recording.events import Event, Header, segment_path, segment_sizes
 from agent.state.files import UnreadableError, decode_versioned
-from agent.tracker import Checkpoint, Tracker
+from agent.tracker import Checkpoint, Outages, Tracker
 from drivers.errors import InputError
 from drivers.ubx.decoder import UbxDecoder
 from estimator.core import PointRefusedError
@@ -67,7 +67,8 @@ class Recording:
         self.values = self._values(self._stretches[0])
 
     def fixes(self, configure: Callable[[Values], Config]) -> Iterator[Fix]:
-        """`configure` is given each run's recorded configuration."""
+        """`configure` is given each run's recorded configuration. Outages add up over runs."""
+        outages = Outages()
         for stretch in self._stretches:
             header = stretch.header
             if not header.first:
@@ -78,8 +79,9 @@ class Recording:
                 )
             start = Checkpoint(header.frame, header.calibrations, header.navigation.all())
             settings = configure(self._values(stretch)).estimator_settings()
-            tracker = Tracker(settings, start)
+            tracker = Tracker(settings, start, outages)
             yield from self._repeat(stretch, tracker)
+            outages = tracker.outages
             if tracker.faults:
                 self._note(stretch.numbers[0], f"the estimator failed: {tracker.last_fault}")
 

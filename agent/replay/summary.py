@@ -29,11 +29,13 @@ class Summary:
         self._travel_m = 0.0
         self._gaps, self._longest_gap_s = 0, 0.0
         self._frame_changes = 0
+        self._healed = self._unhealed = 0
 
     def add(self, fix: Fix) -> None:
         self._states[fix.quality, fix.reason] += 1
         self._odometry[fix.odometry] += 1
         self._uses += np.bincount(fix.satellites.use, minlength=len(SatelliteUse))
+        self._healed, self._unhealed = fix.outages_healed, fix.outages_unhealed
         if not fix.time_gps_s:  # a recording's fixes have no time until the receiver has spoken
             return
         if self._previous is not None:
@@ -86,6 +88,7 @@ class Summary:
         absolute = f"{end.absolute.horizontal_m:.2f} m on the Earth (estimated horizontal RMS)"
         rows = [
             ("Slips", f"{repaired:,} repaired, {slipped:,} not"),
+            ("Outages", f"{self._healed:,} healed, {self._unhealed:,} not"),
             ("Travel", f"{self._travel_m:,.0f} m"),
             ("End", f"{place.lat_deg:.8f}, {place.lon_deg:.8f}, {place.height_m:.3f} m"),
             ("Error", absolute if self._end.frame_earth else relative + absolute),

@@ -27,6 +27,7 @@ def track_figures(track: Track) -> dict[str, float]:
         "claimed_last": CIRCLE_95 * track.sigma_rel_m[later][-1],
         "claimed_absolute": _rms(track.sigma_abs_m[later]),
         "frame_shifts": np.count_nonzero(np.diff(track.frame[later])),
+        **track.outages.figures(),
     }
     if phase.any():
         figures["wait_s"] = track.time_gps_s[start] - track.time_gps_s[positioned.argmax()]

@@ -51,6 +51,8 @@ _ROWS: dict[str, tuple[str, Callable[[float], str], str]] = {
     "tracked_share": ("Phase-tracked", share, "of epochs, once it began"),
     "slips": ("Cycle slips", count, "on all satellites"),
     "repaired": ("Slips repaired", count, "their whole cycles were recovered"),
+    "outages_healed": ("Outages healed", count, "their drift was taken out of the track"),
+    "outages_unhealed": ("Outages not healed", count, "their drift stays in the track and bound"),
     "frame_shifts": ("Frame shifts", count, "on command, after a loss, or by a large correction"),
     "scored_s": ("Compared", duration, "from the first to the last common epoch"),
     "coverage": ("Coverage", share, "of the reference's epochs were compared"),

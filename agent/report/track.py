@@ -12,6 +12,7 @@ import numpy as np
 
 from agent.payloads import SCHEMA_VERSION, FixPayload
 from agent.report.history import SatelliteHistory
+from agent.report.outages import OutageTally
 from drivers.errors import InputError
 from drivers.text import read_lines
 from estimator.arrays import Bools, Floats
@@ -56,6 +57,7 @@ class Track:
     speed_m_s: Floats
     reasons: Counter[str]  # epochs that were not phase-tracked
     satellites: SatelliteHistory
+    outages: OutageTally
     damaged_lines: int
 
     @property
@@ -73,6 +75,7 @@ class Track:
 
 def read_track(path: str) -> Track:
     values, reasons, history = array("d"), Counter[str](), SatelliteHistory()
+    outages = OutageTally()
     last_gps_s, count, damaged, first_damage = 0.0, 0, 0, ""
     for number, line in enumerate(read_lines(path), 1):
         if not line.strip():
@@ -101,11 +104,14 @@ def read_track(path: str) -> Track:
             reasons[fix.reason] += 1
         if fix.satellites:
             history.add(fix.time_gps_s, fix.satellites)
+        outages.add(fix)
     if not count:
         raise InputError(f"{path} has no fixes as lines of JSON{first_damage}: {_MAKE_ONE}")
     names = ("time_gps_s", "quality", "frame", "frame_earth", *_POSITION_FIELDS)
     columns = dict(zip(names, np.frombuffer(values).reshape(count, -1).T, strict=True))
-    track = Track(**columns, reasons=reasons, satellites=history, damaged_lines=damaged)
+    track = Track(
+        **columns, reasons=reasons, satellites=history, outages=outages, damaged_lines=damaged
+    )
     if np.count_nonzero(track.positioned) < 2:
         why = f" (mostly: {reasons.most_common(1)[0][0][:100]!r})" if reasons else ""
         raise InputError(f"{path} has fewer than two positions, so there is nothing to plot{why}")
@@ -121,4 +127,6 @@ def _decoded(line: str, path: str) -> FixPayload:
         raise ValueError("a part of the position is missing")
     if max(abs(fix.frame), sum(map(abs, position))) > _WILD or fix.time_gps_s > _LAST_GPS_S:
         raise ValueError("the time or the position is out of range")
+    if max(fix.outages_healed or 0, fix.outages_unhealed or 0) > _WILD:
+        raise ValueError("a count of outages is out of range")
     return fix

@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -52,6 +53,13 @@ def test_only_a_jsonl_line_lists_the_satellites():
         ["G05", "hold", 45.0, 180.0, 44.0, 0.0],
         ["E11", "repaired", 12.0, 7.3, 38.0, -3.0],
     ]
+
+
+def test_only_a_jsonl_line_counts_the_outages():
+    fix = replace(fix_at(0), outages_healed=np.int64(3), outages_unhealed=1)
+    line = as_json(fix, with_satellites=True)
+    assert (line["outages_healed"], line["outages_unhealed"]) == (3, 1)
+    assert as_json(fix) == as_json(fix_at(0))
 
 
 def test_no_position_is_null_and_never_zero():

@@ -128,6 +128,15 @@ def test_the_frame_is_shown_and_a_robot_of_the_first_release_is_in_its_start_fra
         expect(it.page.locator(selector)).to_have_text("Earth frame, settled to 43 cm")
 
 
+def test_outages_are_shown_only_for_a_robot_that_counts_them(fleet):
+    it = fleet()
+    health = HealthPayload(level="ok", reason=None, slips=7)
+    it.say("rover", "health", health)
+    expect(it.page.locator("#card")).to_contain_text("0 of 7Outages healed\N{EN DASH}")
+    it.say("rover", "health", msgspec.structs.replace(health, outages_healed=2, outages_unhealed=1))
+    expect(it.page.locator("#card")).to_contain_text("Outages healed2 of 3")
+
+
 def test_markup_stays_text_and_a_phone_needs_no_sideways_scrolling(fleet):
     with socket.socket() as no_tiles:
         no_tiles.bind(("127.0.0.1", 0))

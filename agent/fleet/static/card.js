@@ -22,6 +22,8 @@ const FIELDS = {
   Frame: ({ fix }) => fix && `${fix.frame}, ${frameKind(fix)}`,
   Receiver: ({ health }) => amount(health?.receiver_rate_hz, 1, " Hz"),
   "Slips repaired": ({ health }) => health && `${health.slips_repaired} of ${health.slips}`,
+  "Outages healed": ({ health }) =>
+    health?.outages_healed === undefined ? null : `${health.outages_healed} of ${health.outages_healed + health.outages_unhealed}`,
   "Running for": ({ health }) => duration(health?.uptime_s),
   "Last fix, UTC": ({ fix }) => fix?.time.slice(11, 19),
 };

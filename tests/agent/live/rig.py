@@ -223,4 +223,6 @@ def replayed(path):
 
 
 def payloads(fixes):
-    return [fix_payload(fix, 0, with_satellites=True) for fix in fixes]
+    """Without the outages, which a replay adds up over the agent's restarts."""
+    uncounted = (replace(fix, outages_healed=0, outages_unhealed=0) for fix in fixes)
+    return [fix_payload(fix, 0, with_satellites=True) for fix in uncounted]

@@ -23,3 +23,9 @@ def test_the_earth_frame_has_one_error():
     text = text_of(replace(fix_at(0), frame_earth=True))
     assert "1.51 m on the Earth" in text and "follows the best estimate" in text
     assert "from the start" not in text
+
+
+def test_the_outages_are_those_of_the_last_fix_even_without_a_position():
+    healed = replace(fix_at(0), outages_healed=1200)
+    last = replace(fix_at(1, quality=Quality.NONE), outages_healed=1199, outages_unhealed=2)
+    assert "Outages   1,199 healed, 2 not" in text_of(healed, last)
