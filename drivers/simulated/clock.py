@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.simulated.noise import Total, Wander, generator
-from drivers.simulated.scenario import ClockReset, Scenario
+from drivers.simulated.scenario import ClockReset, Restart, Scenario
 from estimator.arrays import Bools, Floats
 
+_START_WITHIN_S = 0.008
 _RESET_AT_S = 0.012
 _DRIFT_S_S = 4e-7
 _DRIFT_WANDER_S_S = 5e-9
@@ -34,9 +35,13 @@ class Clock:
         self._resets = [event for event in scenario.events if isinstance(event, ClockReset)]
         self._drift_s_s = _DRIFT_S_S * random.uniform(0.5, 1.5) * random.choice([-1, 1])
         self._wander = Wander(random, 1, _DRIFT_MEMORY_S)
-        self._free_s = Total(random.uniform(-0.008, 0.008) * min(self._size, 1.0))
+        self._free_s = Total(
+            random.uniform(-_START_WITHIN_S, _START_WITHIN_S) * min(self._size, 1.0)
+        )
         self._own_resets_s = 0.0
         self._ordered_s = Total()
+        self._scenario = scenario
+        self._restart_random = generator(scenario.seed, "clock restarts")
 
     def read(self, elapsed_s: Floats) -> Readings:
         """For the epochs of the next block."""
@@ -50,8 +55,21 @@ class Clock:
         if abs(offset_s[0] + self._own_resets_s) > _RESET_AT_S:
             self._own_resets_s = -round(offset_s[0], 3)
             reset[0] = True
-        offset_s = offset_s + self._own_resets_s + self._ordered_s.add(steps_s)
+        offset_s = offset_s + self._own_resets_s
+        for row in np.flatnonzero(restarts_at(self._scenario, elapsed_s)):
+            jump_s = self._restart_random.uniform(-_START_WITHIN_S, _START_WITHIN_S) - offset_s[row]
+            offset_s[row:] += jump_s
+            self._free_s.add(np.array([jump_s]))
+        offset_s += self._ordered_s.add(steps_s)
         return Readings(offset_s, drift_s_s, np.round(offset_s, 3), reset)
+
+
+def restarts_at(scenario: Scenario, elapsed_s: Floats) -> Bools:
+    marks = np.zeros(len(elapsed_s), dtype=bool)
+    for event in scenario.events:
+        if isinstance(event, Restart):
+            marks |= first_at(elapsed_s, event.start_s, 1 / scenario.rate_hz)
+    return marks
 
 
 def first_at(elapsed_s: Floats, at_s: float, step_s: float) -> Bools:

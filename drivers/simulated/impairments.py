@@ -47,7 +47,7 @@ class Impairments:
             for memory_s in (_CODE_MEMORY_S, _CODE_MEMORY_S, _PHASE_MEMORY_S, _MOVING_MEMORY_S)
         ]
 
-    def next(self, elevation_rad: Floats, speed_m_s: Floats) -> Impaired:
+    def next(self, elevation_rad: Floats, speed_m_s: Floats, faded_db: Floats) -> Impaired:
         """For the epochs of the next block."""
         errors, step_s = self._scenario.errors, 1 / self._scenario.rate_hz
         fading, code_echo, phase_echo, moving_echo = (
@@ -55,7 +55,8 @@ class Impairments:
         )
         sin_elevation = np.sin(np.maximum(elevation_rad, HORIZON_RAD))
         echo = errors.multipath / np.sqrt(sin_elevation)
-        cn0_dbhz = np.round(33 + 15 * sin_elevation**0.7 + self._gain_db + 0.8 * echo * fading)
+        clear_dbhz = 33 + 15 * sin_elevation**0.7 + self._gain_db + 0.8 * echo * fading
+        cn0_dbhz = np.round(clear_dbhz - faded_db)
         white = errors.noise * 10 ** ((45 - cn0_dbhz) / 20)
         code_noise, phase_noise, rate_noise = white * self._random.normal(size=(3, *white.shape))
         moving_m = _MOVING_MULTIPATH_M * np.minimum(speed_m_s / _MOVING_M_S, 1.0)[:, None]

@@ -20,6 +20,7 @@ from drivers.simulated.bands import Band, bands_of
 from drivers.simulated.clock import Clock
 from drivers.simulated.code_biases import CodeBiases, InterBandBiases
 from drivers.simulated.impairments import Impairments
+from drivers.simulated.noise import Latch
 from drivers.simulated.range_errors import RangeErrors
 from drivers.simulated.robot import Robot
 from drivers.simulated.scenario import BLOCK_S, Scenario
@@ -118,6 +119,7 @@ class _Channels:
         self._tracker = Tracker(scenario, band)
         self._impairments = Impairments(scenario, band)
         self._biases = InterBandBiases(scenario, band) if band.is_second else None
+        self._aligned_cyc = Latch(np.zeros(len(band.ids)))
 
     def measure(
         self, shared: _Shared, second_band: Iterable[Epoch | None]
@@ -125,7 +127,8 @@ class _Channels:
         """Each epoch, with the cycles by which its phases have slipped."""
         band, columns = self._band, self._band.columns
         locks = self._tracker.track(shared.grid_s, shared.elevation_rad)
-        impaired = self._impairments.next(shared.elevation_rad[:, columns], shared.speed_m_s)
+        elevation_rad = shared.elevation_rad[:, columns]
+        impaired = self._impairments.next(elevation_rad, shared.speed_m_s, locks.faded_db)
         dispersion, cycles_per_m = (L1_HZ / band.frequency_hz) ** 2, band.frequency_hz / LIGHT_M_S
         range_m = shared.range_m[:, columns]
         ionosphere_m = dispersion * shared.ionosphere_m[:, columns]
@@ -134,6 +137,10 @@ class _Channels:
             bias_m += self._biases.at_m(shared.grid_s)
         phase_cyc = (range_m - ionosphere_m + impaired.phase_m) * cycles_per_m
         phase_cyc += shared.wind_up_cyc[:, None] + locks.ambiguity_cyc
+        code_m = range_m + ionosphere_m + bias_m + impaired.code_m
+        # A u-blox starts a new count at the whole number that brings the phase to the code.
+        to_code_cyc = np.round(code_m * cycles_per_m - phase_cyc)
+        phase_cyc += self._aligned_cyc.hold(locks.regained, to_code_cyc)
         rate_m_s = shared.range_m_s[:, columns] - dispersion * shared.ionosphere_m_s[:, columns]
         rate_cyc_s = (rate_m_s + impaired.rate_m_s) * cycles_per_m + shared.wind_up_cyc_s[:, None]
 
@@ -142,9 +149,9 @@ class _Channels:
         ends = np.cumsum(seen.sum(axis=1)).tolist()
         column = np.nonzero(seen)[1]
         satellite, frequency_hz = band.ids[column], band.frequency_hz[column]
-        code_m = (range_m + ionosphere_m + bias_m + impaired.code_m)[seen]
-        phase_cyc, doppler_hz = phase_cyc[seen], -rate_cyc_s[seen]
-        has_phase, has_doppler = np.ones((2, len(column)), dtype=bool)
+        code_m, doppler_hz = code_m[seen], -rate_cyc_s[seen]
+        has_phase, has_doppler = locks.has_phase[seen], np.ones(len(column), dtype=bool)
+        phase_cyc = np.where(has_phase, phase_cyc[seen], 0.0)
         cn0_dbhz, lock_s = impaired.cn0_dbhz[seen], locks.age_s[seen]
         known, subtracted = locks.half_cycle_known[seen], locks.half_cycle_subtracted[seen]
         slipped_cyc = locks.slipped_cyc[seen]

@@ -29,7 +29,8 @@ class GnssErrors:
     troposphere: float = 1.0  # beyond Saastamoinen's, likewise
     wind_up: float = 1.0
     clock: float = 1.0  # offset, drift and wander, and with them the ticks and resets
-    half_cycle_s: float = 4.0  # the longest that a half cycle stays unknown after a new lock
+    relock: float = 1.0  # the times that signals take to fade into an outage and to come back
+    half_cycle_s: float = 4.0  # the longest that it stays unknown after any other new lock
     flagged_slips_per_hour: float = 2.0  # for a satellite at 30°, more below; so are the next two
     unflagged_slips_per_hour: float = 1.0
     dropouts_per_hour: float = 2.0
@@ -92,6 +93,18 @@ class Outage:
 
 
 @dataclass(frozen=True, slots=True)
+class Restart:
+    """An outage of all signals, without warning, in which the receiver starts afresh.
+
+    Its clock takes a new offset, with no flag, and each band's phases a new common fraction of a
+    cycle.
+    """
+
+    start_s: float
+    duration_s: float = 2.0
+
+
+@dataclass(frozen=True, slots=True)
 class ClockReset:
     at_s: float
     step_ms: int = 1
@@ -122,7 +135,7 @@ class PoseRestart:
     at_s: float
 
 
-Event = Slip | Outage | ClockReset | Spin | PoseJump | PoseRestart
+Event = Slip | Outage | Restart | ClockReset | Spin | PoseJump | PoseRestart
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.simulated.bands import Band
-from drivers.simulated.clock import first_at
+from drivers.simulated.blockages import Blockages
+from drivers.simulated.clock import first_at, restarts_at
 from drivers.simulated.constellations import HORIZON_RAD
 from drivers.simulated.noise import Latch, Total
-from drivers.simulated.scenario import BLOCK_S, Outage, Scenario, Slip
+from drivers.simulated.scenario import Scenario, Slip
 from estimator.arrays import Bools, Floats
 
 LONGEST_LOCK_S = 64.5  # an F9P counts no further
@@ -17,7 +18,10 @@ _MEAN_DROPOUT_S = 3.0
 
 @dataclass(frozen=True, slots=True)
 class Locks:
-    tracked: Bools
+    tracked: Bools  # the code, at least
+    has_phase: Bools
+    regained: Bools  # the first epoch of a lock after an outage
+    faded_db: Floats
     age_s: Floats
     ambiguity_cyc: Floats
     slipped_cyc: Floats  # since the last epoch, on a satellite that was tracked throughout
@@ -31,8 +35,10 @@ class Tracker:
         self._band, ids = band, band.ids
         self._step_s = 1 / scenario.rate_hz
         self._random = band.generator(scenario.seed, "tracking")
-        self._kept: dict[Outage, Bools] = {}
-        self._was_tracked: Bools | None = None
+        self._blockages = Blockages(scenario, band)
+        self._restart_random = band.generator(scenario.seed, "restarts")
+        self._fraction_cyc = Latch(np.zeros(1))
+        self._had_phase: Bools | None = None
         long_ago_s = np.full(len(ids), -np.inf)
         self._dropped_until_s, self._locked_at_s = Latch(long_ago_s), Latch(long_ago_s)
         self._resolved_at_s, self._inverted = Latch(long_ago_s), Latch(np.zeros(len(ids)))
@@ -43,7 +49,7 @@ class Tracker:
         errors, random, now_s = self._scenario.errors, self._random, elapsed_s[:, None]
         band = self._band
         elevation_rad = sky_elevation_rad[:, band.columns]
-        open_sky = self._open_sky(now_s, sky_elevation_rad)[:, band.columns]
+        reception = self._blockages.next(elapsed_s, sky_elevation_rad)
         shape = elevation_rad.shape
         hours = self._step_s / 3600 * 0.5 / np.sin(np.maximum(elevation_rad, HORIZON_RAD))
 
@@ -52,10 +58,12 @@ class Tracker:
 
         back_at_s = now_s + random.exponential(_MEAN_DROPOUT_S, shape)
         dropped = now_s < self._dropped_until_s.hold(by_chance(errors.dropouts_per_hour), back_at_s)
-        tracked = (elevation_rad > HORIZON_RAD) & ~dropped & open_sky
-        before = tracked[0] if self._was_tracked is None else self._was_tracked
-        found = tracked & ~np.vstack([before, tracked[:-1]])
-        self._was_tracked = tracked[-1]
+        tracked = (elevation_rad > HORIZON_RAD) & ~dropped & reception.has_code
+        has_phase = tracked & reception.has_phase
+        before = has_phase[0] if self._had_phase is None else self._had_phase
+        regained = has_phase & (reception.locked_at_s > now_s - self._step_s)
+        found = regained | has_phase & ~np.vstack([before, has_phase[:-1]])
+        self._had_phase = has_phase[-1]
 
         flagged = by_chance(errors.flagged_slips_per_hour)
         slipped = flagged | by_chance(errors.unflagged_slips_per_hour)
@@ -68,32 +76,25 @@ class Tracker:
                 slipped_cyc += hit * slip.cycles
                 flagged |= hit & slip.flagged
 
-        age_s = now_s - self._locked_at_s.hold(found | flagged, now_s)
-        whole_cyc = self._whole_cyc.add(slipped_cyc + found * random.integers(-200, 200, shape))
-        resolved_at_s = now_s + errors.half_cycle_s * random.uniform(0.3, 1.0, shape)
-        known = now_s >= self._resolved_at_s.hold(found, resolved_at_s)
-        inverted = (self._inverted.hold(found, random.random(shape)) > 0.5) & (
-            errors.half_cycle_s > 0
+        locked_at_s = np.where(regained, np.minimum(reception.locked_at_s, now_s), now_s)
+        age_s = has_phase * np.minimum(
+            now_s - self._locked_at_s.hold(found | flagged, locked_at_s), LONGEST_LOCK_S
         )
+        whole_cyc = self._whole_cyc.add(slipped_cyc + found * random.integers(-200, 200, shape))
+        wait_s = errors.half_cycle_s * random.uniform(0.3, 1.0, shape)
+        wait_s = np.where(regained, reception.half_cycle_wait_s, wait_s)
+        known = has_phase & (now_s >= self._resolved_at_s.hold(found, locked_at_s + wait_s))
+        inverted = self._inverted.hold(found, random.random(shape) * (wait_s > 0)) > 0.5
+        restarted = restarts_at(self._scenario, elapsed_s)[:, None]
+        fraction_cyc = self._fraction_cyc.hold(restarted, self._restart_random.random(now_s.shape))
         return Locks(
             tracked=tracked,
+            has_phase=has_phase,
+            regained=regained,
+            faded_db=reception.faded_db,
             age_s=np.where(age_s < LONGEST_LOCK_S, age_s, np.inf),
-            ambiguity_cyc=whole_cyc + 0.5 * (inverted & ~known),
-            slipped_cyc=slipped_cyc * ~found,
+            ambiguity_cyc=whole_cyc + fraction_cyc + 0.5 * (inverted & ~known),
+            slipped_cyc=slipped_cyc * (has_phase & ~found),
             half_cycle_known=known,
             half_cycle_subtracted=inverted & known,
         )
-
-    def _open_sky(self, now_s: Floats, elevation_rad: Floats) -> Bools:
-        open_sky, start_s = np.ones(elevation_rad.shape, dtype=bool), float(now_s[0, 0])
-        for outage in self._scenario.events:
-            if not isinstance(outage, Outage):
-                continue
-            if not -BLOCK_S < start_s - outage.start_s < outage.duration_s:
-                continue
-            since_s = now_s[:, 0] - outage.start_s + 1e-6
-            during = (since_s >= 0) & (since_s < outage.duration_s)
-            if during.any():
-                rank = np.argsort(np.argsort(-elevation_rad[during.argmax()]))
-                open_sky[during] &= self._kept.setdefault(outage, rank < outage.keep)
-        return open_sky

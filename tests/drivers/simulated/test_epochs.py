@@ -132,7 +132,7 @@ def test_a_slip_moves_the_phase_and_shows_only_if_flagged(flagged):
     assert {at_s: cycles for at_s, cycles in told.items() if cycles} == {30.0: -2.5}
 
 
-def test_an_outage_leaves_the_highest_and_the_rest_relock_with_a_doubtful_half_cycle():
+def test_an_outage_leaves_the_highest_and_without_relock_times_the_rest_return_at_once():
     errors = GnssErrors.only(half_cycle_s=4)
     scenario = replace(CLEAN, events=[Outage(28, 4, keep=3)], errors=errors)
     epochs, unbroken = list(Simulation(scenario).epochs()), list(Simulation(CLEAN).epochs())
