@@ -22,6 +22,7 @@ from estimator.output.restart import saved_epoch, saved_place
 from estimator.output.timeline import Timeline
 from estimator.saved import Calibration, SavedFrame, SavedPlace
 from estimator.settings import BANDS, FRAMES, SHIFT_LIMIT_M, WINDOW_LIMITS_S, Settings
+from estimator.smoother.outages import Outages
 from estimator.smoother.smoother import Smoother
 from estimator.tdcp.step import Step
 
@@ -55,7 +56,8 @@ class Estimator:
         self._broadcast, self._timeline = Broadcast(), Timeline()
         self._lineariser, self._frames = Lineariser(), FrameContinuity(settings, frame)
         self._odometry = Odometry(settings.antenna_offset_m, calibrations, method.learns_odometry)
-        self._reporter = Reporter(self._frames, self._odometry, settings.dead_reckoning_limit_m)
+        self._outages, limit_m = Outages(), settings.dead_reckoning_limit_m
+        self._reporter = Reporter(self._frames, self._odometry, self._outages, limit_m)
         self._smoother: Smoother | None = None  # lasts as long as the epochs follow each other
 
     def add_navigation(self, message: Navigation) -> None:
@@ -80,8 +82,8 @@ class Estimator:
 
     def prepare(self) -> None:
         """Do now what the next `update` would begin with. Its fix is the same, and comes sooner."""
-        if self._smoother and self._smoother.is_behind:
-            self._guarded(self._smoother.solve)
+        if self._smoother and self._smoother.behind:
+            self._guarded(self._smoother.behind)
 
     def stand_at(self, point: Geodetic, sigma_m: float = 0.02) -> None:
         """The antenna is on this point now, which is known on the Earth to `sigma_m`.
@@ -170,16 +172,19 @@ class Estimator:
         if place and _follows(place.time_gps_s, time_gps_s):
             signals = self._broadcast.signals(saved_epoch(place))
             then = Prefit(signals, np.array(place.position_ecef_m))
+        how = self._method, self._window_s, self._outages
         if place and then and code_fits(then.code_m):
-            smoother = Smoother(then, self._method, self._window_s, place.earth_sigma_enu_m)
+            smoother = Smoother(then, *how, place.earth_sigma_enu_m)
+            self._outages.resume()
             self._frames.resume(smoother, place)
             self._smoother = self._advance(smoother, prefit)
         else:
-            self._smoother = Smoother(prefit, self._method, self._window_s)
+            self._smoother = Smoother(prefit, *how)
         self._frames.begin(self._smoother, max(driven_m, default=0.0))
         return self._smoother
 
     def _end_track(self, believed: bool) -> None:
+        self._outages.end_track(self._timeline.stamp_gps_s)
         self._frames.suspend(self._place() if believed else None)
         self._odometry.restart(self._state if believed else None)
         self._smoother, self._reporter.last, self._coasting = None, None, False

@@ -26,16 +26,23 @@ class Gaussian(NamedTuple):
         return Gaussian(mean, self.covariance - across.T.dot(gain))
 
 
-def solve(matrix: Floats, right: Floats, in_place: bool = False) -> Floats:
+def solve(matrix: Floats, right: Floats) -> Floats:
     """A⁻¹ b for a positive definite A. Raises `LinAlgError` rather than hide a lost rank."""
-    result: tuple[Floats, Floats, int] = lapack.dposv(matrix.T, right, 1, in_place, in_place)
+    result: tuple[Floats, Floats, int] = lapack.dposv(matrix.T, right, 1)
     if result[2]:
         raise np.linalg.LinAlgError("matrix is not positive definite")
     return result[1]
 
 
-def inverse(matrix: Floats, in_place: bool = False) -> Floats:
-    """`in_place` uses the matrix up, which spares two copies of a large one."""
+def inverse(matrix: Floats) -> Floats:
     size = len(matrix)
-    identity = _IDENTITY if size == len(_IDENTITY) and not in_place else np.eye(size, order="F")
-    return solve(matrix, identity, in_place).T if size else matrix
+    identity = _IDENTITY if size == len(_IDENTITY) else np.eye(size, order="F")
+    return solve(matrix, identity).T if size else matrix
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """The lower root, from the lower triangle. A matrix in Fortran's order is used up."""
+    result: tuple[Floats, int] = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
+    if result[1]:
+        raise np.linalg.LinAlgError("matrix is not positive definite")
+    return result[0]

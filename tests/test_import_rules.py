@@ -122,11 +122,11 @@ def estimator_imports(module):
 
 def test_data_go_through_the_estimators_folders_in_one_direction():
     folders = {path.parent.name for path in (ROOT / "estimator").glob("*/__init__.py")}
-    assert folders == {*ESTIMATOR_STAGES, "window"}
+    assert folders == {*ESTIMATOR_STAGES, "window", "integers"}
     for module in (name for name in sources() if name.startswith("estimator.")):
         place, imported = module.split(".")[1], estimator_imports(module)
-        if place == "window":  # which knows nothing of GNSS
-            assert imported <= {"window", "arrays", "gaussian"}, module
+        if place in ("window", "integers"):  # which know nothing of GNSS
+            assert imported <= {place, "arrays", "gaussian"}, module
         elif place in ESTIMATOR_STAGES:
             assert not imported & {*ESTIMATOR_STAGES[ESTIMATOR_STAGES.index(place) + 1 :], "core"}
         elif place != "core":

@@ -56,8 +56,8 @@ class CarrierPhase(KeyframeFactor):
         return now.method.anchors
 
     def linearise(self, values: Floats) -> Linearised:
-        now, (held, ambiguities, repaired_m) = self.now, self.now.ambiguities
-        residual_m = misfit_m(now, values)[held] + values[ambiguities] + repaired_m
+        now, (held, ambiguities) = self.now, self.now.ambiguities
+        residual_m = misfit_m(now, values)[held] + values[ambiguities]
         jacobian = [*derivatives(now, held), (ambiguities[:, None], 1.0)]
         inflation = max(now.step.variance_factor / _USUAL_VARIANCE_FACTOR, 1.0)
         inflation *= max(_MULTIPATH_S / (now.span_s or _MULTIPATH_S), 1.0)

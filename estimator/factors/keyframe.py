@@ -28,7 +28,7 @@ class Keyframe:
     by_errors: Floats  # how the phase changes with those
     drifts: Ints  # slots, of the range errors' rates
     calibration: Ints  # slots, for the source of `odometry`
-    ambiguities: tuple[Bools, Ints, Floats]  # who is in Hold, their slots, and their repaired slips
+    ambiguities: tuple[Bools, Ints]  # who is in Hold, and their slots
     anchored: Bools | bool = False  # in Hold here and at the keyframe before, with no break
     second_band: SecondBand | None = None  # only where the code is taken
     second_ambiguities: tuple[Bools, Ints, Floats]  # whose phase is used, their slots, that phase

@@ -24,7 +24,7 @@ _DRIFT_M_S = np.repeat([1e-4, 4e-5, 1e-4, 1e-4, 6e-4], IDS_PER_SYSTEM)
 _DRIFT_CORRELATION_S = 2_500.0
 _NEWS_S = 2_400.0  # in which the broadcast says as much again, if it makes no step
 _INTERVAL_S = 30.0
-KEEP_S = 60.0  # after the satellite was last heard
+KEEP_S = 80.0  # after the satellite was last heard: a minute's outage, and the time to lock again
 
 
 def add_variables(prefit: Prefit, variables: Variables, scale: float) -> tuple[Ints, Ints]:

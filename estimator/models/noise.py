@@ -19,7 +19,7 @@ CLOCK_WALK_M_SQRT_S = 0.1
 FREE_CLOCK_M = 100.0  # about a clock that has jumped, once the jump's size is roughly known
 CONTESTED = 3.0  # satellites that were picked for agreeing with the prediction say little more
 
-_PHASE_CHANGE_M = 0.0022
+PHASE_CHANGE_M = 0.0022
 _DOPPLER_M_S = 0.03
 
 
@@ -27,7 +27,7 @@ def phase_change_sigma_m(prefit: Prefit, span_s: float, variance_factor: float) 
     """Tracking noise and multipath at both ends, and the range error's walk in between."""
     ends = prefit.cn0_variance + 0.5 / prefit.sin_elevation
     walk_m2 = _RANGE_WALK_M2_S[prefit.satellite] * span_s
-    sigma_m: Floats = np.sqrt(ends * (_PHASE_CHANGE_M**2 * variance_factor) + walk_m2)
+    sigma_m: Floats = np.sqrt(ends * (PHASE_CHANGE_M**2 * variance_factor) + walk_m2)
     return sigma_m
 
 

@@ -22,6 +22,7 @@ from estimator.models.orbits import EARTH_RATE_RAD_S
 from estimator.satellites import L1_HZ, LIGHT_M_S, SATELLITE_IDS
 
 _MIN_SIN_ELEVATION = math.sin(math.radians(10.0))
+_MAX_SATELLITES = 36  # the highest: more would cost much time, and tell no more
 MAX_PHASE_CN0_VARIANCE = 15.9  # 28 dB-Hz
 _UNKNOWN_CN0_DBHZ = 42.0  # assumed where a file gives no signal strength
 _TURN = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 0]]) * (EARTH_RATE_RAD_S / LIGHT_M_S)
@@ -66,7 +67,8 @@ class Prefit:
 
         self.cn0_variance = cn0_variance(epoch.cn0_dbhz[rows])
         self.sin_elevation = np.maximum(sight_enu[2], _MIN_SIN_ELEVATION)
-        self.is_high = self.has_code = high = sight_enu[2] >= _MIN_SIN_ELEVATION
+        mask = np.sort(sight_enu[2])[-_MAX_SATELLITES] if len(rows) > _MAX_SATELLITES else 0.0
+        self.is_high = self.has_code = high = sight_enu[2] >= max(mask, _MIN_SIN_ELEVATION)
         self.has_phase = (
             high & epoch.has_phase[rows] & (self.cn0_variance <= MAX_PHASE_CN0_VARIANCE)
         )

@@ -41,6 +41,7 @@ class SecondBand:
         own, code_m = own[sound], code_m[sound]
 
         self.rows = rows = rows[own]  # of the prefit
+        self.own_rows = own  # of the second band's epoch
         self.satellite, self.band = second.satellite[own], matches[own].argmax(axis=1)
         self.signal = self.satellite + SATELLITE_IDS * self.band
         self.wavelength_m, first_m = LIGHT_M_S / second.frequency_hz[own], prefit.wavelength_m[rows]
@@ -53,5 +54,6 @@ class SecondBand:
         self.phase_m -= first.phase_cyc[prefit.rows[rows]] * first_m
         own_variance = cn0_variance(second.cn0_dbhz[own])
         self.cn0_variance = own_variance + prefit.cn0_variance[rows]
+        self.lock_s = second.lock_s[own]
         self.has_phase = second.has_phase[own] & second.half_cycle_known[own]
         self.has_phase &= own_variance <= MAX_PHASE_CN0_VARIANCE

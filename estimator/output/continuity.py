@@ -84,7 +84,6 @@ class FrameContinuity:
     def follow(self, smoother: Smoother, steady: bool, before: Geodetic | None) -> None:
         """The first `steady` carrier-phase fix sets the frame, with no jump from the fix before."""
         state, step = smoother.state, smoother.step
-        step_ecef_m = step.motion.mean[:3].dot(state.enu_from_ecef)
         self.earth.follow(smoother)
         if self.frame:
             far = self._is_far(smoother, self.frame)
@@ -92,9 +91,10 @@ class FrameContinuity:
             if self.on_earth:
                 self.frame.creep(state, self._wanted_ecef_m, at_once=jumps)
             self.counter += jumps
-            self.frame.follow(state, step_ecef_m if step.tracking and not jumps else None)
+            self.frame.follow(state, None if jumps else smoother.moved_ecef_m, step.tracking)
         elif steady:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
+            step_ecef_m = step.motion.mean[:3].dot(state.enu_from_ecef)
             here_m = state.position_ecef_m + self._wanted_ecef_m
             here_m = ecef_from_geodetic(before) + step_ecef_m if before else here_m
             self.frame, self.counter = Frame(smoother, here_m, None), max(self.counter, 1)

@@ -13,6 +13,7 @@ from estimator.smoother.smoother import Smoother
 
 # After an outage the code pulls the track by decimetres a second, and a robot steers by it.
 _CORRECTION_M, _CORRECTION_S, _CORRECTION_M_S = 0.01, 10.0, (0.02, 0.1)
+_MAX_RECKONED_M = 2.0  # a track that is further off jumps, before it claims the phase again
 # Within the estimate's own error there is no hurry, and a steady frame keeps the passes together.
 _CREEP_M_S, _NEAR_M, _NEAR_S = 0.025, 0.25, 1_000.0
 
@@ -23,20 +24,28 @@ class Frame:
         self.point_sigma_m, self.earlier_drift_m2 = point_sigma_m, smoother.nlos.drift_m2
         self.lag_ecef_m: Floats | None = None  # the part of a correction that is still to come
         self._origin_ecef_m = self._published_ecef_m = origin_ecef_m
-        self._time_gps_s = smoother.state.time_gps_s
+        self._time_gps_s, self._rate_m_s = smoother.state.time_gps_s, 0.0
 
-    def follow(self, state: State, step_ecef_m: Floats | None) -> None:
-        """Once an epoch. While the phase gives the step, a large correction is fed in gently."""
+    def follow(self, state: State, step_ecef_m: Floats | None, tracking: bool) -> None:
+        """Once an epoch. While the step is known, a correction is fed in gently."""
         if (span_s := state.time_gps_s - self._time_gps_s) <= 0:
             return
+        least_m_s, most_m_s = _CORRECTION_M_S
+        if self.lag_ecef_m is not None:  # a correction ends as fast as it began
+            least_m_s = self._rate_m_s
         self.lag_ecef_m = None
         published_ecef_m = state.position_ecef_m + self.shift_ecef_m(state)
         if step_ecef_m is not None:
             behind_m = self._published_ecef_m + step_ecef_m - published_ecef_m
-            length_m, (least_m_s, most_m_s) = math.hypot(*behind_m.tolist()), _CORRECTION_M_S
-            rate_m_s = min(max(length_m / _CORRECTION_S, least_m_s), most_m_s)
-            if length_m > (allowed_m := _CORRECTION_M + rate_m_s * span_s):
-                self.lag_ecef_m = behind_m * (1 - allowed_m / length_m)
+            east_m, north_m, up_m = state.enu_from_ecef.dot(behind_m).tolist()
+            across_m, up_m = math.hypot(east_m, north_m), abs(up_m)
+            length_m = max(across_m, up_m)
+            self._rate_m_s = min(max(length_m / _CORRECTION_S, least_m_s), most_m_s)
+            allowed_m = _CORRECTION_M + self._rate_m_s * span_s
+            if length_m > allowed_m and (tracking or across_m < _MAX_RECKONED_M):
+                across, up = (1 - allowed_m / max(each, allowed_m) for each in (across_m, up_m))
+                lag_m = state.enu_from_ecef.dot(behind_m) * (across, across, up)
+                self.lag_ecef_m = lag_m.dot(state.enu_from_ecef)
                 published_ecef_m += self.lag_ecef_m
         self._published_ecef_m, self._time_gps_s = published_ecef_m, state.time_gps_s
 

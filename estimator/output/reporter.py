@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimator.fix import Fix, OdometryState, Quality, Reason, Solution
+from estimator.fix import Fix, OdometryState, Quality, Reason, Satellites, Solution
 from estimator.models.broadcast import Signals
 from estimator.models.linearisation import MIN_FOLLOWED
 from estimator.models.single_point import MIN_SATELLITES
@@ -11,12 +11,16 @@ from estimator.output import satellite_use
 from estimator.output.continuity import FrameContinuity
 from estimator.output.quality import QualityGate
 from estimator.output.solution import solution
+from estimator.smoother.outages import Outages
 from estimator.smoother.smoother import Smoother
 
 
 class Reporter:
-    def __init__(self, frames: FrameContinuity, odometry: Odometry, limit_m: float) -> None:
+    def __init__(
+        self, frames: FrameContinuity, odometry: Odometry, outages: Outages, limit_m: float
+    ) -> None:
         self._frames, self._odometry, self._gate = frames, odometry, QualityGate(limit_m)
+        self._outages = outages
         self.last: Solution | None = None  # of the track's newest epoch
 
     def fix(self, signals: Signals, smoother: Smoother, uses_phase: bool) -> Fix:
@@ -34,13 +38,12 @@ class Reporter:
         graded = quality, reason, found if quality else None
         time = state.stamp_gps_s, *signals.broadcast.leap_s(signals.epoch)
         satellites = satellite_use.placed(signals, smoother)
-        return Fix(
-            *time, *graded, *frames.told, odometry.state, satellites, frames.on_earth, frames.far
-        )
+        return self._told(time, graded, odometry.state, satellites)
 
     def no_fix(self, signals: Signals) -> Fix:
         epoch, stamp_gps_s = signals.epoch, round(signals.epoch.time_gps_s, 2)
         self._gate.follow(stamp_gps_s, tracking=False)
+        self._outages.follow(stamp_gps_s, tracking=False)
         reason = Reason.CODE_DISAGREES
         if len(epoch.satellite) < MIN_SATELLITES:
             reason = Reason.NO_SIGNALS
@@ -50,13 +53,15 @@ class Reporter:
         odometry = OdometryState.ALIGNING if heard else OdometryState.ABSENT
         time = stamp_gps_s, *signals.broadcast.leap_s(epoch)
         satellites = satellite_use.unplaced(signals)
-        return Fix(
-            *time,
-            Quality.NONE,
-            reason,
-            None,
-            *self._frames.told,
-            odometry,
-            satellites,
-            self._frames.on_earth,
-        )
+        return self._told(time, (Quality.NONE, reason, None), odometry, satellites)
+
+    def _told(
+        self,
+        time: tuple[float, int, bool],
+        graded: tuple[Quality, Reason | None, Solution | None],
+        odometry: OdometryState,
+        satellites: Satellites,
+    ) -> Fix:
+        frames = self._frames
+        head = *time, *graded, *frames.told, odometry, satellites
+        return Fix(*head, frames.on_earth, frames.far, *self._outages.counts)

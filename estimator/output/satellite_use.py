@@ -21,7 +21,7 @@ def unplaced(signals: Signals, use: str = "DROP") -> Satellites:
 def placed(signals: Signals, smoother: Smoother) -> Satellites:
     """Later lines overrule earlier ones."""
     prefit, told = smoother.step.prefit, unplaced(signals, "OUTLIER")
-    repaired_m = smoother.step.slips.slip_m + smoother.ambiguities.found_m[prefit.satellite]
+    repaired_m = smoother.step.slips.slip_m + smoother.recovery.take_found_m()[prefit.satellite]
     uses = np.where(smoother.ambiguities.held[prefit.satellite], _USE["HOLD"], _USE["DROP"])
     uses[smoother.step.slipped] = _USE["SLIPPED"]
     uses[repaired_m != 0] = _USE["REPAIRED"]

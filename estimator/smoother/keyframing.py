@@ -15,6 +15,7 @@ USUAL_S, _SOLVE_S = 4.0, 8.0
 _UNSETTLED_S = 0.5  # in an outage and just after, the window knows much that the steps do not
 _DOPPLER_S = 0.2  # with neither phase nor odometry, the Dopplers in between would be missed
 _SETTLING_S = 3.0
+_HEALING_SHARE = 0.2  # of the time since an outage: the evidence on its cycles grows ever slower
 _SLACK_S = 0.03
 _MAX_TURN_RAD, _MAX_TURN_SIGMA_RAD = 0.3, 0.3  # beyond these, a chord says too little of the yaw
 
@@ -36,9 +37,10 @@ def breaks(pending: Keyframe, step: Step, odometry: Increment | None, standing: 
     return thinned or before != (step.tracking, standing, _kind(odometry))
 
 
-def is_due(tracked_s: float, unsolved_s: float) -> bool:
+def is_due(tracked_s: float, unsolved_s: float, healing: bool) -> bool:
     """Whether the newest epoch must be a keyframe, and the window be solved."""
-    return unsolved_s + _SLACK_S >= (_UNSETTLED_S if tracked_s < _SETTLING_S else _SOLVE_S)
+    interval_s = min(tracked_s * _HEALING_SHARE, _SOLVE_S) if healing else _SOLVE_S
+    return unsolved_s + _SLACK_S >= (_UNSETTLED_S if tracked_s < _SETTLING_S else interval_s)
 
 
 def _kind(odometry: Increment | None) -> object:

@@ -2,26 +2,27 @@
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints
 from estimator.factors import atmosphere, range_error
 from estimator.factors.keyframe import Keyframe
 from estimator.methods import Method
 from estimator.models.second_band import SecondBand
 from estimator.satellites import L1_HZ, LIGHT_M_S
 from estimator.smoother.ambiguities import Ambiguities
+from estimator.smoother.arcs import Arcs
 from estimator.smoother.second_ambiguities import SecondAmbiguities
-from estimator.window.window import Window
+from estimator.window.variables import Variables
 
 
 class SatelliteVariables:
-    def __init__(self, window: Window, method: Method) -> None:
-        self._variables = window.variables
+    def __init__(self, variables: Variables, arcs: Arcs, method: Method) -> None:
+        self._variables = variables
         self._scale = 1.0 if method.slow_errors else 1e-4  # of the errors beyond the models
-        self.atmosphere = atmosphere.add_shared(window.variables, self._scale)
-        self.ambiguities, self._second = Ambiguities(window), SecondAmbiguities(window.variables)
+        self.atmosphere = atmosphere.add_shared(variables, self._scale)
+        self.ambiguities = Ambiguities(variables, arcs)
+        self._second = SecondAmbiguities(variables, arcs)
 
-    def add(self, now: Keyframe, solved: Ints, since_m2: Floats) -> None:
-        """Gives the keyframe their slots. For the other two, see `Ambiguities.take_up`."""
+    def add(self, now: Keyframe) -> None:
+        """Gives the keyframe their slots."""
         prefit, variables, time_gps_s = now.step.prefit, self._variables, now.step.time_gps_s
         errors, drifts = range_error.add_variables(prefit, variables, self._scale)
         walk = self._second.activity.walk_m_sqrt_s(time_gps_s)
@@ -35,7 +36,7 @@ class SatelliteVariables:
         now.by_errors[:, 1] = -dispersion / prefit.sin_elevation
         if not now.method.anchors:
             return
-        now.ambiguities = self.ambiguities.take_up(now, solved, since_m2)
+        now.ambiguities = self.ambiguities.take_up(now)
         if now.method.second_band and now.code_span_s and prefit.epoch.second_band:
             now.second_band = second = SecondBand(prefit, prefit.epoch.second_band)
             now.second_ambiguities = self._second.take_up(now, second, self.ambiguities.began_gps_s)

@@ -1,6 +1,8 @@
 """One unbroken track. The window is solved every few seconds; in between, the steps are added."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -27,6 +29,8 @@ from estimator.models.state import State
 from estimator.navigation import Triple
 from estimator.odometry import vehicle
 from estimator.smoother import keyframing
+from estimator.smoother.outages import Outages
+from estimator.smoother.recovery import Recovery
 from estimator.smoother.satellite_variables import SatelliteVariables
 from estimator.tdcp import kinematics
 from estimator.tdcp.step import Step
@@ -37,26 +41,36 @@ _NO_SLOTS = np.zeros(0, np.intp)
 # Only the changes of the clocks and the wind-up count, and the steps will know the rates better.
 _FIRST_SIGMA = (1e3, 1e3, 1e3, 1.0, 30.0, 30.0, 30.0, 1e3, 1e3, 0.1, 1e3, 1e3)
 _FROM_ORIGIN = np.eye(3, 6) - np.eye(3, 6, 3)
+# Sliding costs as much as solving, so it is done an epoch before, or else a little late.
+_MAX_AHEAD_S, _OVERDUE_S, _ROOM = 1.0, 0.25, 32
 _CODE_INTERVAL_S = 0.95
 _CODE_JUMP_M = 150.0  # some receivers reset the clock of the code alone, or of the phase alone
 
 
 class Smoother:
     def __init__(
-        self, first: Prefit, method: Method, span_s: float, sigma_enu_m: Triple | None = None
+        self,
+        first: Prefit,
+        method: Method,
+        span_s: float,
+        outages: Outages,
+        sigma_enu_m: Triple | None = None,
     ) -> None:
         """Start at the linearisation point, which may be known on the Earth to these sigmas."""
-        self._method, self.state = method, State(first)
+        self._method, self.state, self._outages = method, State(first), outages
         self.nlos = NlosInflation(resumed=bool(sigma_enu_m))
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
-        self._satellites = SatelliteVariables(self.window, method)
-        self.ambiguities, self._variables = self._satellites.ambiguities, self.window.variables
+        self._variables, self.recovery = self.window.variables, Recovery(self.window)
+        self._satellites = SatelliteVariables(self._variables, self.recovery.arcs, method)
+        self.ambiguities = self._satellites.ambiguities
         self._untracked_gps_s = self._solved_gps_s = step.time_gps_s
         self._code_gps_s, self._codes = step.time_gps_s - 1.0, list[Pseudorange]()
-        self._origin = self._solved = _NO_SLOTS
+        self._origin = _NO_SLOTS
         self._since_m2 = self._blind_m2 = np.zeros((4, 4))
-        self.is_behind = False  # `solve` must come before the next epoch is linearised
+        self.moved_ecef_m: Floats | None = None  # in the newest step, by the phase or the odometry
+        self.behind: Callable[[], None] | None = None  # work to do before the next epoch
+        self._slid = False  # since the last solution
         self._last = Keyframe(method, step, standing=False)
         self._pending: Keyframe | None = self._last
         self._close(np.array(_FIRST_SIGMA))
@@ -69,9 +83,10 @@ class Smoother:
             self.set_origin(np.full(3, _EXACT_M), self.state.position_ecef_m, _EXACT_M)
 
     def add(self, step: Step, odometry: vehicle.Increment | None, standing: bool) -> None:
-        self.ambiguities.found_m.fill(0.0)
         if self._pending and keyframing.breaks(self._pending, step, odometry, standing):
             self._close()
+        self._outages.follow(step.time_gps_s, step.tracking)
+        self._outages.see_keyframe(self._last.slots[POSITION])
         if odometry and odometry.suspect_s:
             self._withdraw(odometry.source, step.time_gps_s - odometry.suspect_s)
         self.step, pending = step, self._pending or Keyframe(self._method, step, standing)
@@ -80,11 +95,14 @@ class Smoother:
         pending.extend(step, self._propagate(step, odometry), odometry)
         self._pending, now_s = pending, step.time_gps_s
         waited_s = now_s - self._untracked_gps_s, now_s - self._solved_gps_s
-        if keyframing.is_due(*waited_s) or self.window.must_slide(now_s):
+        due = keyframing.is_due(*waited_s, self._outages.is_open)
+        if due or self._slid or self.window.must_slide(now_s - _OVERDUE_S):
             self._close()
-            self.is_behind = True
+            self.behind = self.solve
             if not step.tracking:  # or else the step is enough for this fix, and the rest can wait
                 self.solve()
+        elif self.window.must_slide(next_s := now_s + min(step.span_s, _MAX_AHEAD_S), _ROOM):
+            self.behind = partial(self._slide, next_s, _ROOM)
 
     def set_origin(self, miss_enu_m: Floats, at_ecef_m: Floats, sigma_m: float = _FREE) -> None:
         """The antenna is on a new origin now, which is at this place on the Earth to `sigma_m`."""
@@ -114,7 +132,11 @@ class Smoother:
         change = motion.marginal(kinematics.CHANGE)
         state.time_gps_s, state.rates = step.time_gps_s, motion.marginal(kinematics.RATES)
         state.code_clock_m = step.prefit.code_clock_m or state.code_clock_m + change.mean[3]
-        state.position_ecef_m = state.position_ecef_m + change.mean[:3].dot(rotation)
+        moved_ecef_m = change.mean[:3].dot(rotation)
+        state.position_ecef_m = state.position_ecef_m + moved_ecef_m
+        self.moved_ecef_m = (
+            moved_ecef_m if step.tracking or (odometry and odometry.displacement) else None
+        )
         # The phase's noise at the epochs in between cancels in the sum of its differences.
         self._since_m2 = self._blind_m2 + change.covariance
         if not step.tracking:
@@ -139,6 +161,7 @@ class Smoother:
             code_clock_m = float(variables.values[before.slots[CODE_CLOCK.start]] + now.change_m[3])
             if abs(state.code_clock_m - code_clock_m) > _CODE_JUMP_M:
                 now.code_jump_m = state.code_clock_m - code_clock_m
+                self.recovery.reset_gps_s = state.time_gps_s
             else:
                 guess[CODE_CLOCK] = code_clock_m
         now.calibration = _NO_SLOTS
@@ -152,18 +175,25 @@ class Smoother:
         now.slots = variables.add(guess, sigma)
         if (uncoded_s := state.time_gps_s - self._code_gps_s) >= _CODE_INTERVAL_S:
             now.code_span_s, self._code_gps_s = min(uncoded_s, keyframing.USUAL_S), state.time_gps_s
-        self._satellites.add(now, self._solved, self._since_m2)
+        self._satellites.add(now)
         factors = [kind(before, now, variables) for kind in FACTORS if kind.applies(now)]
         self.window.add(state.time_gps_s, factors)
         self._codes += [factor for factor in factors if isinstance(factor, Pseudorange)]
         self._last, self._pending = now, None
 
+    def _slide(self, now_gps_s: float, room: int = 0) -> None:
+        self._outages.keep(self.window, now_gps_s)
+        self.recovery.slide(now_gps_s, room)
+        self.behind, self._slid = None, True
+
     def solve(self) -> None:
         """The newest epoch is a keyframe. Take its state from the window."""
         state, now, values = self.state, self._last, self._variables.values
-        self.window.solve(state.time_gps_s)
-        self.is_behind = False
+        self._slide(state.time_gps_s - _OVERDUE_S)
+        self.recovery.solve(state.time_gps_s)
+        self._slid = False
         position, rates = now.slots[POSITION], now.slots[RATES]
+        self._outages.judge(self.recovery, position, state.enu_from_ecef)
         origin = self._origin if len(self._origin) else position
         attitude = np.concatenate([now.slots[ATTITUDE], now.calibration])
         covariance = self.window.covariance(np.concatenate([position, origin, rates, attitude]))
@@ -182,5 +212,5 @@ class Smoother:
         state.range_drift_m_s = values[drifts] * (drifts >= 0)
         for code in self._codes:
             self.nlos.see_code(code.satellite, code.error_m(values), code.now.code_span_s)
-        self._solved, self._solved_gps_s, self._codes = now.slots[:4], state.time_gps_s, []
+        self._solved_gps_s, self._codes = state.time_gps_s, []
         self._since_m2 = self._blind_m2 = np.zeros((4, 4))

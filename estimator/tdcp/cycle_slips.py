@@ -11,10 +11,12 @@ from estimator.models.prefit import Prefit
 from estimator.tdcp.consensus import LIMIT, Fit, Problem
 from estimator.tdcp.differences import Differences
 from estimator.tdcp.kinematics import CHANGE
+from estimator.tdcp.many_slips import by_second_band, by_whole_cycles
 
 MIN_SATELLITES = 5  # with four, a slip could not be seen
 _QUORUM = 7
-_CONFIRMING = 0.7  # so many whole-cycle errors don't come about by chance
+_MOST = 0.7
+_CLOCK_M = 0.03
 _MIN_SLIP_CYC = 0.15
 _MAX_REPAIR_SIGMA_CYC = 0.15
 _MAX_REPAIR_FRACTION_CYC = 0.2
@@ -41,14 +43,6 @@ def find(
     return scaled_test(prefit, changes, expected, None) if blames_most else found
 
 
-def whole_cycles(error_m: Floats, sigma_m: Floats, unit_m: Floats) -> tuple[Floats, Bools]:
-    """The nearest possible slip, and whether it is safe to believe."""
-    slip_m = np.rint(error_m / unit_m) * unit_m
-    limit_m = np.minimum(_MAX_REPAIR_FRACTION_CYC * unit_m, LIMIT * sigma_m)
-    sure = (sigma_m < _MAX_REPAIR_SIGMA_CYC * unit_m) & (np.abs(error_m - slip_m) < limit_m)
-    return slip_m, sure
-
-
 def scaled_test(
     prefit: Prefit, changes: Differences, expected: Gaussian, odometry: Gaussian | None
 ) -> Slips:
@@ -56,35 +50,71 @@ def scaled_test(
 
     The Dopplers are in `expected`, so a weak signal's test blends both by their variances.
     """
-    alone = Problem(prefit.geometry, CHANGE, changes.change_m, changes.sigma_m, expected)
-    step = fit = alone.consensus(changes.locked)
+    alone = _problem(prefit, changes, expected)
+    step = fit = _agreeing(alone, changes, changes.locked)
     if np.count_nonzero(fit.inliers) < _QUORUM and (changes.paired != changes.locked).any():
         # Receivers often flag a phase that did not slip, and a quorum can show it.
-        wider = alone.consensus(changes.paired)
-        if np.count_nonzero(wider.inliers) >= _QUORUM:
+        wider = _agreeing(alone, changes, changes.paired)
+        if np.count_nonzero(wider.inliers) >= _QUORUM and not wider.contested:
             step = fit = wider
-    count = np.count_nonzero(fit.inliers)
+    count, paired = np.count_nonzero(fit.inliers), np.count_nonzero(changes.paired)
+    if count == paired and (count >= MIN_SATELLITES or odometry is None):
+        return Slips(fit.inliers, fit.inliers, np.zeros(len(fit.inliers)), step)
+    if count < _MOST * paired and (found := _many_at_once(prefit, changes, expected)):
+        return found
     if odometry is not None and (fit.contested or count < MIN_SATELLITES):
         # Only now are the wheels asked: if they spin, they blame the satellites.
-        prior = expected.fused(odometry)
-        helped = Problem(prefit.geometry, CHANGE, changes.change_m, changes.sigma_m, prior)
-        second = helped.consensus(changes.locked)
+        second = _agreeing(
+            _problem(prefit, changes, expected.fused(odometry)), changes, changes.locked
+        )
         # One of four may have slipped unseen. If more are blamed, it is the wheels.
         if fit.dissent or count < MIN_SATELLITES - 1 or not second.contested:
             fit, step = second, alone.fit(second.inliers)._replace(dissent=second.dissent)
+    # If it is contested, the wrong satellites may have won; the window will tell.
+    return Slips(*_verdicts(prefit, changes, fit, repairs=not fit.contested), step)
 
-    if np.count_nonzero(fit.inliers) == np.count_nonzero(changes.paired):
-        return Slips(fit.inliers, fit.inliers, np.zeros(len(fit.inliers)), step)
+
+def _many_at_once(prefit: Prefit, changes: Differences, expected: Gaussian) -> Slips | None:
+    motion = by_second_band(prefit, changes, expected) or by_whole_cycles(prefit, changes, expected)
+    if motion is None:
+        return None
+    fit = _agreeing(_problem(prefit, changes, motion), changes, changes.locked)
+    has_clock = motion.covariance[3, 3] < _CLOCK_M**2
+    repairs = bool(has_clock or np.count_nonzero(fit.inliers) > MIN_SATELLITES)
+    clean, linked, slip_m = _verdicts(prefit, changes, fit, repairs)
+    mended = Problem(prefit.geometry, CHANGE, changes.change_m - slip_m, changes.sigma_m, expected)
+    return Slips(clean, linked, slip_m, mended.consensus(linked)) if repairs else None
+
+
+def _problem(prefit: Prefit, changes: Differences, prior: Gaussian) -> Problem:
+    return Problem(prefit.geometry, CHANGE, changes.change_m, changes.sigma_m, prior)
+
+
+def _agreeing(problem: Problem, changes: Differences, candidates: Bools) -> Fit:
+    """Where a satellite's bands disagree, one has slipped, and the other satellites say which."""
+    if changes.between_bands is None:
+        return problem.consensus(candidates)
+    between_m, sigma_m = changes.between_bands
+    if not np.count_nonzero(jumped := candidates & (abs(between_m) > LIMIT * sigma_m)):
+        return problem.consensus(candidates)
+    fit = problem.consensus(candidates > jumped)
+    limit_m = np.minimum(abs(fit.residual + between_m), LIMIT * fit.sigma)
+    inliers = fit.inliers | (jumped & (abs(fit.residual) < limit_m))
+    return problem.fit(inliers)._replace(dissent=float(1 - inliers.sum() / candidates.sum()))
+
+
+def _verdicts(
+    prefit: Prefit, changes: Differences, fit: Fit, repairs: bool
+) -> tuple[Bools, Bools, Floats]:
+    """The first three of `Slips`. A repair is the nearest possible slip, if that is safe."""
     # Reflections give the noise long tails, but no slip is this small.
     small = np.abs(fit.residual) < _MIN_SLIP_CYC * prefit.wavelength_m
-    clean = fit.inliers | (changes.locked & small)
-    slip_m, sure = whole_cycles(fit.residual, fit.sigma, changes.slip_unit_m())
-    suspects = changes.paired & ~clean
-    repaired = suspects & sure
-    confirmed = np.count_nonzero(repaired) >= _CONFIRMING * np.count_nonzero(suspects)
-    if fit.contested and not (confirmed and np.count_nonzero(fit.inliers) > MIN_SATELLITES):
-        repaired[:] = False  # the wrong satellites may have won; the anchors will tell
-    return Slips(clean, clean | repaired, slip_m * repaired, step)
+    clean, unit_m = fit.inliers | (changes.locked & small), changes.slip_unit_m()
+    slip_m = np.rint(fit.residual / unit_m) * unit_m
+    limit_m = np.minimum(_MAX_REPAIR_FRACTION_CYC * unit_m, LIMIT * fit.sigma)
+    sure = (fit.sigma < _MAX_REPAIR_SIGMA_CYC * unit_m) & (abs(fit.residual - slip_m) < limit_m)
+    repaired = changes.paired & ~clean & sure & repairs
+    return clean, clean | repaired, slip_m * repaired
 
 
 def paper_test(
@@ -114,5 +144,5 @@ def paper_test(
     slip_m = np.rint(np.nan_to_num(error_m, posinf=0, neginf=0) / prefit.wavelength_m)
     slip_m *= prefit.wavelength_m
     repaired = changes.paired & ~clean & (np.abs(error_m - slip_m) < limit_m)
-    step = Problem(prefit.geometry, CHANGE, changes.change_m, changes.sigma_m, expected).fit(clean)
+    step = _problem(prefit, changes, expected).fit(clean)
     return Slips(clean, clean | repaired, slip_m * repaired, step)

@@ -15,7 +15,15 @@ _LOCK_SLACK_S = 0.01
 class Differences:
     """Arrays have a row for each satellite of `now`. `state` is for the epoch before."""
 
-    def __init__(self, before: Prefit, now: Prefit, state: State, variance_factor: float) -> None:
+    def __init__(
+        self,
+        before: Prefit,
+        now: Prefit,
+        state: State,
+        variance_factor: float,
+        between_bands: tuple[Floats, Floats] | None = None,
+    ) -> None:
+        """`between_bands` is from `GeometryFree.since`."""
         span_s = now.epoch.time_gps_s - before.epoch.time_gps_s
         if span_s > _MAX_SPAN_S or not len(before.rows):
             before = now  # nothing is paired, but the arrays need rows
@@ -26,16 +34,22 @@ class Differences:
         self.paired = now.has_phase & before.has_phase[row] & same_signal & (before is not now)
         old_rows, rows = before.rows[row], now.rows
         self._halves_known = new.half_cycle_known[rows], old.half_cycle_known[old_rows]
-        steady = self._halves_known[0] == self._halves_known[1]
-        steady &= new.half_cycle_subtracted[rows] == old.half_cycle_subtracted[old_rows]
+        flipped = new.half_cycle_subtracted[rows] - old.half_cycle_subtracted[old_rows].astype(
+            float
+        )
+        # A u-blox tells whether it took half a cycle off as it resolved it. RINEX does not.
+        self.told_m = flipped * now.wavelength_m * -0.5
+        resolved = (self._halves_known[0] > self._halves_known[1]) & new.half_cycle_subtracted.any()
+        steady = resolved | (self._halves_known[0] == self._halves_known[1])
         needed_s = max(span_s - _LOCK_SLACK_S, 0.0) if span_s < _MAX_LOCK_S else np.inf
         self.locked = self.paired & steady & (new.lock_s[rows] > needed_s)  # the receiver claims so
 
         at = state.position_ecef_m, state.atmosphere_m
         before_m = before.phase_m - before.explained_m(*at)
-        change_m = now.phase_m - now.explained_m(*at) - before_m[row]
+        change_m = now.phase_m - now.explained_m(*at) - before_m[row] - self.told_m
         self.change_m = (change_m - state.range_drift_m_s[now.satellite] * span_s) * self.paired
         self.sigma_m = noise.phase_change_sigma_m(now, abs(span_s), variance_factor)
+        self.between_bands = between_bands and (between_bands[0] + self.told_m, between_bands[1])
 
     def slip_unit_m(self) -> Floats:
         """A cycle, or half of one while the receiver can't tell them apart."""

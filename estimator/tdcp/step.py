@@ -15,6 +15,7 @@ from estimator.satellites import SATELLITE_IDS
 from estimator.tdcp import cycle_slips, variance_factor
 from estimator.tdcp.consensus import Fit, Problem
 from estimator.tdcp.differences import Differences
+from estimator.tdcp.geometry_free import GeometryFree
 from estimator.tdcp.kinematics import CHANGE, RATES, predicted_motion, with_clock_jump
 
 _MAX_SIGMA_M = 0.15  # in a second
@@ -34,12 +35,18 @@ class Step:
         self.dopplers, self.doppler_sigma_m_s = _fit_dopplers(prefit, motion, factor)
         motion = self.dopplers.estimate
 
-        changes = Differences(last.prefit if last else prefit, prefit, state, factor)
+        self._bands: GeometryFree | None = None
+        between = None
+        if method.second_band and prefit.epoch.second_band:
+            self._bands = GeometryFree(prefit, prefit.epoch.second_band)
+            between = self._bands.since(last._bands, factor) if last and last._bands else None
+        changes = Differences(last.prefit if last else prefit, prefit, state, factor, between)
         innovation_m = (changes.change_m - prefit.geometry.dot(motion.mean[CHANGE]))[changes.locked]
         jumped = with_clock_jump(motion, innovation_m, not method.clock_walk)
         self.clock_jump_m = float(jumped.mean[3] - motion.mean[3]) if jumped else None
         motion = jumped or motion
-        self.slips = slips = cycle_slips.find(prefit, changes, motion, aid, method)
+        slips = cycle_slips.find(prefit, changes, motion, aid, method)
+        self.slips = slips = slips._replace(slip_m=slips.slip_m + changes.told_m * slips.linked)
         self.motion = slips.fit.estimate  # see `kinematics`
         self.slipped = changes.paired > slips.linked  # and not repaired
         self._repaired_m: Floats = last._repaired_m.copy() if last else np.zeros(SATELLITE_IDS)

@@ -1,28 +1,37 @@
 """All that has left the window, as one Gaussian on the variables that it shares with the rest."""
 
 import numpy as np
+from scipy.linalg import blas
 
 from estimator.arrays import Floats, Ints
-from estimator.gaussian import Gaussian, inverse
+from estimator.gaussian import cholesky
 from estimator.window.variables import CAPACITY, Variables
 
 
 class Prior:
-    def __init__(self, marginal: Gaussian, slots: Ints, variables: Variables, span_s: float):
-        """Lets each variable of the marginal, which is used up, follow its rate, decay and wander:
+    def __init__(
+        self, mean: Floats, root: Floats, slots: Ints, variables: Variables, span_s: float
+    ):
+        """From a marginal with the information root rootᵀ, which is used up. Each variable follows
+        its rate, decays and wanders:
 
-        x ← (x + rate Δt) exp(−Δt / correlation time) + noise,    variance of the noise = walk² Δt
+            x ← F x + noise = (x + rate Δt) exp(−Δt / correlation time) + noise,    Q = walk² Δt
+            information = M (I + Mᵀ Q M)⁻¹ Mᵀ,    M = F⁻ᵀ root
         """
-        (mean, covariance), place = marginal, np.full(CAPACITY + 1, -1)
+        place = np.full(CAPACITY + 1, -1)
         place[slots] = np.arange(len(slots))
         rates, kept = place[variables.rate_slot[slots]], np.exp(variables.decay_hz[slots] * -span_s)
         driven, rates = rates >= 0, rates[rates >= 0]
         mean[driven] += span_s * mean[rates]
-        for rows in (covariance, covariance.T):  # F P Fᵀ, in place
-            rows[driven] += span_s * rows[rates]
-            rows *= kept[:, None]
-        covariance.flat[:: len(slots) + 1] += variables.walk[slots] ** 2 * span_s
-        self.slots, self.mean, self.information = slots, mean * kept, inverse(covariance, True)
+        root[rates] -= span_s * root[driven]
+        root /= kept[:, None]
+        self.slots, self.mean, self.information = slots, mean * kept, root
+        if len(slots):
+            middle = blas.dsyrk(span_s, (root * variables.walk[slots, None]).T, lower=1)
+            middle.flat[:: len(slots) + 1] += 1.0
+            root = blas.dtrsm(1.0, cholesky(middle), root.T, lower=1, overwrite_b=1)
+            del middle
+            self.information = root.T @ root
 
     def ordered(self, slots: Ints) -> Ints:
         """The prior's variables, and then those of these that it lacks."""

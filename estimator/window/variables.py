@@ -52,6 +52,10 @@ class Variables:
         slots = self.find(kind)[ids]
         self.keep_s[slots[slots >= 0]], self._names[kind][ids] = 0.0, -1
 
+    def keep(self, slots: Ints | list[int], until_s: float) -> None:
+        """Even if they were released."""
+        self.keep_s[slots] = np.maximum(self.keep_s[slots], until_s - self.used_s[slots])
+
     def remove(self, ended: Ints) -> None:
         self.live[ended], self.rate_slot[ended] = False, -1
         self.walk[ended] = self.decay_hz[ended] = self.used_s[ended] = 0.0

@@ -11,8 +11,8 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.linalg import lapack
 
-from estimator.arrays import Floats, Ints
-from estimator.gaussian import Gaussian, inverse
+from estimator.arrays import Bools, Floats, Ints
+from estimator.gaussian import cholesky
 from estimator.window.assembly import Rows, System
 from estimator.window.factor import Factor
 from estimator.window.prior import Prior
@@ -32,14 +32,15 @@ class Window:
         self.start_s = self._slid_s = time_s  # the variables have wandered up to the start
         self.column = np.full(CAPACITY, -1)  # of each variable in the last solution
         self._rows: dict[Factor, Rows] = {}  # in time order
-        self._cholesky = np.eye(0)
-        self._prior = Prior(Gaussian(np.zeros(0), np.eye(0)), self.column[:0], self.variables, 0)
+        self._cholesky = self._supposed = np.eye(0)
+        self._prior = Prior(np.zeros(0), np.eye(0), self.column[:0], self.variables, 0)
 
     def add(self, time_s: float, factors: Iterable[Factor]) -> None:
-        """Times may not fall."""
+        """Times may not fall, but to `start_s`: such factors leave with the next that do."""
+        used_s = self.variables.used_s
         for factor in factors:
             rows = self._rows[factor] = Rows(time_s, factor, 1.0, self.variables)
-            self.variables.used_s[rows.slots] = time_s
+            used_s[rows.slots] = np.maximum(used_s[rows.slots], time_s)
 
     def factors(self, since_s: float = -math.inf) -> list[Factor]:
         return [factor for factor, rows in self._rows.items() if rows.time_s >= since_s]
@@ -51,17 +52,20 @@ class Window:
     def withdraw(self, factor: Factor) -> None:
         del self._rows[factor]
 
-    def must_slide(self, now_s: float) -> bool:
-        return now_s - self._slid_s >= min(_BATCH_S, self._span_s) or self._crowded
+    def must_slide(self, now_s: float, room: int = 0) -> bool:
+        """It is time to, or there is no room for so many more variables."""
+        return now_s - self._slid_s >= min(_BATCH_S, self._span_s) or self._is_crowded(room)
 
-    def solve(self, now_s: float) -> None:
-        """First marginalises what is too old, if that is due."""
-        if self.must_slide(now_s):
+    def slide(self, now_s: float, room: int = 0) -> None:
+        """Marginalises what is too old at this time, if that is due."""
+        if self.must_slide(now_s, room):
             self._marginalise(now_s - self._span_s, now_s)
-        times_s = [now_s]
-        while self._crowded and times_s[0] < math.inf:  # by thirds, and then the idle variables
+        times_s = [now_s]  # then by thirds, and at last the idle variables
+        while self._is_crowded(room) and times_s[0] < math.inf:
             times_s = [rows.time_s for rows in self._rows.values()] or [math.inf]
             self._marginalise(math.nextafter(times_s[len(times_s) // 3], math.inf), now_s)
+
+    def solve(self) -> None:
         variables, order = self.variables, self._prior.ordered(self.variables.live.nonzero()[0])
         for _ in range(_ITERATIONS):
             for rows in [r for r in self._rows.values() if r.has_moved(variables.values) > _STALE]:
@@ -79,17 +83,34 @@ class Window:
             if settled and all(r.has_moved(variables.values) < _FAR for r in self._rows.values()):
                 break
         self.column[:], self.column[order] = -1, np.arange(len(order))
+        self._supposed = np.zeros((0, len(order)))
 
-    def covariance(self, slots: Ints) -> Floats:
-        """Of these variables, as of the last solution."""
-        unit = np.zeros((len(slots), len(self._cholesky)))
-        unit[np.arange(len(slots)), self.column[slots]] = 1.0
-        whitened: Floats = lapack.dtrtrs(self._cholesky, unit.T, lower=1)[0]
-        return whitened.T @ whitened
+    def covariance(self, slots: Ints, jacobian: Floats | None = None) -> Floats:
+        """Of these variables, or of these linear functions of them, as of the last solution."""
+        whitened = self._whitened(slots, np.eye(len(slots)) if jacobian is None else jacobian)
+        told = self._supposed @ whitened
+        covariance: Floats = whitened.T @ whitened - told.T @ told
+        return covariance
 
-    @property
-    def _crowded(self) -> bool:
-        return max(int(np.count_nonzero(self.variables.live)), len(self._rows)) > MAX_SIZE
+    def suppose(self, factor: Factor) -> None:
+        """Until the next solution, as if it held this linear factor, whose rows share slots."""
+        residual, ((slots, jacobian),), sigma, *_ = factor.linearise(self.variables.values)
+        whitened, residual = self._whitened(slots, np.divide(jacobian, sigma)), residual / sigma
+        root = np.linalg.cholesky(whitened.T @ whitened + np.eye(len(residual)))
+        self._supposed = lapack.dtrtrs(root, whitened.T, lower=1)[0]
+        pull = lapack.dtrtrs(root, residual, lower=1)[0] @ self._supposed
+        solved, step = self.column >= 0, lapack.dtrtrs(self._cholesky, pull, lower=1, trans=1)[0]
+        self.variables.values[solved] -= step[self.column[solved]]
+
+    def _whitened(self, slots: Ints, jacobian: Floats) -> Floats:
+        wide = np.zeros((len(jacobian), len(self._cholesky)))
+        np.add.at(wide.T, self.column[slots], jacobian.T)
+        whitened: Floats = lapack.dtrtrs(self._cholesky, wide.T, lower=1)[0]
+        return whitened
+
+    def _is_crowded(self, room: int) -> bool:
+        room *= len(self._prior.slots) < MAX_SIZE - 3 * room  # or sliding could make none
+        return max(int(np.count_nonzero(self.variables.live)), len(self._rows)) > MAX_SIZE - room
 
     def _marginalise(self, before_s: float, now_s: float) -> None:
         """The factors before this time, and the variables that nothing needs any more."""
@@ -100,19 +121,23 @@ class Window:
         touched = np.concatenate([ended.nonzero()[0], *(rows.slots for rows in leaving)])
         rates = variables.rate_slot[touched]  # which no factor may ever have used
         order = self._prior.ordered(np.concatenate([touched, rates[rates >= 0]]))
-        kept = (~ended[order]).nonzero()[0]
-        marginal = self._marginal(leaving, order, kept)
+        marginal = self._marginal(leaving, order, ended[order])
         variables.remove(ended.nonzero()[0])
         start_s = next((rows.time_s for rows in self._rows.values()), now_s)
-        self._prior = Prior(marginal, order[kept], variables, start_s - self.start_s)
+        self._prior = Prior(*marginal, order[~ended[order]], variables, start_s - self.start_s)
         self.start_s = start_s
 
-    def _marginal(self, leaving: list[Rows], order: Ints, kept: Ints) -> Gaussian:
-        """Of the prior and these factors. Its large temporaries end with it."""
+    def _marginal(self, leaving: list[Rows], order: Ints, ended: Bools) -> tuple[Floats, Floats]:
+        """Of the prior and these factors: the mean and the information's root of what is left."""
+        if not len(order):
+            return np.zeros(0), np.eye(0)
         system = System(leaving, order, self.variables, self.start_s)
         normal, gradient = system.normal_equations(system.weights())
         self._prior.add_to(normal, gradient, order, self.variables)
-        covariance = inverse(normal, in_place=True)
+        # With the ended ones first, the end of the root is that of the Schur complement.
+        first, kept = np.argsort(~ended, kind="stable"), slice(np.count_nonzero(ended), None)
+        normal = normal.take(first, 0)
+        root = cholesky(normal.take(first, 1).T)
         del normal
-        mean = self.variables.values[order] - covariance @ gradient
-        return Gaussian(mean[kept], covariance[np.ix_(kept, kept)])
+        mean = self.variables.values[order[first]] - lapack.dpotrs(root, gradient[first], 1)[0]
+        return mean[kept], np.ascontiguousarray(root[kept, kept])

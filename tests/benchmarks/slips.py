@@ -48,7 +48,7 @@ def injected(items, seed, sizes, share, every):
 
 
 @cache
-def trial(name, seed, sizes, share=0.02, every=1):
+def trial(name, seed, sizes, share=0.02, every=1, bands="auto"):
     """A record for each locked satellite-epoch. A detector that lacks its input has NaN."""
     items, added = injected(messages(name), seed, sizes, share, every)
     records, clock_m, ours = [], [np.nan], cycle_slips.scaled_test
@@ -76,18 +76,18 @@ def trial(name, seed, sizes, share=0.02, every=1):
         return found
 
     with patch.object(cycle_slips, "scaled_test", watch):
-        solve(items)
+        solve(items, bands=bands)
     return np.concatenate(records)
 
 
-def pooled(names, sizes, share=0.02, every=1, natural=False):
+def pooled(names, sizes, share=0.02, every=1, bands="auto", natural=False):
     """The short recording is drawn five times."""
     parts = []
     for name in names:
-        untouched = trial(name, 0, sizes[-1:], 0.0)
+        untouched = trial(name, 0, sizes[-1:], 0.0, 1, bands)
         jumps = untouched["key"][np.abs(untouched["jump_cyc"]) > 0.25]
         for seed in range(5 if name == "colorado-walk" else 1):
-            records = trial(name, seed, sizes, share, every)
+            records = trial(name, seed, sizes, share, every, bands)
             parts.append(records[natural | ~np.isin(records["key"], jumps)])
     return np.concatenate(parts)
 

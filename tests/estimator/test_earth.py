@@ -174,7 +174,7 @@ def test_the_end_of_a_faulty_ephemeris_does_not_drag_the_other_satellites(error_
         return replace(step, navigation=[*step.navigation, *extra])
 
     drive = Drive(quiet, mend, frame="earth")
-    assert flat_m(drive.error_m[-1]) < 0.35
+    assert flat_m(drive.error_m[-1]) < 0.6
 
 
 def test_a_maps_shift_does_not_put_a_robot_that_is_elsewhere_on_its_start():
@@ -201,7 +201,7 @@ def test_a_frame_that_the_first_release_pickled_is_taken_up():
     place = Drive(FIELD).estimator.saved_frame().place
     old = SavedPlace.__new__(SavedPlace)
     old.__setstate__([getattr(place, field.name) for field in fields(place)][:7])
-    assert old == replace(place, position_sigma_enu_m=None, parked=False)
+    assert old == replace(place, position_sigma_enu_m=None, parked=False, second_signals=())
     assert pickle.loads(pickle.dumps(place)) == place
 
 

@@ -20,7 +20,6 @@ from tests.estimator.scenes import (
     flat_m,
     only,
     scene,
-    strongest,
     with_epoch,
 )
 
@@ -137,17 +136,3 @@ def test_a_track_keeps_its_ionosphere_model_and_the_next_track_gets_the_newest()
 def test_a_wrong_setting_is_refused_with_the_choices(settings, words):
     with pytest.raises(ValueError, match=words):
         Estimator(Settings(**settings))
-
-
-def test_a_slip_that_is_mended_on_the_first_band_keeps_the_seconds_ambiguity():
-    high = next(satellite for satellite in strongest(FIELD, 9) if satellite in BOTH)
-
-    def drop_out(step):
-        return only(step, step.epoch.satellite != high) if 20 <= step.elapsed_s < 24 else step
-
-    def first_value_m(duration_s):
-        slipping = replace(FIELD, duration_s=duration_s, events=[Slip(22, high, 3)])
-        variables = Drive(slipping, drop_out).estimator._smoother.window.variables
-        return variables.first[variables.find("second ambiguity")[high]]
-
-    assert first_value_m(60) == first_value_m(19)

@@ -51,8 +51,8 @@ def test_a_window_outside_the_limits_is_refused_with_them(window_s):
 
 def test_withdrawing_a_second_of_bad_odometry_gives_the_estimate_without_it(monkeypatch):
     # No satellite can outvote the wheels, so the spin goes into the track.
-    events = [Outage(20, 10), Spin(22, 1, 1.0)]
-    scenario = scene(28, rate_hz=10, route=ROUTE, wheels=WHEELS, errors=QUIET, events=events)
+    events = [Outage(20, 20), Spin(22, 1, 1.0)]
+    scenario = scene(34, rate_hz=10, route=ROUTE, wheels=WHEELS, errors=QUIET, events=events)
     since_gps_s, until_gps_s = scenario.start_gps_s + 22, scenario.start_gps_s + 23.5
 
     def overlaps(keyframe):
@@ -111,7 +111,7 @@ def test_preparing_between_epochs_takes_the_solving_out_of_them_and_changes_no_f
     drive = Drive(scenario, prepare, prepared)
     assert [fix.solution for fix in drive.fixes] == [fix.solution for fix in plain.fixes]
     assert solved_in.count("between") > 10
-    assert all(at == "between" or at < 1 or 20 <= at < 23 for at in solved_in)
+    assert all(at == "between" or at < 1 or 19 <= at < 26 for at in solved_in)
 
 
 def test_memory_is_bounded_when_every_epoch_is_a_keyframe_with_new_satellites():

@@ -95,7 +95,8 @@ class Twins:
         for row, value, weight in zip(design, measured, weights or [1.0] * 5, strict=True):
             scale = weight**0.5 / 0.5
             self.batch.add([self.column[slot] for slot in slots], row * scale, value * scale)
-        self.window.solve(time_s)
+        self.window.slide(time_s)
+        self.window.solve()
         return factor
 
     def assert_equal(self):
@@ -138,7 +139,8 @@ def test_a_row_counts_less_by_how_far_its_variable_may_have_wandered_in_the_wind
         slots = window.variables.add(np.zeros(1), 1e3)
         window.variables.walk[slots] = walk
         window.add(5.0, [Linear(slots, np.ones((1, 1)), np.zeros(1))])
-        window.solve(5.0)
+        window.slide(5.0)
+        window.solve()
         return window.covariance(slots).item()
 
     assert variance(0.0) == pytest.approx(1.0, rel=1e-5)
@@ -194,7 +196,8 @@ def test_an_old_factor_is_linearised_again_when_its_variable_has_moved():
     factors = [Bearing(angle, 0.0, 1.0), Bearing(angle, 2.0, 0.7)]
     for time_s, factor in enumerate([*factors, None]):
         window.add(time_s, filter(None, [factor]))
-        window.solve(time_s)
+        window.slide(time_s)
+        window.solve()
 
     def residuals(x):
         return np.concatenate([f.linearise(x).residual / f.sigma for f in factors])
@@ -208,7 +211,8 @@ def located(measured, **loss):
     window = Window(0.0, 2.0)
     slots = window.variables.add(np.zeros(1), 1.0)
     window.add(0.0, [Linear(slots, np.ones((1, 1)), np.array([measured]), **loss)])
-    window.solve(0.0)
+    window.slide(0.0)
+    window.solve()
     return window.variables.values[slots].item()
 
 
@@ -251,6 +255,7 @@ def test_variables_that_only_wait_are_given_up_last():
         ids, values = np.arange(80) + 80 * time_s, np.zeros(80)
         slots = window.variables.named("waiting", ids, values, values + 1, keep_s=600.0)
         window.add(time_s, [Linear(slots, np.eye(80), values)])
-        window.solve(time_s)
+        window.slide(time_s)
+        window.solve()
         assert np.count_nonzero(window.variables.live) <= MAX_SIZE
     assert window.variables.live[kept] and window.variables.values[kept] == 1.0

@@ -1,0 +1,81 @@
+"""What the window and the code say of the cycles that were lost in some breaks."""
+
+import numpy as np
+
+from estimator.arrays import Bools, Floats, median
+from estimator.factors.whole_cycles import WholeCycles
+from estimator.gaussian import Gaussian, inverse
+from estimator.integers.resolution import Whole
+from estimator.smoother.arcs import Break
+from estimator.window.window import Window
+
+_FREE_M2 = 100.0
+_LOCKED_CYCLE_M = 1e3  # in so long a cycle, the only whole number within reach is 0
+_FIRST_BAND_M = 0.22
+_CODE_QUORUM = 8
+# The code's errors are not independent, and the search expects variances that are generous.
+_CODE_INFLATION, _MIN_CODE_M = 1.7, 0.3
+
+
+class LostCycles:
+    """Arrays have a row for each break. The cycles are (`by_slots` × variables + offset) / λ."""
+
+    def __init__(self, breaks: list[Break]) -> None:
+        self.breaks = breaks
+        slots = sorted({slot for each in breaks for slot in each.old.slots + each.new.slots})
+        column = {slot: index for index, slot in enumerate(slots)}
+        self._slots, self._by_slots = np.array(slots, np.intp), np.zeros((len(breaks), len(slots)))
+        for row, each in zip(self._by_slots, breaks, strict=True):
+            for arc, sign in ((each.new, 1), (each.old, -1)):
+                for slot in arc.slots:
+                    row[column[slot]] += sign
+        self.wavelength_m = np.array([each.new.wavelength_m for each in breaks])
+        self._locked = locked = np.array([each.locked for each in breaks])
+        self._offset_m = (
+            np.where(locked, 0.0, [each.half_cyc for each in breaks]) * self.wavelength_m
+        )
+        self._cycle_m = np.where(locked, _LOCKED_CYCLE_M, self.wavelength_m)
+
+    def change_m(self, values: Floats) -> Floats:
+        """Of the ambiguities."""
+        change_m: Floats = self._by_slots @ values[self._slots]
+        return change_m
+
+    def floating(self, window: Window, reset_gps_s: float) -> Gaussian:
+        """A receiver that has reset its clock unseen may have given each carrier a new fraction."""
+        covariance = window.covariance(self._slots, self._by_slots)
+        reset = np.array([each.spans(reset_gps_s) for each in self.breaks])
+        same_carrier = self.wavelength_m[:, None] == self.wavelength_m
+        covariance += _FREE_M2 * (same_carrier & reset & reset[:, None])
+        change = Gaussian(self.change_m(window.variables.values), covariance)
+        if len(self.breaks) >= _CODE_QUORUM:
+            change = self._with_code(change, reset)
+        mean_cyc = (change.mean + self._offset_m) / self._cycle_m
+        return Gaussian(mean_cyc, change.covariance / np.outer(self._cycle_m, self._cycle_m))
+
+    def factor(self, whole: Whole) -> WholeCycles:
+        # A locked break's row has it alone, and is held as tightly as any other.
+        by_m = whole.combinations / self.wavelength_m
+        used = (by_slots := by_m @ self._by_slots).any(axis=0)
+        cycles = whole.values - by_m @ self._offset_m
+        return WholeCycles(self._slots[used], by_slots[:, used], cycles)
+
+    def _with_code(self, change: Gaussian, reset: Bools) -> Gaussian:
+        """The window distrusts the code, for errors that last. Across a break those cancel, so
+        here its change counts by how well the satellites agree on it.
+        """
+        mean_m, covariance = change
+        error_m = np.array([b.new.first_level_m - b.old.level_m for b in self.breaks]) - mean_m
+        unit_m2 = np.array([(each.old.variance + each.new.variance) / 2 for each in self.breaks])
+        group = (self.wavelength_m > _FIRST_BAND_M) + 2 * reset  # each has a clock of its own
+        for clock in set(group.tolist()):
+            error_m[group == clock] -= median(error_m[group == clock])
+        shared_m2, variance_m2 = covariance + _FREE_M2 * (group[:, None] == group), unit_m2
+        for _ in range(2):
+            weights = inverse(shared_m2 + np.diag(variance_m2))
+            squares = (weights @ error_m) ** 2 / weights.diagonal() * variance_m2 / unit_m2
+            usual = np.minimum(squares, 20 * median(squares)).mean()
+            factors = np.maximum(usual, squares / 2) * _CODE_INFLATION**2
+            variance_m2 = unit_m2 * np.maximum(factors, _MIN_CODE_M**2)
+        gain = covariance @ inverse(shared_m2 + np.diag(variance_m2))
+        return Gaussian(mean_m + gain @ error_m, covariance - gain @ covariance)
