@@ -10,6 +10,7 @@ class Method:
     adjacent: bool = True  # phase differences between neighbouring epochs
     anchors: bool = True  # phase differences to each satellite's anchor
     keeps_anchors: bool = True  # a satellite that comes back from Drop takes up its old anchor
+    recovers_jointly: bool = True  # or else each satellite's cycles by themselves
     clock_walk: bool = True
     slow_errors: bool = True  # the start, the anchors' drift and the atmosphere are estimated
     second_band: bool = True  # where there is one
@@ -22,7 +23,9 @@ class Method:
 
 
 _PLAIN = Method(doppler=False, second_band=False, learns_odometry=False, standstill=False)
-_PAPER = replace(_PLAIN, code=False, slow_errors=False, scaled_slip_test=False)
+_PAPER = replace(
+    _PLAIN, code=False, recovers_jointly=False, slow_errors=False, scaled_slip_test=False
+)
 _CODE = replace(_PLAIN, adjacent=False, anchors=False, odometry=False)
 
 METHODS = {

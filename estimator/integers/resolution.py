@@ -16,6 +16,7 @@ _LIMIT = 4.0  # standard deviations
 _PLAIN_SIGMA, _LONE_SIGMA, _MAX_FRACTION = 0.12, 0.25, 0.25
 _QUORUM = 6  # fewer could not check each other
 _CORRELATED = 4.0  # its variance, over what that would be if all the others were known
+_ZERO = 1e-6
 
 
 class Whole(NamedTuple):
@@ -29,36 +30,45 @@ class Whole(NamedTuple):
 
     def implies(self, other: "Whole") -> Bools:
         """For each row of the other."""
-        basis = np.linalg.qr(np.column_stack(self).T)[0]
-        rows = np.column_stack(other)
-        implied: Bools = abs(rows - rows @ basis @ basis.T).max(axis=1) < 1e-6
+        basis, rows = np.linalg.qr(np.column_stack(self).T)[0], np.column_stack(other)
+        implied: Bools = abs(rows - rows @ basis @ basis.T).max(axis=1) < _ZERO
         return implied
 
 
-def resolve(floating: Gaussian, before: Whole | None = None) -> tuple[Whole, Bools]:
+def resolve(
+    floating: Gaussian, ways: Floats | None = None, before: Whole | None = None
+) -> tuple[Whole, Bools]:
     """Also returns the unknowns that are precise, and yet not whole.
 
+    Each row of `ways` marks a few unknowns that could be off by one, whatever the rest are.
     What was believed `before` is kept under more doubt than it could be accepted with.
     """
-    rounding = _Rounding(floating)
+    rounding = Rounding(floating)
     rounding.take(_PLAIN_SIGMA)
-    joint = _jointly(rounding.rest, rounding.open, before)
-    if joint is None:
-        rounding.take(_LONE_SIGMA)
-    taken = np.isfinite(rounding.values)
-    whole = Whole(np.eye(len(taken))[taken], rounding.values[taken])
-    if joint:
-        whole = Whole(*map(np.concatenate, zip(whole, joint, strict=True)))
-    return whole, rounding.refuted
+    if (joint := _jointly(rounding.rest, rounding.open, before)) is None:
+        return rounding.finished()
+    if ways is not None and len(joint.values) >= _QUORUM:
+        joint = _pruned(joint, rounding.rest, ways)
+    parts = [rounding.whole, joint] if len(joint.values) >= _QUORUM else [rounding.whole]
+    return Whole(*map(np.concatenate, zip(*parts, strict=True))), rounding.refuted
 
 
-class _Rounding:
+class Rounding:
     """One at a time, the surest first, each helping the next. It serves where the rest hold."""
 
     def __init__(self, floating: Gaussian) -> None:
         self.rest, count = floating, len(floating.mean)
-        self.values, self.open = np.full(count, np.nan), np.ones(count, bool)
+        self._values, self.open = np.full(count, np.nan), np.ones(count, bool)
         self.refuted = np.zeros(count, bool)
+
+    @property
+    def whole(self) -> Whole:
+        return Whole(np.eye(len(self._values)), self._values).rows(np.isfinite(self._values))
+
+    def finished(self) -> tuple[Whole, Bools]:
+        """As from `resolve`."""
+        self.take(_LONE_SIGMA)
+        return self.whole, self.refuted
 
     def take(self, max_sigma: float) -> None:
         while self.open.any():
@@ -68,11 +78,10 @@ class _Rounding:
                 return
             self.open[i], error = False, float(mean[i] - round(mean[i]))
             self.refuted[i] = error**2 > _LIMIT**2 * variance
-            clear = 1 - 2 * abs(error) > -2 * variance * math.log(FAILURE_RATE)
-            if clear and abs(error) < _MAX_FRACTION and not self.refuted[i]:
-                self.values[i], gain = round(mean[i]), covariance[i] / variance
+            if _is_clear(error, variance) and abs(error) < _MAX_FRACTION and not self.refuted[i]:
+                self._values[i], gain = round(mean[i]), covariance[i] / variance
                 self.rest = Gaussian(
-                    mean - gain * error, covariance - gain[:, None] * covariance[i]
+                    mean - gain * error, covariance - np.outer(gain, covariance[i])
                 )
 
 
@@ -87,24 +96,34 @@ def _jointly(floating: Gaussian, used: Bools, before: Whole | None) -> Whole | N
     basis = decorrelated(covariance, information)
     values, doubt = search(mean, basis)
     found = Whole(basis.combinations[: len(values)] @ np.eye(len(used))[used], values)
-    accepted = doubt < FAILURE_RATE
-    if before and ((doubt < _WITHDRAWAL_RATE) > accepted).any():
-        accepted |= (doubt < _WITHDRAWAL_RATE) & before.implies(found)
-    whole = _without_outliers(found.rows(accepted), floating)
-    return whole.rows(np.full(len(whole.values), len(whole.values) >= _QUORUM))
+    accepted, bearable = doubt < FAILURE_RATE, doubt < _WITHDRAWAL_RATE
+    if before and (bearable > accepted).any():
+        accepted |= bearable & before.implies(found)
+    return found.rows(accepted)
 
 
-def _without_outliers(whole: Whole, floating: Gaussian) -> Whole:
-    """Baarda's test of each unknown. One that fails is eliminated, which costs a row."""
-    while len(whole.values) >= _QUORUM:
-        rows, values = whole
-        weighted = inverse(rows @ floating.covariance @ rows.T) @ rows
-        spread = np.sqrt(np.maximum((weighted * rows).sum(axis=0), 1e-12))
-        score = abs((rows @ floating.mean - values) @ weighted) / spread
-        if score[worst := score.argmax()] < _LIMIT:
-            break
-        pivot = np.where(abs(rows[:, worst]) > 1e-9, abs(rows[:, worst]), np.inf).argmin()
-        shares = rows[:, worst] / rows[pivot, worst]
-        whole = Whole(rows - shares[:, None] * rows[pivot], values - shares * values[pivot])
-        whole = whole.rows(np.arange(len(values)) != pivot)
-    return whole
+def _pruned(whole: Whole, floating: Gaussian, ways: Floats) -> Whole:
+    """With each way left free in which it misfits, or the next whole number fits nearly as well.
+
+    The search lets the good unknowns vouch for the noise of all, and one may be far worse.
+    """
+    (rows, values), count = whole, len(floating.mean)
+    by_ways = rows @ ways.T
+    weighted = inverse(rows @ floating.covariance @ rows.T) @ by_ways
+    variances = 1 / np.maximum((weighted * by_ways).sum(axis=0), _ZERO)
+    errors = (rows @ floating.mean - values) @ weighted * variances
+    doubted = ~np.array(list(map(_is_clear, errors, variances)))
+    scores = errors**2 / variances
+    doubted[scores.argmax()] |= scores.max() > _LIMIT**2  # an outlier makes others misfit too
+    table = np.column_stack([rows, values, by_ways[:, doubted]])
+    for way in range(count + 1, table.shape[1]):
+        if (size := abs(table[:, way])).max(initial=0.0) > _ZERO:
+            pivot = np.where(size > _ZERO, size, np.inf).argmin()
+            table -= np.outer(table[:, way] / table[pivot, way], table[pivot])
+    table[abs(table) < _ZERO] = 0.0
+    return Whole(table[:, :count], table[:, count]).rows(abs(table).sum(axis=1) > 0)
+
+
+def _is_clear(error: float, variance: float) -> bool:
+    """Whether the next whole number is unlikely enough."""
+    return 1 - 2 * abs(error) > -2 * variance * math.log(FAILURE_RATE)

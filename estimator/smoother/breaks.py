@@ -53,6 +53,14 @@ class LostCycles:
         mean_cyc = (change.mean + self._offset_m) / self._cycle_m
         return Gaussian(mean_cyc, change.covariance / np.outer(self._cycle_m, self._cycle_m))
 
+    def ways(self) -> Floats:
+        """In which they could be wrong by themselves: each alone, or a satellite's bands alike."""
+        satellite = np.array([each.new.satellite for each in self.breaks])
+        ends_s = np.array([(each.old.ended_gps_s, each.new.began_gps_s) for each in self.breaks])
+        overlap = ends_s[:, :1] < ends_s[:, 1]
+        twins = (satellite[:, None] == satellite) & overlap & overlap.T
+        return np.vstack([np.eye(len(twins)), twins[np.triu(twins, 1).any(axis=1)]])
+
     def factor(self, whole: Whole) -> WholeCycles:
         # A locked break's row has it alone, and is held as tightly as any other.
         by_m = whole.combinations / self.wavelength_m

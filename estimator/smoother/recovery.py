@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.integers.resolution import Whole, resolve
+from estimator.integers.resolution import Rounding, Whole, resolve
 from estimator.satellites import SATELLITE_IDS
 from estimator.smoother.arcs import Arcs, Break
 from estimator.smoother.breaks import LostCycles
@@ -22,8 +22,8 @@ _NOTHING = Whole(np.zeros((0, 0)), np.zeros(0))
 
 
 class Recovery:
-    def __init__(self, window: Window) -> None:
-        self.window, self.arcs = window, Arcs()
+    def __init__(self, window: Window, jointly: bool) -> None:
+        self.window, self._jointly, self.arcs = window, jointly, Arcs()
         self._cycles, self._whole = LostCycles([]), _NOTHING  # as of the last solution
         self.reset_gps_s = -math.inf  # when the receiver's clock last jumped with no phase to see
         self._found_m = np.zeros(SATELLITE_IDS)
@@ -44,7 +44,11 @@ class Recovery:
         before, self._cycles, self._whole = self._carried(breaks), LostCycles(breaks), _NOTHING
         if not breaks:
             return
-        self._whole, refuted = resolve(self._cycles.floating(window, self.reset_gps_s), before)
+        floating = self._cycles.floating(window, self.reset_gps_s)
+        if self._jointly:
+            self._whole, refuted = resolve(floating, self._cycles.ways(), before)
+        else:
+            self._whole, refuted = Rounding(floating).finished()
         if len(self._whole.values):
             window.suppose(self._cycles.factor(self._whole))
         fixed = np.count_nonzero(self._whole.combinations, axis=0) > 0

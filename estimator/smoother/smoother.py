@@ -61,7 +61,10 @@ class Smoother:
         self.nlos = NlosInflation(resumed=bool(sigma_enu_m))
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
-        self._variables, self.recovery = self.window.variables, Recovery(self.window)
+        self._variables, self.recovery = (
+            self.window.variables,
+            Recovery(self.window, method.recovers_jointly),
+        )
         self._satellites = SatelliteVariables(self._variables, self.recovery.arcs, method)
         self.ambiguities = self._satellites.ambiguities
         self._untracked_gps_s = self._solved_gps_s = step.time_gps_s

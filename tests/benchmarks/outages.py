@@ -1,7 +1,7 @@
 """Outages cut into the moving recordings, and how far the track drifts in them."""
 
 from copy import deepcopy
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from unittest.mock import patch
 
@@ -13,6 +13,7 @@ from estimator.fix import OdometryState, Quality
 from estimator.measurements import Epoch, Motion
 from estimator.methods import METHODS
 from estimator.settings import Settings
+from tests.benchmarks.cuts import Relock, only
 from tests.benchmarks.tables import print_table
 from tests.drive import CIRCLE_95
 from tests.recordings import MOVING, Truth, feed, messages, motions, solve
@@ -34,20 +35,11 @@ class Trial:
     return_s: float | None = None
 
 
-def only(epoch, kept):
-    arrays = [f.name for f in fields(epoch) if isinstance(getattr(epoch, f.name), np.ndarray)]
-    return replace(epoch, **{name: getattr(epoch, name)[kept] for name in arrays})
-
-
 def return_s(estimator, items, end_gps_s, survivors):
     """From the sky's return, with new locks and new ambiguities, to phase tracking."""
+    relock = Relock(end_gps_s, 0, survivors)
     for item in items:
-        if isinstance(item, Epoch):
-            lost = ~np.isin(item.satellite, survivors)
-            lock_s = np.where(
-                lost, np.minimum(item.lock_s, item.time_gps_s - end_gps_s), item.lock_s
-            )
-            item = replace(item, lock_s=lock_s, phase_cyc=item.phase_cyc + lost * item.satellite)
+        item = relock(item) if isinstance(item, Epoch) else item
         if (fix := feed(estimator, item)) and fix.quality is Quality.PHASE:
             return fix.time_gps_s - end_gps_s
     return np.inf

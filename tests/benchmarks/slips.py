@@ -26,7 +26,16 @@ BANDS_DBHZ = ((28, 30), (30, 35), (35, 40), (40, 45), (45, 99))
 DETECTORS = ("ours", "paper", "doppler", "odometry")
 RECORD = [
     (name, float)
-    for name in ("key", "jump_cyc", "added_cyc", "repaired_cyc", "cn0_dbhz", *DETECTORS)
+    for name in (
+        "key",
+        "jump_cyc",
+        "sigma_cyc",
+        "between_cyc",
+        "added_cyc",
+        "repaired_cyc",
+        "cn0_dbhz",
+        *DETECTORS,
+    )
 ]
 
 
@@ -59,6 +68,9 @@ def trial(name, seed, sizes, share=0.02, every=1, bands="auto"):
         epoch, index, limit_m = prefit.epoch, prefit.rows, prefit.wavelength_m / 4
         record["key"] = round(epoch.time_gps_s * 100) * SATELLITE_IDS + prefit.satellite
         record["jump_cyc"] = found.fit.residual / prefit.wavelength_m
+        record["sigma_cyc"] = found.fit.sigma / prefit.wavelength_m
+        if changes.between_bands:
+            record["between_cyc"] = changes.between_bands[0] / prefit.wavelength_m
         record["added_cyc"] = added[epoch.time_gps_s][index]
         record["repaired_cyc"] = found.slip_m / prefit.wavelength_m
         record["cn0_dbhz"], record["ours"] = epoch.cn0_dbhz[index], ~found.clean
@@ -106,6 +118,30 @@ def detection(records, detector="ours"):
     )
 
 
+def bound(records, second_band):
+    """The best F1 that limits on the jump can have, if they are chosen afterwards.
+
+    Each tenth of the records by their sigma has its own limit, and its own blend with the jump
+    that the second band shows.
+    """
+    jump_cyc, slipped = records["jump_cyc"], records["added_cyc"] != 0
+    between_cyc = np.where(np.isfinite(records["between_cyc"]), records["between_cyc"], -jump_cyc)
+    groups = np.array_split(records["sigma_cyc"].argsort(), 10)
+    f1 = 0.9
+    for _ in range(5):  # Dinkelbach's iteration: at the optimum, an alarm costs half of the F1
+        hits = alarms = 0
+        for group in groups:
+            choices = []
+            for share in np.linspace(0, 1, 5) if second_band else (0,):
+                size = abs((1 - share) * jump_cyc[group] - share * between_cyc[group])
+                found = np.append(0, slipped[group][np.argsort(-size)].cumsum())
+                count = np.argmax(found - f1 / 2 * np.arange(len(found)))
+                choices.append((found[count] - f1 / 2 * count, found[count], count))
+            hits, alarms = np.add((hits, alarms), max(choices)[1:])
+        f1 = 2 * hits / (alarms + slipped.sum())
+    return 100 * float(f1)
+
+
 def repairs(records):
     """Per cent of the whole-cycle slips that were repaired, and the count of wrong integers."""
     added, repaired = records["added_cyc"], records["repaired_cyc"]
@@ -124,6 +160,7 @@ def tables():
         "4 and 5 Hz, with 0.2 cycle": (FAST, WITH_FIFTHS),
         "4 Hz, 25 % of satellites at once": (FAST[:1], HALF_AND_UP, 0.25, 10),
         "4 Hz, 65 % of satellites at once": (FAST[:1], HALF_AND_UP, 0.65, 10),
+        "- one band": (FAST[:1], HALF_AND_UP, 0.65, 10, "one"),
         "1 Hz": (SLOW, HALF_AND_UP),
         "1 Hz, with 0.2 cycle": (SLOW, WITH_FIFTHS),
     }
@@ -153,6 +190,15 @@ def tables():
         "Wrong integers",
     )
     print_table("Slips, %", (*header, "F1 paper's test", "F1 Doppler", "F1 odometry"), rows())
+
+    def bound_rows():
+        for names, bands in ((FAST, "one"), (FAST, "auto"), (FAST[:1], "one"), (FAST[:1], "auto")):
+            records = pooled(names, WITH_FIFTHS, 0.02, 1, bands, natural=True)
+            label = f"{' and '.join(names)}, {'one band' if bands == 'one' else 'both bands'}"
+            yield label, *detection(records), bound(records, bands != "one"), repairs(records)[1]
+
+    header = ("With 0.2 cycle, and every alarm", "Precision", "Recall", "F1", "Best possible")
+    print_table("The paper's experiment, %", (*header, "Wrong integers"), bound_rows())
 
     def band_rows():
         for label in ("4 and 5 Hz", "4 and 5 Hz, with 0.2 cycle", "1 Hz"):
