@@ -112,6 +112,7 @@ class Source:
         if self._learns and step.decisive and step.sigma_m < _PRECISE_M:
             return Increment(*head, travel, self._variances, noise_m2)
         noise_m2[:2] += self._errors.spin_m_sqrt_m**2 * travel.path_m * (not step.decisive)
+        noise_m2[:2] += vehicle.unseen_bend_m2(travel, self._errors)
         return Increment(*head, travel, self._variances, noise_m2, self._with_noise(noise_m2))
 
     def _unaligned(self, yaw_rad: float = 0.0, sigma_rad: float = math.pi) -> Increment:

@@ -5,6 +5,7 @@ for each metre forward; and the calibration. That is the distance scale, the tur
 delay, the veer (false turning for each metre: unequal wheels) and a gyro's bias.
 """
 
+import math
 from cmath import rect
 from typing import NamedTuple
 
@@ -80,6 +81,7 @@ _ACCELERATION_M_S2 = 1.0  # while the last motion is carried on
 _TURN_ACCELERATION_RAD_S2 = 0.5
 _UNKNOWN_TURN_RAD_SQRT_M = 0.3
 _MAX_GRADE = 0.5
+_LONG_S = 2.5
 _ADVANCE = np.vstack([np.eye(1, 7), np.eye(7)])
 
 
@@ -150,3 +152,16 @@ def displacement_variance_m2(travel: Travel, antenna_m: Triple) -> float:
     if travel.path_m < _DEAD_BAND_M_S * travel.span_s:
         variance_m2 += (_DEAD_BAND_M_S * travel.span_s) ** 2
     return variance_m2
+
+
+def unseen_bend_m2(travel: Travel, errors: Errors) -> float:
+    """On each axis. Where epochs are missing, the yaw has also erred between a travel's ends."""
+    if travel.span_s < _LONG_S or not travel.path_m:
+        return 0.0
+    bend_rad = math.sqrt(
+        2 * max(1 - abs(travel.chord_m) / travel.path_m, 0.0)
+    )  # RMS, off the chord
+    yaw_rad2 = (
+        errors.turn_rad_sqrt_m**2 * travel.path_m + errors.turn_rad_sqrt_rad**2 * 4 * bend_rad
+    )
+    return travel.path_m**2 * yaw_rad2 / 6

@@ -12,6 +12,7 @@ from estimator.window.window import Window
 _FREE_M2 = 100.0
 _LOCKED_CYCLE_M = 1e3  # in so long a cycle, the only whole number within reach is 0
 _FIRST_BAND_M = 0.22
+_SHARED_M, _LOOSE_M, _LOOSER = 0.08, 2.0, 6.0
 _CODE_QUORUM = 8
 # The code's errors are not independent, and the search expects variances that are generous.
 _CODE_INFLATION, _MIN_CODE_M = 1.7, 0.3
@@ -41,9 +42,11 @@ class LostCycles:
         change_m: Floats = self._by_slots @ values[self._slots]
         return change_m
 
-    def floating(self, window: Window, reset_gps_s: float) -> Gaussian:
+    def floating(self, window: Window, reset_gps_s: float, loose: bool) -> Gaussian:
         """A receiver that has reset its clock unseen may have given each carrier a new fraction."""
         covariance = window.covariance(self._slots, self._by_slots)
+        if loose:
+            covariance = _loosened(covariance)
         reset = np.array([each.spans(reset_gps_s) for each in self.breaks])
         same_carrier = self.wavelength_m[:, None] == self.wavelength_m
         covariance += _FREE_M2 * (same_carrier & reset & reset[:, None])
@@ -87,3 +90,13 @@ class LostCycles:
             variance_m2 = unit_m2 * np.maximum(factors, _MIN_CODE_M**2)
         gain = covariance @ inverse(shared_m2 + np.diag(variance_m2))
         return Gaussian(mean_m + gain @ error_m, covariance - gain @ covariance)
+
+
+def _loosened(covariance_m2: Floats) -> Floats:
+    """With far less known of what many breaks share: the step, which wheels may have got wrong."""
+    variances_m2, axes = np.linalg.eigh(covariance_m2)
+    count = len(variances_m2) / 3  # so many see a step along one axis
+    shared = variances_m2 > count * _SHARED_M**2
+    loose_m2 = np.clip(count * _LOOSE_M**2, variances_m2, variances_m2 * _LOOSER**2)
+    loosened_m2: Floats = covariance_m2 + axes * ((loose_m2 - variances_m2) * shared) @ axes.T
+    return loosened_m2

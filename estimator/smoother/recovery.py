@@ -2,7 +2,7 @@
 
 While they are on probation the window stays float. Each solution is tested afresh with all the
 evidence so far, and only then moved to where the accepted cycles put it. So a fix that goes bad
-is withdrawn by not being accepted again, and leaves no trace. One that lasts becomes a factor.
+is withdrawn by not being accepted again. One that lasts becomes a factor.
 """
 
 import math
@@ -18,6 +18,7 @@ from estimator.window.window import Window
 
 EVIDENCE_S = 60.0  # gathered after a signal's return
 PROBATION_S = 15.0  # at least
+_QUORUM = 8
 _NOTHING = Whole(np.zeros((0, 0)), np.zeros(0))
 
 
@@ -26,7 +27,7 @@ class Recovery:
         self.window, self._jointly, self.arcs = window, jointly, Arcs()
         self._cycles, self._whole = LostCycles([]), _NOTHING  # as of the last solution
         self.reset_gps_s = -math.inf  # when the receiver's clock last jumped with no phase to see
-        self._found_m = np.zeros(SATELLITE_IDS)
+        self._found_m, self._loose = np.zeros(SATELLITE_IDS), False
 
     def slide(self, now_gps_s: float, room: int) -> None:
         """The window, which keeps the ambiguities that may yet be tied."""
@@ -36,7 +37,7 @@ class Recovery:
         self.arcs.forget(self.window.variables.live)
         self._take_ended()
 
-    def solve(self, now_gps_s: float) -> None:
+    def solve(self, now_gps_s: float, unhealed: bool) -> None:
         """After that: the window, with the cycles that may be believed."""
         window, arcs = self.window, self.arcs
         window.solve()
@@ -44,7 +45,10 @@ class Recovery:
         before, self._cycles, self._whole = self._carried(breaks), LostCycles(breaks), _NOTHING
         if not breaks:
             return
-        floating = self._cycles.floating(window, self.reset_gps_s)
+        # While an outage will not heal, every other search doubts the odometry.
+        failed = unhealed and 2 * len(before.values if before else ()) < len(breaks)
+        self._loose = (self._loose != failed) and len(breaks) >= _QUORUM
+        floating = self._cycles.floating(window, self.reset_gps_s, self._loose)
         if self._jointly:
             self._whole, refuted = resolve(floating, self._cycles.ways(), before)
         else:

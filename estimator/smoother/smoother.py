@@ -61,10 +61,8 @@ class Smoother:
         self.nlos = NlosInflation(resumed=bool(sigma_enu_m))
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
-        self._variables, self.recovery = (
-            self.window.variables,
-            Recovery(self.window, method.recovers_jointly),
-        )
+        self._variables = self.window.variables
+        self.recovery = Recovery(self.window, method.recovers_jointly)
         self._satellites = SatelliteVariables(self._variables, self.recovery.arcs, method)
         self.ambiguities = self._satellites.ambiguities
         self._untracked_gps_s = self._solved_gps_s = step.time_gps_s
@@ -193,7 +191,7 @@ class Smoother:
         """The newest epoch is a keyframe. Take its state from the window."""
         state, now, values = self.state, self._last, self._variables.values
         self._slide(state.time_gps_s - _OVERDUE_S)
-        self.recovery.solve(state.time_gps_s)
+        self.recovery.solve(state.time_gps_s, self._outages.is_open)
         self._slid = False
         position, rates = now.slots[POSITION], now.slots[RATES]
         self._outages.judge(self.recovery, position, state.enu_from_ecef)

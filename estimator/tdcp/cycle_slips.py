@@ -98,8 +98,8 @@ def _agreeing(problem: Problem, changes: Differences, candidates: Bools) -> Fit:
     if not np.count_nonzero(jumped := candidates & (abs(between_m) > LIMIT * sigma_m)):
         return problem.consensus(candidates)
     fit = problem.consensus(candidates > jumped)
-    limit_m = np.minimum(abs(fit.residual + between_m), LIMIT * fit.sigma)
-    inliers = fit.inliers | (jumped & (abs(fit.residual) < limit_m))
+    if_second, if_first = abs(fit.residual) / fit.sigma, abs(fit.residual + between_m) / fit.sigma
+    inliers = fit.inliers | (jumped & (if_second < LIMIT) & (if_first > if_second + 2))
     return problem.fit(inliers)._replace(dissent=float(1 - inliers.sum() / candidates.sum()))
 
 

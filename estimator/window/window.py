@@ -33,6 +33,7 @@ class Window:
         self.column = np.full(CAPACITY, -1)  # of each variable in the last solution
         self._rows: dict[Factor, Rows] = {}  # in time order
         self._cholesky = self._supposed = np.eye(0)
+        self._moved = np.zeros(CAPACITY)  # back to the solution, from where `suppose` put it
         self._prior = Prior(np.zeros(0), np.eye(0), self.column[:0], self.variables, 0)
 
     def add(self, time_s: float, factors: Iterable[Factor]) -> None:
@@ -83,7 +84,7 @@ class Window:
             if settled and all(r.has_moved(variables.values) < _FAR for r in self._rows.values()):
                 break
         self.column[:], self.column[order] = -1, np.arange(len(order))
-        self._supposed = np.zeros((0, len(order)))
+        self._supposed, self._moved[:] = np.zeros((0, len(order))), 0.0
 
     def covariance(self, slots: Ints, jacobian: Floats | None = None) -> Floats:
         """Of these variables, or of these linear functions of them, as of the last solution."""
@@ -100,7 +101,8 @@ class Window:
         self._supposed = lapack.dtrtrs(root, whitened.T, lower=1)[0]
         pull = lapack.dtrtrs(root, residual, lower=1)[0] @ self._supposed
         solved, step = self.column >= 0, lapack.dtrtrs(self._cholesky, pull, lower=1, trans=1)[0]
-        self.variables.values[solved] -= step[self.column[solved]]
+        self._moved[solved] = step[self.column[solved]]
+        self.variables.values -= self._moved
 
     def _whitened(self, slots: Ints, jacobian: Floats) -> Floats:
         wide = np.zeros((len(jacobian), len(self._cholesky)))
@@ -121,7 +123,10 @@ class Window:
         touched = np.concatenate([ended.nonzero()[0], *(rows.slots for rows in leaving)])
         rates = variables.rate_slot[touched]  # which no factor may ever have used
         order = self._prior.ordered(np.concatenate([touched, rates[rates >= 0]]))
+        variables.values += self._moved  # or a supposition would stay, in the robust weights
         marginal = self._marginal(leaving, order, ended[order])
+        self._moved[ended] = 0.0
+        variables.values -= self._moved
         variables.remove(ended.nonzero()[0])
         start_s = next((rows.time_s for rows in self._rows.values()), now_s)
         self._prior = Prior(*marginal, order[~ended[order]], variables, start_s - self.start_s)

@@ -1,37 +1,29 @@
 """Outages cut into real logs on a fixed grid, and what they leave in the track.
 
-python -m tests.benchmarks.recovery [cases] [breaks] [slowest]
+python -m tests.benchmarks.recovery [cases] [slips] [slowest]
 """
 
 import os
 import sys
-import time
-from collections import Counter
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from multiprocessing import Pool
-from unittest.mock import patch
 
 import numpy as np
 
 from agent.replay.fixes import merged
-from drivers.simulated.scenario import Outage, Scenario
-from drivers.simulated.simulation import Simulation
 from estimator.core import Estimator
 from estimator.fix import CIRCLE_95, Quality, SatelliteUse
 from estimator.frames import ecef_from_geodetic, enu_from_ecef
 from estimator.satellites import SATELLITE_IDS
 from estimator.settings import Settings
-from estimator.smoother.recovery import Recovery
-from estimator.tdcp import cycle_slips
-from tests.benchmarks import cuts
+from tests.benchmarks import cuts, real_slips, slowest_epoch
 from tests.benchmarks.tables import print_table
-from tests.recordings import MOVING, SHIFTS, feed, gnss_log, messages, solve
+from tests.recordings import MOVING, SHIFTS, feed, gnss_log, messages
 
 AFTER_S = 25  # the sky's return, when the track is compared
 STAYS_S = 80  # by then a fix can no longer be withdrawn
 GOOD_M, FAR_M = 0.05, 0.15
-RUNS = 5
 FIRST_S = 20  # after the first carrier-phase fix
 TWO_BANDS = ("toronto-robot-a", "toronto-robot-e", "umea-walk", "colorado-walk", "tokyo-car")
 STILL = ("umea-static", "hongkong-static")
@@ -208,95 +200,7 @@ def cases():
                 print(case.label, trial)
 
 
-def breaks(name="umea-walk"):
-    """What the real slips of one recording are, and how many of its breaks are mended."""
-    slips, ended, find, settle = Counter(), {}, cycle_slips.find, Recovery._settle
-
-    def watch_slips(prefit, changes, *others):
-        found, (known, was_known) = find(prefit, changes, *others), changes._halves_known
-        relocked = prefit.epoch.lock_s[prefit.rows] < 1
-        for i in np.flatnonzero(changes.paired & ~(found.clean & (changes.told_m == 0))):
-            kind = (
-                "The half cycle is resolved" if known[i] > was_known[i] else "A jump in a held lock"
-            )
-            slips["A new lock" if relocked[i] else kind, bool(found.linked[i])] += 1
-        return found
-
-    def watch_breaks(recovery, now_gps_s):
-        ended.update(dict.fromkeys(recovery.arcs.breaks))
-        before = recovery.arcs.breaks
-        settle(recovery, now_gps_s)
-        ended.update({each: True for each in before if each not in recovery.arcs.breaks})
-
-    with (
-        patch.object(cycle_slips, "find", watch_slips),
-        patch.object(Recovery, "_settle", watch_breaks),
-    ):
-        uses = np.concatenate([fix.satellites.use for fix in solve(messages(name))])
-    rows = [(kind, slips[kind, True], slips[kind, False]) for kind in sorted({k for k, _ in slips})]
-    told = (int(np.sum(uses == use)) for use in (SatelliteUse.REPAIRED, SatelliteUse.SLIPPED))
-    rows.append(("As the report counts them", *told))
-    print_table(f"Slips of {name} between two epochs", ("Kind", "Repaired", "Not"), rows)
-    kinds = Counter(
-        (
-            len(each.new.slots),
-            bool(each.locked or np.isfinite(each.half_cyc)),
-            bool(each.fixed_gps_s),
-        )
-        for each, has_ended in ended.items()
-        if has_ended
-    )
-    keys = (True, True), (True, False), (False, False)
-    rows = [(band, *(kinds[band, *key] for key in keys)) for band in (1, 2)]
-    print_table("Its breaks", ("Band", "Recovered", "Not", "Half cycle never known"), rows)
-
-
-def slowest():
-    """Of the epochs from 10 s before an outage to 80 s after it. Each counts with its least."""
-
-    def slowest_ms(items, start_gps_s):
-        estimator, runs_ms = Estimator(), []
-        while not ((fix := feed(estimator, items.pop(0))) and fix.time_gps_s > start_gps_s - 10):
-            pass
-        for _ in range(RUNS):
-            copy, ends_s = deepcopy(estimator), [time.process_time()]
-            ends_s += [time.process_time() for item in items if feed(copy, item)]
-            runs_ms.append(1e3 * np.diff(ends_s))
-        return float(np.min(runs_ms, axis=0).max())
-
-    def simulated(satellites, duration_s, alter=lambda epoch: epoch):
-        scenario = Scenario(
-            110 + duration_s, satellites=satellites, events=[Outage(30, duration_s)]
-        )
-        steps = Simulation(scenario).steps()
-        items = [each for s in steps for each in (*s.navigation, *s.motions, alter(s.epoch))]
-        return slowest_ms(items, scenario.start_gps_s + 30)
-
-    def scrambled(epoch):
-        """No count is whole, and each phase's changes every few seconds."""
-        random = np.random.default_rng(int(epoch.time_gps_s // 4))
-        added_cyc = random.uniform(-9, 9, SATELLITE_IDS)[epoch.satellite] * epoch.has_phase
-        second = epoch.second_band and scrambled(epoch.second_band)
-        return replace(epoch, phase_cyc=epoch.phase_cyc + added_cyc, second_band=second)
-
-    def real(name):
-        items = messages(name)
-        start_gps_s = next(each.time_gps_s for each in items if isinstance(each, Epoch)) + 60
-        items = list(cuts.cut(items, start_gps_s, 30, 0))
-        late = (
-            i
-            for i, x in enumerate(items)
-            if isinstance(x, Epoch) and x.time_gps_s > start_gps_s + 110
-        )
-        return slowest_ms(items[: next(late, None)], start_gps_s)
-
-    rows = [(f"Simulated, {count} satellites", simulated(count, 30)) for count in (30, 40, 60)]
-    rows.append(("Simulated, 30 satellites, never whole", simulated(30, 10, scrambled)))
-    rows += [(name, real(name)) for name in ("umea-walk", "colorado-walk", "smartloc-berlin")]
-    print_table("The slowest epoch", ("With wheels", "ms"), rows)
-
-
-PARTS = {"cases": cases, "breaks": breaks, "slowest": slowest}
+PARTS = {"cases": cases, "slips": real_slips.tables, "slowest": slowest_epoch.table}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

@@ -149,3 +149,21 @@ def test_a_code_that_is_kilometres_off_is_left_out():
     assert use_of(drive.fixes[-1], SATELLITE) is SatelliteUse.OUTLIER
     assert np.abs(drive.error_m).max() < 10
     assert drive.worst_m < 0.05
+
+
+@pytest.mark.parametrize("subtracted", [False, True])
+def test_a_weak_phase_stays_on_its_anchor_when_a_u_blox_resolves_its_half_cycle(subtracted):
+    def resolve(step):
+        epoch, late = step.epoch, step.elapsed_s >= 3
+        this = epoch.satellite == SATELLITE
+        return with_epoch(
+            step,
+            phase_cyc=epoch.phase_cyc - 0.5 * this * late * subtracted,
+            cn0_dbhz=np.where(this, 29.0, epoch.cn0_dbhz),  # too weak for a repair by its size
+            half_cycle_known=~this | late,
+            half_cycle_subtracted=~this | (late and subtracted),
+        )
+
+    drive = Drive(replace(DRIVE, duration_s=5, errors=QUIET), resolve)
+    uses = {use_of(fix, SATELLITE) for fix in drive.fixes}
+    assert uses == {SatelliteUse.HOLD, SatelliteUse.REPAIRED if subtracted else SatelliteUse.HOLD}
