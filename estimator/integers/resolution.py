@@ -29,10 +29,25 @@ class Whole(NamedTuple):
         return Whole(self.combinations[chosen], self.values[chosen])
 
     def implies(self, other: "Whole") -> Bools:
-        """For each row of the other."""
-        basis, rows = np.linalg.qr(np.column_stack(self).T)[0], np.column_stack(other)
-        implied: Bools = abs(rows - rows @ basis @ basis.T).max(axis=1) < _ZERO
+        """For each row of the other, which may lack the last unknowns."""
+        implied: Bools = abs(self._beyond(other)).max(axis=1) < _ZERO
         return implied
+
+    def shared_with(self, other: "Whole") -> "Whole":
+        """All that follows from the other, and from this as well."""
+        if abs(beyond := self._beyond(other)).max() < _ZERO:
+            return other
+        axes, sizes, _ = np.linalg.svd(beyond, full_matrices=False)
+        sums = axes.T[sizes < _ZERO]
+        return Whole(sums @ other.combinations, sums @ other.values)
+
+    def _beyond(self, other: "Whole") -> Floats:
+        """What is left of the other's rows, when the nearest sums of these are taken off."""
+        rows = np.zeros((len(other.values), self.combinations.shape[1] + 1))
+        rows[:, : other.combinations.shape[1]], rows[:, -1] = other
+        basis = np.linalg.qr(np.column_stack(self).T)[0]
+        beyond: Floats = rows - rows @ basis @ basis.T
+        return beyond
 
 
 def resolve(

@@ -1,8 +1,10 @@
 """What the window and the code say of the cycles that were lost in some breaks."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from estimator.arrays import Bools, Floats, median
+from estimator.arrays import Floats, median
 from estimator.factors.whole_cycles import WholeCycles
 from estimator.gaussian import Gaussian, inverse
 from estimator.integers.resolution import Whole
@@ -10,7 +12,7 @@ from estimator.smoother.arcs import Break
 from estimator.window.window import Window
 
 _FREE_M2 = 100.0
-_LOCKED_CYCLE_M = 1e3  # in so long a cycle, the only whole number within reach is 0
+_LOCKED_CYCLE_M = 1e12  # in so long a cycle, the only whole number within reach is 0
 _FIRST_BAND_M = 0.22
 _SHARED_M, _LOOSE_M, _LOOSER = 0.08, 2.0, 6.0
 _CODE_QUORUM = 8
@@ -42,17 +44,17 @@ class LostCycles:
         change_m: Floats = self._by_slots @ values[self._slots]
         return change_m
 
-    def floating(self, window: Window, reset_gps_s: float, loose: bool) -> Gaussian:
+    def floating(self, window: Window, resets_gps_s: Iterable[float], loose: bool) -> Gaussian:
         """A receiver that has reset its clock unseen may have given each carrier a new fraction."""
         covariance = window.covariance(self._slots, self._by_slots)
         if loose:
             covariance = _loosened(covariance)
-        reset = np.array([each.spans(reset_gps_s) for each in self.breaks])
+        resets = np.array([[each.spans(at) for at in resets_gps_s] for each in self.breaks], float)
         same_carrier = self.wavelength_m[:, None] == self.wavelength_m
-        covariance += _FREE_M2 * (same_carrier & reset & reset[:, None])
+        covariance += _FREE_M2 * same_carrier * (resets @ resets.T)
         change = Gaussian(self.change_m(window.variables.values), covariance)
         if len(self.breaks) >= _CODE_QUORUM:
-            change = self._with_code(change, reset)
+            change = self._with_code(change, resets @ 2.0 ** np.arange(resets.shape[1]))
         mean_cyc = (change.mean + self._offset_m) / self._cycle_m
         return Gaussian(mean_cyc, change.covariance / np.outer(self._cycle_m, self._cycle_m))
 
@@ -71,14 +73,14 @@ class LostCycles:
         cycles = whole.values - by_m @ self._offset_m
         return WholeCycles(self._slots[used], by_slots[:, used], cycles)
 
-    def _with_code(self, change: Gaussian, reset: Bools) -> Gaussian:
+    def _with_code(self, change: Gaussian, resets: Floats) -> Gaussian:
         """The window distrusts the code, for errors that last. Across a break those cancel, so
         here its change counts by how well the satellites agree on it.
         """
         mean_m, covariance = change
         error_m = np.array([b.new.first_level_m - b.old.level_m for b in self.breaks]) - mean_m
         unit_m2 = np.array([(each.old.variance + each.new.variance) / 2 for each in self.breaks])
-        group = (self.wavelength_m > _FIRST_BAND_M) + 2 * reset  # each has a clock of its own
+        group = (self.wavelength_m > _FIRST_BAND_M) + 2 * resets  # each has a clock of its own
         for clock in set(group.tolist()):
             error_m[group == clock] -= median(error_m[group == clock])
         shared_m2, variance_m2 = covariance + _FREE_M2 * (group[:, None] == group), unit_m2

@@ -6,10 +6,12 @@ is withdrawn by not being accepted again. One that lasts becomes a factor.
 """
 
 import math
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Floats
+from estimator.arrays import Bools, Floats
 from estimator.integers.resolution import Rounding, Whole, resolve
 from estimator.satellites import SATELLITE_IDS
 from estimator.smoother.arcs import Arcs, Break
@@ -18,15 +20,32 @@ from estimator.window.window import Window
 
 EVIDENCE_S = 60.0  # gathered after a signal's return
 PROBATION_S = 15.0  # at least
-_QUORUM = 8
+_QUORUM, _LIARS = 8, 3
 _NOTHING = Whole(np.zeros((0, 0)), np.zeros(0))
+
+
+class _Belief(NamedTuple):
+    time_gps_s: float
+    breaks: list[Break]
+    whole: Whole
+
+    def about(self, breaks: list[Break]) -> Whole:
+        """With a column for each of these, and then for those of its own that they lack."""
+        column = {each: index for index, each in enumerate(breaks)}
+        columns = [column.setdefault(each, len(column)) for each in self.breaks]
+        combinations = np.zeros((len(self.whole.values), len(column)))
+        combinations[:, columns] = self.whole.combinations
+        return Whole(combinations, self.whole.values)
 
 
 class Recovery:
     def __init__(self, window: Window, jointly: bool) -> None:
         self.window, self._jointly, self.arcs = window, jointly, Arcs()
         self._cycles, self._whole = LostCycles([]), _NOTHING  # as of the last solution
-        self.reset_gps_s = -math.inf  # when the receiver's clock last jumped with no phase to see
+        # Those of the last solutions, back to the first that is as old as the probation.
+        self._beliefs = deque([_Belief(-math.inf, [], _NOTHING)], maxlen=256)
+        # When the receiver's clock jumped with no phase to see it.
+        self.resets_gps_s = deque[float](maxlen=8)
         self._found_m, self._loose = np.zeros(SATELLITE_IDS), False
 
     def slide(self, now_gps_s: float, room: int) -> None:
@@ -39,32 +58,26 @@ class Recovery:
 
     def solve(self, now_gps_s: float, unhealed: bool) -> None:
         """After that: the window, with the cycles that may be believed."""
-        window, arcs = self.window, self.arcs
-        window.solve()
-        breaks = [each for each in arcs.breaks if each.locked or math.isfinite(each.half_cyc)]
-        before, self._cycles, self._whole = self._carried(breaks), LostCycles(breaks), _NOTHING
-        if not breaks:
-            return
+        self.window.solve()
+        last = _Belief(now_gps_s, self._cycles.breaks, self._whole)
         # While an outage will not heal, every other search doubts the odometry.
-        failed = unhealed and 2 * len(before.values if before else ()) < len(breaks)
-        self._loose = (self._loose != failed) and len(breaks) >= _QUORUM
-        floating = self._cycles.floating(window, self.reset_gps_s, self._loose)
-        if self._jointly:
-            self._whole, refuted = resolve(floating, self._cycles.ways(), before)
-        else:
-            self._whole, refuted = Rounding(floating).finished()
+        failed = unhealed and 2 * len(last.whole.values) < len(last.breaks)
+        self._loose = (self._loose != failed) and len(last.breaks) >= _QUORUM
+        refuted = self._resolve(last)
+        locked = [each for each in self._cycles.breaks if each.locked]
+        liars = [
+            each
+            for each, no in zip(self._cycles.breaks, refuted, strict=True)
+            if no and each.locked
+        ]
+        for each in locked if len(liars) >= _LIARS else liars:
+            each.locked = False
+        if len(liars) >= _LIARS:  # the others' word was only too early to be checked
+            self._resolve(last._replace(breaks=[], whole=_NOTHING))
         if len(self._whole.values):
-            window.suppose(self._cycles.factor(self._whole))
-        fixed = np.count_nonzero(self._whole.combinations, axis=0) > 0
-        change_m = self._cycles.change_m(window.variables.values)
-        for each, is_fixed, is_refuted, jump_m in zip(
-            breaks, fixed, refuted, change_m, strict=True
-        ):
-            if is_fixed and not each.fixed_gps_s and len(each.new.slots) == 1:  # the first band
-                half_m = each.new.wavelength_m / 2
-                self._found_m[each.new.satellite] = round(jump_m / half_m) * half_m
-            each.fixed_gps_s = (each.fixed_gps_s or now_gps_s) if is_fixed else None
-            each.locked &= not is_refuted
+            self.window.suppose(self._cycles.factor(self._whole))
+        self._beliefs.append(_Belief(now_gps_s, self._cycles.breaks, self._whole))
+        self._mark_fixed(now_gps_s)
 
     def fixed_across(self, time_gps_s: float) -> int:
         """How many signals are tied again over this time."""
@@ -75,14 +88,38 @@ class Recovery:
         found_m, self._found_m = self._found_m, np.zeros(SATELLITE_IDS)
         return found_m
 
+    def _resolve(self, last: _Belief) -> Bools:
+        breaks = [each for each in self.arcs.breaks if each.locked or math.isfinite(each.half_cyc)]
+        self._cycles, self._whole, refuted = LostCycles(breaks), _NOTHING, np.zeros(0, bool)
+        if breaks:
+            floating = self._cycles.floating(self.window, self.resets_gps_s, self._loose)
+            if self._jointly:
+                self._whole, refuted = resolve(floating, self._cycles.ways(), last.about(breaks))
+            else:
+                self._whole, refuted = Rounding(floating).finished()
+        return refuted
+
+    def _mark_fixed(self, now_gps_s: float) -> None:
+        fixed = np.count_nonzero(self._whole.combinations, axis=0) > 0
+        change_m = self._cycles.change_m(self.window.variables.values)
+        for each, is_fixed, jump_m in zip(self._cycles.breaks, fixed, change_m, strict=True):
+            if is_fixed and not each.fixed_gps_s and len(each.new.slots) == 1:  # the first band
+                half_m = each.new.wavelength_m / 2
+                self._found_m[each.new.satellite] = round(jump_m / half_m) * half_m
+            each.fixed_gps_s = (each.fixed_gps_s or now_gps_s) if is_fixed else None
+
     def _settle(self, now_gps_s: float) -> None:
-        """Ends the breaks whose time is up. What was believed of them goes into the window."""
-        used = self._whole.combinations != 0
+        """Ends the breaks whose time is up. What has passed its probation goes into the window."""
+        beliefs, breaks, used = self._beliefs, self._cycles.breaks, self._whole.combinations != 0
+        while len(beliefs) > 1 and now_gps_s - beliefs[1].time_gps_s > PROBATION_S:
+            beliefs.popleft()
         alone = used[used.sum(axis=1) == 1].any(axis=0)
-        lone = {each for each, is_alone in zip(self._cycles.breaks, alone, strict=True) if is_alone}
+        lone = {each for each, is_alone in zip(breaks, alone, strict=True) if is_alone}
         self.arcs.breaks = [b for b in self.arcs.breaks if not _is_due(b, b in lone, now_gps_s)]
         if len((ended := self._take_ended()).values):
-            self.window.add(self.window.start_s, [self._cycles.factor(ended)])
+            proven = beliefs[0].about(breaks).shared_with(ended)
+            if len(proven.values):
+                self.window.add(self.window.start_s, [self._cycles.factor(proven)])
 
     def _take_ended(self) -> Whole:
         """What was believed of breaks that are no more."""
@@ -92,15 +129,10 @@ class Recovery:
         self._whole = whole.rows(~ended)
         return whole.rows(ended)
 
-    def _carried(self, breaks: list[Break]) -> Whole | None:
-        """What was believed at the last solution, in terms of these."""
-        column, (rows, values) = {each: index for index, each in enumerate(breaks)}, self._whole
-        combinations = np.zeros((len(values), len(breaks) + 1))
-        combinations[:, [column.get(each, -1) for each in self._cycles.breaks]] = rows
-        return Whole(combinations[:, :-1], values) if len(values) else None
-
 
 def _is_due(lost: Break, alone: bool, now_gps_s: float) -> bool:
     """One that was found by itself can learn nothing from the others' evidence."""
-    proven = not lost.fixed_gps_s or now_gps_s - lost.fixed_gps_s > PROBATION_S
-    return proven and (alone or now_gps_s - lost.new.began_gps_s > EVIDENCE_S)
+    since_gps_s = lost.new.began_gps_s + EVIDENCE_S
+    if alone and lost.fixed_gps_s:
+        since_gps_s = min(since_gps_s, lost.fixed_gps_s)
+    return now_gps_s - since_gps_s > PROBATION_S

@@ -162,7 +162,7 @@ class Smoother:
             code_clock_m = float(variables.values[before.slots[CODE_CLOCK.start]] + now.change_m[3])
             if abs(state.code_clock_m - code_clock_m) > _CODE_JUMP_M:
                 now.code_jump_m = state.code_clock_m - code_clock_m
-                self.recovery.reset_gps_s = state.time_gps_s
+                self.recovery.resets_gps_s.append(state.time_gps_s)
             else:
                 guess[CODE_CLOCK] = code_clock_m
         now.calibration = _NO_SLOTS
@@ -194,7 +194,7 @@ class Smoother:
         self.recovery.solve(state.time_gps_s, self._outages.is_open)
         self._slid = False
         position, rates = now.slots[POSITION], now.slots[RATES]
-        self._outages.judge(self.recovery, position, state.enu_from_ecef)
+        self._outages.judge(self.recovery, position, state)
         origin = self._origin if len(self._origin) else position
         attitude = np.concatenate([now.slots[ATTITUDE], now.calibration])
         covariance = self.window.covariance(np.concatenate([position, origin, rates, attitude]))

@@ -15,8 +15,8 @@ from estimator.tdcp.many_slips import by_second_band, by_whole_cycles
 
 MIN_SATELLITES = 5  # with four, a slip could not be seen
 _QUORUM = 7
-_MOST = 0.7
-_CLOCK_M = 0.03
+_MOST = 0.7  # with fewer that agree, the slips are sought all together
+_GAP_S, _CLOCK_M = 2.5, 0.03
 _MIN_SLIP_CYC = 0.15
 _MAX_REPAIR_SIGMA_CYC = 0.15
 _MAX_REPAIR_FRACTION_CYC = 0.2
@@ -57,6 +57,9 @@ def scaled_test(
         wider = _agreeing(alone, changes, changes.paired)
         if np.count_nonzero(wider.inliers) >= _QUORUM and not wider.contested:
             step = fit = wider
+    if fit.contested and changes.span_s > _GAP_S:  # any four would agree on some step
+        none = np.zeros_like(changes.locked)
+        return Slips(none, none, np.zeros(len(none)), alone.fit(none))
     count, paired = np.count_nonzero(fit.inliers), np.count_nonzero(changes.paired)
     if count == paired and (count >= MIN_SATELLITES or odometry is None):
         return Slips(fit.inliers, fit.inliers, np.zeros(len(fit.inliers)), step)

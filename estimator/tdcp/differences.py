@@ -24,7 +24,7 @@ class Differences:
         between_bands: tuple[Floats, Floats] | None = None,
     ) -> None:
         """`between_bands` is from `GeometryFree.since`."""
-        span_s = now.epoch.time_gps_s - before.epoch.time_gps_s
+        self.span_s = span_s = now.epoch.time_gps_s - before.epoch.time_gps_s
         if span_s > _MAX_SPAN_S or not len(before.rows):
             before = now  # nothing is paired, but the arrays need rows
         self._before, self._now, self._row = before, now, before.rows_of(now.satellite)

@@ -15,6 +15,7 @@ from agent.replay.fixes import merged
 from estimator.core import Estimator
 from estimator.fix import CIRCLE_95, Quality, SatelliteUse
 from estimator.frames import ecef_from_geodetic, enu_from_ecef
+from estimator.integers.resolution import Whole
 from estimator.satellites import SATELLITE_IDS
 from estimator.settings import Settings
 from tests.benchmarks import cuts, real_slips, slowest_epoch
@@ -22,7 +23,8 @@ from tests.benchmarks.tables import print_table
 from tests.recordings import MOVING, SHIFTS, feed, gnss_log, messages
 
 AFTER_S = 25  # the sky's return, when the track is compared
-STAYS_S = 80  # by then a fix can no longer be withdrawn
+SHARED_WITH = Whole.shared_with  # gives what goes into the window for good
+STAYS_S = 90  # by then a fix can no longer be withdrawn
 GOOD_M, FAR_M = 0.05, 0.15
 FIRST_S = 20  # after the first carrier-phase fix
 TWO_BANDS = ("toronto-robot-a", "toronto-robot-e", "umea-walk", "colorado-walk", "tokyo-car")
@@ -93,8 +95,8 @@ class Untouched:
             known[i] = sound and each.half_cyc == 0 and each.spans(start_gps_s + 0.1)
             true_cyc[i] = counts_cyc[signal]
         left = whole.values - whole.combinations[:, known] @ true_cyc[known]
-        free = whole.combinations[:, ~known]
-        return bool((abs(left - free @ np.linalg.lstsq(free, left, rcond=None)[0]) > 0.01).any())
+        free = whole.combinations[:, ~known].round(9)
+        return bool((abs(left - free @ np.linalg.lstsq(free, left, rcond=1e-9)[0]) > 0.01).any())
 
 
 def log(name, wheels):
@@ -112,19 +114,21 @@ def moved_m(fix, untouched):
 def follow(trial, estimator, items, duration_s, untouched, seed):
     """Until it is healed, and rightly, or else until nothing can change any more."""
     recovery, healed_before = estimator._smoother.recovery, estimator._outages.counts[0]
-    take_ended, counts_cyc, last = recovery._take_ended, cuts.counts_cyc(seed), None
+    counts_cyc, last, wrong = cuts.counts_cyc(seed), None, False
 
     def is_wrong(whole):
         return untouched.is_wrong(whole, recovery._cycles.breaks, trial.start_gps_s, counts_cyc)
 
-    def watched():
-        ended = take_ended()
-        trial.stayed |= len(ended.values) > 0 and is_wrong(ended)
-        return ended
+    def watched(belief, ended):
+        proven = SHARED_WITH(belief, ended)
+        trial.stayed |= len(proven.values) > 0 and is_wrong(proven)
+        return proven
 
-    recovery._take_ended, wrong = watched, False
     for item in items:
-        if not (fix := feed(estimator, item)):
+        Whole.shared_with = watched
+        fix = feed(estimator, item)
+        Whole.shared_with = SHARED_WITH
+        if not fix:
             continue
         after_s = fix.time_gps_s - trial.start_gps_s - duration_s
         if recovery._cycles is not last:

@@ -107,3 +107,11 @@ def test_a_fix_is_kept_under_some_doubt_but_lends_none_to_another():
                 resolve(floating, before=Whole(np.eye(10), truth + 1e3 * np.pi))[0].values
             )
     assert kept > 5
+
+
+def test_two_beliefs_share_what_follows_from_both_whatever_their_rows():
+    first = Whole(np.array([[1.0, -1, 0, 0], [0, 0, 1, 0]]), np.array([2.0, 7]))
+    second = Whole(np.array([[1.0, 0, 0], [0, 1, 0], [0, 0, 1]]), np.array([5.0, 3, 8]))
+    assert not first.implies(second).any()
+    (row,), (value,) = first.shared_with(second)
+    assert np.append(row, value) / row[0] == pytest.approx([1, -1, 0, 2])

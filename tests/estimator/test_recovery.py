@@ -11,9 +11,11 @@ from estimator.fix import CIRCLE_95, Quality, SatelliteUse
 from estimator.integers.resolution import Whole
 from estimator.smoother import recovery
 from tests import recordings
+from tests.benchmarks import cuts
 from tests.benchmarks import recovery as benchmark
 from tests.drive import Drive
 from tests.estimator.scenes import (
+    UNBROKEN,
     during,
     first_step,
     flat_m,
@@ -38,6 +40,20 @@ def field(duration_s, *events, **changes):
 
 def counts(fix):
     return fix.outages_healed, fix.outages_unhealed
+
+
+def silent(start_s, end_s):
+    """No epoch comes, and the motions wait for the next."""
+    waiting = []
+
+    def alter(step):
+        waiting.extend(step.motions)
+        if start_s <= step.elapsed_s < end_s:
+            return None
+        motions, waiting[:] = list(waiting), []
+        return replace(step, motions=motions)
+
+    return alter
 
 
 def scrambled(step):
@@ -144,10 +160,10 @@ def test_a_fix_that_is_no_longer_believed_counts_as_unhealed_again(monkeypatch):
 
 
 def test_a_fix_outlasts_its_probation():
-    drive = Drive(field(130, Outage(20, 10), wheels=None))
+    drive = Drive(field(140, Outage(20, 10), wheels=None))
     assert not drive.estimator._smoother.recovery.arcs.breaks
-    assert drive.relative_sigma_m[drive.between(60, 130)].max() < 0.1
-    assert shift_m(drive, 18, 130) < 0.08
+    assert drive.relative_sigma_m[drive.between(60, 140)].max() < 0.1
+    assert shift_m(drive, 18, 140) < 0.08
 
 
 @pytest.mark.parametrize("event", [Outage(22, 5), Restart(22, 5)])
@@ -222,14 +238,67 @@ def test_outages_cut_into_real_recordings_are_healed_and_never_wrongly(name, whe
 def test_where_epochs_are_missing_the_stated_error_allows_for_the_bends_between():
     bends = [straight(12, 1.2), arc(90, 2), straight(12, 1.2), arc(-90, 2), straight(99, 1.2)]
     scenario = field(55, route=[*ROUTE[:3], straight(10, 1.2), *bends])
-    spoil, gone = during(50, 55, scrambled), during(20, 50, lambda step: None)
+    spoil, gone = during(50, 55, scrambled), silent(20, 50)
     blind = during(20, 50, lambda step: only(step, slice(0)))
 
+    relock = cuts.Relock(scenario.start_gps_s + 50, 1)
+
     def relocked(step):
-        step = spoil(step)
-        return with_epoch(step, lock_s=np.minimum(step.epoch.lock_s, abs(step.elapsed_s - 50)))
+        return replace(step, epoch=relock(spoil(step).epoch)) if step.elapsed_s >= 50 else step
 
     empty, missing = (
         Drive(scenario, lambda s, gap=gap: gap(relocked(s)), bands="one") for gap in (blind, gone)
     )
     assert 0.7 < missing.relative_sigma_m[-1] / empty.relative_sigma_m[-1] < 1.5
+
+
+def test_a_fix_that_changes_just_before_its_probation_ends_is_not_kept(monkeypatch):
+    resolve, lying = recovery.resolve, []
+
+    def lie(*problem):
+        whole, refuted = resolve(*problem)
+        return whole._replace(
+            values=whole.values + len(lying) * (np.arange(len(whole.values)) % 2)
+        ), refuted
+
+    def switch(step):
+        lying[:] = [True] * (step.elapsed_s >= 97)
+        return step
+
+    monkeypatch.setattr(recovery, "resolve", lie)
+    drive = Drive(
+        field(160, Outage(20, 10), wheels=None, errors=replace(UNBROKEN, relock=0)), switch
+    )
+    assert shift_m(drive, 18, 160) < CIRCLE_95 * drive.relative_sigma_m[-1]
+
+
+def test_two_restarts_of_the_receiver_within_a_minute_are_both_healed():
+    drive = Drive(field(150, Restart(20, 10), Restart(55, 5), wheels=None, rate_hz=1))
+    assert counts(drive.fixes[-1]) == (2, 0)
+    assert shift_m(drive, 18, 150) < 0.08
+
+
+def test_an_earlier_outage_whose_fix_is_withdrawn_counts_as_unhealed_too(monkeypatch):
+    def doubt(step):
+        monkeypatch.setattr("estimator.integers.resolution._jointly", lambda *_: None)
+        return step
+
+    drive = Drive(field(82, Outage(20, 10), Outage(50, 3), wheels=None), during(70, 71, doubt))
+    assert counts(drive.fixes[drive.at(69)]) == (2, 0)
+    assert counts(drive.fixes[-1]) == (0, 2)
+
+
+@pytest.mark.parametrize("seed", [0, 1], ids=["few cycles", "kilometres"])
+@pytest.mark.parametrize("empty", [True, False], ids=["empty epochs", "no epochs"])
+@pytest.mark.parametrize("wheels", [WHEELS, None], ids=["wheels", "no wheels"])
+def test_new_counts_are_found_even_if_the_lock_is_said_to_have_held(seed, empty, wheels):
+    relock = cuts.Relock(-np.inf, seed)
+
+    gap = during(20, 30, lambda step: only(step, slice(0))) if empty else silent(20, 30)
+
+    def unflagged(step):
+        return gap(replace(step, epoch=relock(step.epoch)) if step.elapsed_s >= 30 else step)
+
+    drive = Drive(field(55, wheels=wheels), unflagged)
+    assert (counts(drive.fixes[-1]), drive.fixes[-1].frame) == ((1, 0), 1)
+    assert shift_m(drive, 18, 55) < 0.05
