@@ -30,7 +30,7 @@ FIRST_S = 20  # after the first carrier-phase fix
 TWO_BANDS = ("toronto-robot-a", "toronto-robot-e", "umea-walk", "colorado-walk", "tokyo-car")
 STILL = ("umea-static", "hongkong-static")
 THREE_SYSTEMS = TWO_BANDS[2:]
-FEW_SIGNALS = ("toronto-robot-a", "toronto-robot-e", "galway-park-walk")
+GPS_ONLY = TWO_BANDS[:2]
 HEADER = ("Case", "Outages", "Under 5 cm", "Median, m", "Healed", "After, s", "Withdrawn")
 HEADER += ("Wrong at some time", "Wrong for good", "Healed, yet 15 cm off", "Covered")
 
@@ -54,7 +54,7 @@ CASES = (
     Case("30 s, wheels, two bands: recordings", TWO_BANDS, 30, True, "auto", 11),
     Case("10 s, wheels: the moving six", MOVING, 10, True, "auto", 13),
     Case("60 s, no wheels, two bands: recordings", TWO_BANDS + STILL, 60, False, "auto", 19),
-    Case("10 s, wheels, one band, one or two systems", FEW_SIGNALS, 10, True, "one", 13),
+    Case("10 s, wheels, one band: GPS alone", GPS_ONLY, 10, True, "one", 13),
 )
 
 
@@ -194,7 +194,6 @@ def cases():
     with Pool(os.cpu_count()) as pool:
         found = dict(zip(jobs, pool.starmap(trials, jobs, 1), strict=True))
     rows = [row(c.label, [t for name in c.names for t in found[c, name]]) for c in CASES]
-    rows.append(row("All", [trial for each in found.values() for trial in each]))
     print_table("What an outage leaves", HEADER, rows)
     rows = [row(f"{c.label}, {name}", each) for (c, name), each in found.items() if each]
     print_table("By recording", HEADER, rows)
