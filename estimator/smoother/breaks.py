@@ -13,9 +13,10 @@ from estimator.window.window import Window
 
 _FREE_M2 = 100.0
 _LOCKED_CYCLE_M = 1e12  # in so long a cycle, the only whole number within reach is 0
-_FIRST_BAND_M = 0.22
+_FIRST_BAND_M = 0.22  # longer waves are the second band's
 _SHARED_M, _LOOSE_M, _LOOSER = 0.08, 2.0, 6.0
 _CODE_QUORUM = 8
+_WILD = 20.0  # times the median square: three standard deviations
 # The code's errors are not independent, and the search expects variances that are generous.
 _CODE_INFLATION, _MIN_CODE_M = 1.7, 0.3
 
@@ -33,10 +34,9 @@ class LostCycles:
                 for slot in arc.slots:
                     row[column[slot]] += sign
         self.wavelength_m = np.array([each.new.wavelength_m for each in breaks])
-        self._locked = locked = np.array([each.locked for each in breaks])
-        self._offset_m = (
-            np.where(locked, 0.0, [each.half_cyc for each in breaks]) * self.wavelength_m
-        )
+        locked = np.array([each.locked for each in breaks])
+        half_cyc = np.array([0.0 if each.locked else each.half_cyc for each in breaks])
+        self._offset_m = half_cyc * self.wavelength_m
         self._cycle_m = np.where(locked, _LOCKED_CYCLE_M, self.wavelength_m)
 
     def change_m(self, values: Floats) -> Floats:
@@ -84,10 +84,10 @@ class LostCycles:
         for clock in set(group.tolist()):
             error_m[group == clock] -= median(error_m[group == clock])
         shared_m2, variance_m2 = covariance + _FREE_M2 * (group[:, None] == group), unit_m2
-        for _ in range(2):
+        for _ in range(2):  # the usual scatter from the residuals, and more for one far beyond it
             weights = inverse(shared_m2 + np.diag(variance_m2))
             squares = (weights @ error_m) ** 2 / weights.diagonal() * variance_m2 / unit_m2
-            usual = np.minimum(squares, 20 * median(squares)).mean()
+            usual = np.minimum(squares, _WILD * median(squares)).mean()
             factors = np.maximum(usual, squares / 2) * _CODE_INFLATION**2
             variance_m2 = unit_m2 * np.maximum(factors, _MIN_CODE_M**2)
         gain = covariance @ inverse(shared_m2 + np.diag(variance_m2))

@@ -48,6 +48,7 @@ class SecondAmbiguities:
         self._phase_m[signal], self._first_gps_s[signal] = phase_m, began_gps_s
         sigma_m, satellite = np.full(len(signal), _NEW_M), second.satellite[used]
         slots = variables.named("second ambiguity", signal, phase_m, sigma_m, KEEP_S)
+        # The second band's own arc. A jump with the first band steady overrules the lock time.
         both = np.column_stack([slots, variables.find("ambiguity")[satellite]])
         lock_s = np.where(broken & kept, 0.0, second.lock_s[used])
         prefit, rows = step.prefit, second.rows[used]

@@ -16,7 +16,8 @@ from estimator.tdcp.many_slips import by_second_band, by_whole_cycles
 MIN_SATELLITES = 5  # with four, a slip could not be seen
 _QUORUM = 7
 _MOST = 0.7  # with fewer that agree, the slips are sought all together
-_GAP_S, _CLOCK_M = 2.5, 0.03
+_GAP_S = 2.5  # between two epochs
+_CLOCK_M = 0.03  # known so well, it can't hide a slip that all phases share
 _MIN_SLIP_CYC = 0.15
 _MAX_REPAIR_SIGMA_CYC = 0.15
 _MAX_REPAIR_FRACTION_CYC = 0.2

@@ -34,11 +34,11 @@ class Differences:
         self.paired = now.has_phase & before.has_phase[row] & same_signal & (before is not now)
         old_rows, rows = before.rows[row], now.rows
         self._halves_known = new.half_cycle_known[rows], old.half_cycle_known[old_rows]
-        flipped = new.half_cycle_subtracted[rows] - old.half_cycle_subtracted[old_rows].astype(
-            float
-        )
         # A u-blox tells whether it took half a cycle off as it resolved it. RINEX does not.
-        self.told_m = flipped * now.wavelength_m * -0.5
+        taken_cyc = (
+            0.5 * new.half_cycle_subtracted[rows] - 0.5 * old.half_cycle_subtracted[old_rows]
+        )
+        self.told_m = -taken_cyc * now.wavelength_m
         resolved = (self._halves_known[0] > self._halves_known[1]) & new.half_cycle_subtracted.any()
         steady = resolved | (self._halves_known[0] == self._halves_known[1])
         needed_s = max(span_s - _LOCK_SLACK_S, 0.0) if span_s < _MAX_LOCK_S else np.inf
