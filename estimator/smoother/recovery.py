@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Bools, Floats
+from estimator.arrays import Floats
 from estimator.integers.resolution import Rounding, Whole, resolve
 from estimator.satellites import SATELLITE_IDS
 from estimator.smoother.arcs import Arcs, Break
@@ -21,6 +21,7 @@ from estimator.window.window import Window
 EVIDENCE_S = 60.0  # gathered after a signal's return
 PROBATION_S = 15.0  # at least
 _QUORUM, _LIARS = 8, 3
+_LOCKED_SIGMA = 1e-7  # only breaks whose lock is said to have held are so sure
 _NOTHING = Whole(np.zeros((0, 0)), np.zeros(0))
 
 
@@ -63,17 +64,7 @@ class Recovery:
         # While an outage will not heal, every other search doubts the odometry.
         failed = unhealed and 2 * len(last.whole.values) < len(last.breaks)
         self._loose = (self._loose != failed) and len(last.breaks) >= _QUORUM
-        refuted = self._resolve(last)
-        locked = [each for each in self._cycles.breaks if each.locked]
-        liars = [
-            each
-            for each, no in zip(self._cycles.breaks, refuted, strict=True)
-            if no and each.locked
-        ]
-        for each in locked if len(liars) >= _LIARS else liars:
-            each.locked = False
-        if len(liars) >= _LIARS:  # the others' word was only too early to be checked
-            self._resolve(last._replace(breaks=[], whole=_NOTHING))
+        self._resolve(last)
         if len(self._whole.values):
             self.window.suppose(self._cycles.factor(self._whole))
         self._beliefs.append(_Belief(now_gps_s, self._cycles.breaks, self._whole))
@@ -88,16 +79,22 @@ class Recovery:
         found_m, self._found_m = self._found_m, np.zeros(SATELLITE_IDS)
         return found_m
 
-    def _resolve(self, last: _Belief) -> Bools:
+    def _resolve(self, last: _Belief) -> None:
         breaks = [each for each in self.arcs.breaks if each.locked or math.isfinite(each.half_cyc)]
-        self._cycles, self._whole, refuted = LostCycles(breaks), _NOTHING, np.zeros(0, bool)
-        if breaks:
-            floating = self._cycles.floating(self.window, self.resets_gps_s, self._loose)
-            if self._jointly:
-                self._whole, refuted = resolve(floating, self._cycles.ways(), last.about(breaks))
-            else:
-                self._whole, refuted = Rounding(floating).finished()
-        return refuted
+        self._cycles, self._whole = LostCycles(breaks), _NOTHING
+        if not breaks:
+            return
+        floating = self._cycles.floating(self.window, self.resets_gps_s, self._loose)
+        (rounding := Rounding(floating)).take(_LOCKED_SIGMA)
+        liars = [each for each, no in zip(breaks, rounding.refuted, strict=True) if no]
+        for each in breaks if len(liars) >= _LIARS else liars:
+            each.locked = False
+        if len(liars) >= _LIARS:  # the others' word was only too early to be checked
+            self._resolve(last._replace(breaks=[], whole=_NOTHING))
+        elif self._jointly:
+            self._whole = resolve(floating, self._cycles.ways(), last.about(breaks))[0]
+        else:
+            self._whole = rounding.finished()[0]
 
     def _mark_fixed(self, now_gps_s: float) -> None:
         fixed = np.count_nonzero(self._whole.combinations, axis=0) > 0

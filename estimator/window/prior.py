@@ -30,8 +30,8 @@ class Prior:
             middle = blas.dsyrk(span_s, (root * variables.walk[slots, None]).T, lower=1)
             middle.flat[:: len(slots) + 1] += 1.0
             root = blas.dtrsm(1.0, cholesky(middle), root.T, lower=1, overwrite_b=1)
-            del middle
-            self.information = root.T @ root
+            del middle, self.information
+            self.information = blas.dgemm(1.0, root, root, trans_a=1).T
 
     def ordered(self, slots: Ints) -> Ints:
         """The prior's variables, and then those of these that it lacks."""

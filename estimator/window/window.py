@@ -97,7 +97,7 @@ class Window:
         """Until the next solution, as if it held this linear factor, whose rows share slots."""
         residual, ((slots, jacobian),), sigma, *_ = factor.linearise(self.variables.values)
         whitened, residual = self._whitened(slots, np.divide(jacobian, sigma)), residual / sigma
-        root = np.linalg.cholesky(whitened.T @ whitened + np.eye(len(residual)))
+        root = cholesky(whitened.T @ whitened + np.eye(len(residual)))
         self._supposed = lapack.dtrtrs(root, whitened.T, lower=1)[0]
         pull = lapack.dtrtrs(root, residual, lower=1)[0] @ self._supposed
         solved, step = self.column >= 0, lapack.dtrtrs(self._cholesky, pull, lower=1, trans=1)[0]
@@ -141,8 +141,6 @@ class Window:
         self._prior.add_to(normal, gradient, order, self.variables)
         # With the ended ones first, the end of the root is that of the Schur complement.
         first, kept = np.argsort(~ended, kind="stable"), slice(np.count_nonzero(ended), None)
-        normal = normal.take(first, 0)
-        root = cholesky(normal.take(first, 1).T)
-        del normal
+        root = cholesky(np.take(normal.take(first, 0), first, 1, normal, "clip").T)
         mean = self.variables.values[order[first]] - lapack.dpotrs(root, gradient[first], 1)[0]
         return mean[kept], np.ascontiguousarray(root[kept, kept])
