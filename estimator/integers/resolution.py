@@ -13,7 +13,8 @@ from estimator.integers.search import search
 FAILURE_RATE = 0.005  # the most that a combination may be doubted when it is accepted
 _WITHDRAWAL_RATE = 0.05  # and while it is kept
 _LIMIT = 4.0  # standard deviations
-_PLAIN_SIGMA, _LONE_SIGMA, _MAX_FRACTION = 0.12, 0.25, 0.25
+_PLAIN_SIGMA, _LONE_SIGMA = 0.12, 0.25
+_MAX_FRACTION = 0.2  # a clock's wander has long tails, so more may be the rest of a whole cycle
 _QUORUM = 6  # fewer could not check each other
 _CORRELATED = 4.0  # its variance, over what that would be if all the others were known
 _ZERO = 1e-6
@@ -24,6 +25,10 @@ class Whole(NamedTuple):
 
     combinations: Floats
     values: Floats
+
+    @staticmethod
+    def nothing(unknowns: int) -> "Whole":
+        return Whole(np.zeros((0, unknowns)), np.zeros(0))
 
     def rows(self, chosen: Bools) -> "Whole":
         return Whole(self.combinations[chosen], self.values[chosen])
@@ -93,7 +98,7 @@ class Rounding:
                 return
             self.open[i], error = False, float(mean[i] - round(mean[i]))
             self.refuted[i] = error**2 > _LIMIT**2 * variance
-            if _is_clear(error, variance) and abs(error) < _MAX_FRACTION and not self.refuted[i]:
+            if _is_clear(error, variance) and not self.refuted[i]:
                 self._values[i], gain = round(mean[i]), covariance[i] / variance
                 self.rest = Gaussian(
                     mean - gain * error, covariance - np.outer(gain, covariance[i])
@@ -141,4 +146,4 @@ def _pruned(whole: Whole, floating: Gaussian, ways: Floats) -> Whole:
 
 def _is_clear(error: float, variance: float) -> bool:
     """Whether the next whole number is unlikely enough."""
-    return 1 - 2 * abs(error) > -2 * variance * math.log(FAILURE_RATE)
+    return abs(error) < min(0.5 + variance * math.log(FAILURE_RATE), _MAX_FRACTION)

@@ -22,7 +22,6 @@ EVIDENCE_S = 60.0  # gathered after a signal's return
 PROBATION_S = 15.0  # at least
 _QUORUM, _LIARS = 8, 3
 _LOCKED_SIGMA = 1e-7  # only breaks whose lock is said to have held are so sure
-_NOTHING = Whole(np.zeros((0, 0)), np.zeros(0))
 
 
 class _Belief(NamedTuple):
@@ -42,9 +41,9 @@ class _Belief(NamedTuple):
 class Recovery:
     def __init__(self, window: Window, jointly: bool) -> None:
         self.window, self._jointly, self.arcs = window, jointly, Arcs()
-        self._cycles, self._whole = LostCycles([]), _NOTHING  # as of the last solution
+        self._cycles, self._whole = LostCycles([]), Whole.nothing(0)  # as of the last solution
         # Those of the last solutions, back to the first that is as old as the probation.
-        self._beliefs = deque([_Belief(-math.inf, [], _NOTHING)], maxlen=256)
+        self._beliefs = deque([_Belief(-math.inf, [], Whole.nothing(0))], maxlen=256)
         # When the receiver's clock jumped with no phase to see it.
         self.resets_gps_s = deque[float](maxlen=8)
         self._found_m, self._loose = np.zeros(SATELLITE_IDS), False
@@ -64,7 +63,8 @@ class Recovery:
         # While an outage will not heal, every other search doubts the odometry.
         failed = unhealed and 2 * len(last.whole.values) < len(last.breaks)
         self._loose = (self._loose != failed) and len(last.breaks) >= _QUORUM
-        self._resolve(last)
+        # The first keyframe after an outage costs the most to solve, so its search waits.
+        self._resolve(last, now_gps_s if unhealed else math.inf)
         if len(self._whole.values):
             self.window.suppose(self._cycles.factor(self._whole))
         self._beliefs.append(_Belief(now_gps_s, self._cycles.breaks, self._whole))
@@ -79,9 +79,9 @@ class Recovery:
         found_m, self._found_m = self._found_m, np.zeros(SATELLITE_IDS)
         return found_m
 
-    def _resolve(self, last: _Belief) -> None:
-        breaks = [each for each in self.arcs.breaks if each.locked or math.isfinite(each.half_cyc)]
-        self._cycles, self._whole = LostCycles(breaks), _NOTHING
+    def _resolve(self, last: _Belief, before_gps_s: float) -> None:
+        breaks = [each for each in self.arcs.breaks if each.can_be_whole(before_gps_s)]
+        self._cycles, self._whole = LostCycles(breaks), Whole.nothing(len(breaks))
         if not breaks:
             return
         floating = self._cycles.floating(self.window, self.resets_gps_s, self._loose)
@@ -90,8 +90,8 @@ class Recovery:
         for each in breaks if len(liars) >= _LIARS else liars:
             each.locked = False
         if len(liars) >= _LIARS:  # the others' word was only too early to be checked
-            self._resolve(last._replace(breaks=[], whole=_NOTHING))
-        elif self._jointly:
+            return
+        if self._jointly:
             self._whole = resolve(floating, self._cycles.ways(), last.about(breaks))[0]
         else:
             self._whole = rounding.finished()[0]

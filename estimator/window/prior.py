@@ -30,8 +30,10 @@ class Prior:
             middle = blas.dsyrk(span_s, (root * variables.walk[slots, None]).T, lower=1)
             middle.flat[:: len(slots) + 1] += 1.0
             root = blas.dtrsm(1.0, cholesky(middle), root.T, lower=1, overwrite_b=1)
-            del middle, self.information
-            self.information = blas.dgemm(1.0, root, root, trans_a=1).T
+            del middle
+            lower = blas.dsyrk(1.0, root, trans=1, lower=1)
+            self.information = np.add(lower, lower.T, root.T)
+            self.information.flat[:: len(slots) + 1] /= 2
 
     def ordered(self, slots: Ints) -> Ints:
         """The prior's variables, and then those of these that it lacks."""

@@ -55,16 +55,21 @@ class Window:
 
     def must_slide(self, now_s: float, room: int = 0) -> bool:
         """It is time to, or there is no room for so many more variables."""
-        return now_s - self._slid_s >= min(_BATCH_S, self._span_s) or self._is_crowded(room)
+        is_time = now_s - self._slid_s >= min(_BATCH_S, self._span_s)
+        return is_time or self._is_crowded(room, False, len(self._rows))
 
     def slide(self, now_s: float, room: int = 0) -> None:
         """Marginalises what is too old at this time, if that is due."""
-        if self.must_slide(now_s, room):
-            self._marginalise(now_s - self._span_s, now_s)
-        times_s = [now_s]  # then by thirds, and at last the idle variables
-        while self._is_crowded(room) and times_s[0] < math.inf:
-            times_s = [rows.time_s for rows in self._rows.values()] or [math.inf]
-            self._marginalise(math.nextafter(times_s[len(times_s) // 3], math.inf), now_s)
+        if not self.must_slide(now_s, room):
+            return
+        before_s, times_s = now_s - self._span_s, [rows.time_s for rows in self._rows.values()]
+        while before_s < math.inf:  # then by thirds, and at last the idle variables
+            times_s = [time_s for time_s in times_s if time_s >= before_s]
+            if not self._is_crowded(room, self._ended(before_s, now_s), len(times_s)):
+                break
+            before_s = math.nextafter(times_s[len(times_s) // 3], math.inf) if times_s else math.inf
+            room = 0  # which is worth one third, and no more
+        self._marginalise(before_s, now_s)
 
     def solve(self) -> None:
         variables, order = self.variables, self._prior.ordered(self.variables.live.nonzero()[0])
@@ -110,16 +115,21 @@ class Window:
         whitened: Floats = lapack.dtrtrs(self._cholesky, wide.T, lower=1)[0]
         return whitened
 
-    def _is_crowded(self, room: int) -> bool:
+    def _is_crowded(self, room: int, ended: Bools | bool, factors: int) -> bool:
         room *= len(self._prior.slots) < MAX_SIZE - 3 * room  # or sliding could make none
-        return max(int(np.count_nonzero(self.variables.live)), len(self._rows)) > MAX_SIZE - room
+        return max(int(np.count_nonzero(self.variables.live > ended)), factors) > MAX_SIZE - room
+
+    def _ended(self, before_s: float, now_s: float) -> Bools:
+        """The variables that nothing needs once the factors before this time have left."""
+        variables = self.variables
+        expired = variables.used_s + variables.keep_s < max(now_s + 1e-3, before_s)
+        ended: Bools = variables.live & (variables.used_s < before_s) & expired
+        return ended
 
     def _marginalise(self, before_s: float, now_s: float) -> None:
-        """The factors before this time, and the variables that nothing needs any more."""
         variables, self._slid_s = self.variables, now_s
         leaving = [self._rows.pop(f) for f, r in list(self._rows.items()) if r.time_s < before_s]
-        expired = variables.used_s + variables.keep_s < max(now_s + 1e-3, before_s)
-        ended = variables.live & (variables.used_s < before_s) & expired
+        ended = self._ended(before_s, now_s)
         touched = np.concatenate([ended.nonzero()[0], *(rows.slots for rows in leaving)])
         rates = variables.rate_slot[touched]  # which no factor may ever have used
         order = self._prior.ordered(np.concatenate([touched, rates[rates >= 0]]))

@@ -90,6 +90,14 @@ def test_one_that_is_a_fraction_off_is_left_out_of_the_fix():
     assert is_right(whole, truth)
 
 
+def test_one_that_has_wandered_most_of_a_cycle_is_not_taken_for_the_next_whole_number():
+    (mean, covariance), truth = problem(2, 24, sigma=0.04)
+    covariance[5, 5] += 0.13**2
+    whole, _ = resolve(Gaussian(mean + 0.72 * (np.arange(24) == 5), covariance), np.eye(24))
+    assert len(whole.values) == 23
+    assert is_right(whole, truth)
+
+
 def test_independent_unknowns_are_rounded_if_sure_and_refuted_if_precise_and_not_whole():
     floating = Gaussian(np.array([3.02, -7.4, 5.1, 2.0]), np.diag([0.05, 0.05, 0.2, 0.5]) ** 2)
     whole, refuted = resolve(floating)
