@@ -19,7 +19,6 @@ from estimator.window.factor import Linearised
 from estimator.window.variables import Variables
 
 # GPS, Galileo, BeiDou, QZSS, GLONASS.
-_WALK_M_SQRT_S = np.repeat([3e-3, 1e-3, 2.2e-3, 1.4e-3, 7e-3], IDS_PER_SYSTEM)
 _DRIFT_M_S = np.repeat([1e-4, 4e-5, 1e-4, 1e-4, 6e-4], IDS_PER_SYSTEM)
 _DRIFT_CORRELATION_S = 2_500.0
 _NEWS_S = 2_400.0  # in which the broadcast says as much again, if it makes no step
@@ -27,14 +26,16 @@ _INTERVAL_S = 30.0
 KEEP_S = 80.0  # after the satellite was last heard: a minute's outage, and the time to lock again
 
 
-def add_variables(prefit: Prefit, variables: Variables, scale: float) -> tuple[Ints, Ints]:
+def add_variables(
+    prefit: Prefit, variables: Variables, scale: float, walk_m_sqrt_s: Floats
+) -> tuple[Ints, Ints]:
     """The slots of the range errors and their drifts, for the satellites that are high enough."""
     satellite, high = prefit.satellite[prefit.is_high], prefit.is_high
     sigma_m = _sigma_m(prefit) * scale
     errors = variables.named("range", satellite, prefit.steps_m[high], sigma_m, KEEP_S)
     drift_m_s = _DRIFT_M_S[satellite] * scale
     drifts = variables.stationary("drift", satellite, drift_m_s, _DRIFT_CORRELATION_S, KEEP_S)
-    variables.walk[errors] = _WALK_M_SQRT_S[satellite] * prefit.staleness[high] * scale
+    variables.walk[errors] = walk_m_sqrt_s * prefit.staleness[high] * scale
     variables.rate_slot[errors] = drifts
     return errors, drifts
 

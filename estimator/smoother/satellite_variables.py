@@ -10,21 +10,29 @@ from estimator.satellites import L1_HZ, LIGHT_M_S
 from estimator.smoother.ambiguities import Ambiguities
 from estimator.smoother.arcs import Arcs
 from estimator.smoother.second_ambiguities import SecondAmbiguities
+from estimator.smoother.wander import Wander
+from estimator.tdcp.step import Step
 from estimator.window.variables import Variables
 
 
 class SatelliteVariables:
     def __init__(self, variables: Variables, arcs: Arcs, method: Method) -> None:
-        self._variables = variables
+        self._variables, self._wander = variables, Wander()
         self._scale = 1.0 if method.slow_errors else 1e-4  # of the errors beyond the models
         self.atmosphere = atmosphere.add_shared(variables, self._scale)
         self.ambiguities = Ambiguities(variables, arcs)
         self._second = SecondAmbiguities(variables, arcs)
 
+    def follow(self, step: Step, method: Method) -> None:
+        """Once an epoch."""
+        self.ambiguities.follow(step, trusts_repairs=method.scaled_slip_test)
+        self._wander.see(step)
+
     def add(self, now: Keyframe) -> None:
         """Gives the keyframe their slots."""
         prefit, variables, time_gps_s = now.step.prefit, self._variables, now.step.time_gps_s
-        errors, drifts = range_error.add_variables(prefit, variables, self._scale)
+        walks = self._wander.walk_m_sqrt_s(prefit.satellite[prefit.is_high])
+        errors, drifts = range_error.add_variables(prefit, variables, self._scale, walks)
         walk = self._second.activity.walk_m_sqrt_s(time_gps_s)
         delays = atmosphere.add_own(prefit, variables, self._scale, walk)
         slots = np.full((len(prefit.rows), 3), -1)

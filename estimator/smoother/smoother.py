@@ -91,7 +91,7 @@ class Smoother:
         if odometry and odometry.suspect_s:
             self._withdraw(odometry.source, step.time_gps_s - odometry.suspect_s)
         self.step, pending = step, self._pending or Keyframe(self._method, step, standing)
-        self.ambiguities.follow(step, trusts_repairs=self._method.scaled_slip_test)
+        self._satellites.follow(step, self._method)
         self.nlos.see_step(step)
         pending.extend(step, self._propagate(step, odometry), odometry)
         self._pending, now_s = pending, step.time_gps_s
