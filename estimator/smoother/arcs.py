@@ -56,10 +56,6 @@ class Break:
         """With this, the ambiguity changed by whole cycles. NaN while a half cycle is unknown."""
         return self.new.half_cyc - self.old.half_cyc
 
-    def can_be_whole(self, before_gps_s: float) -> bool:
-        """By the lock, or by a half cycle that is known on an arc from before this time."""
-        return self.locked or (math.isfinite(self.half_cyc) and self.new.began_gps_s < before_gps_s)
-
     def spans(self, time_gps_s: float) -> bool:
         return self.old.ended_gps_s < time_gps_s <= self.new.began_gps_s
 

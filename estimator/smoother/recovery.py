@@ -63,8 +63,7 @@ class Recovery:
         # While an outage will not heal, every other search doubts the odometry.
         failed = unhealed and 2 * len(last.whole.values) < len(last.breaks)
         self._loose = (self._loose != failed) and len(last.breaks) >= _QUORUM
-        # The first keyframe after an outage costs the most to solve, so its search waits.
-        self._resolve(last, now_gps_s if unhealed else math.inf)
+        self._resolve(last)
         if len(self._whole.values):
             self.window.suppose(self._cycles.factor(self._whole))
         self._beliefs.append(_Belief(now_gps_s, self._cycles.breaks, self._whole))
@@ -79,8 +78,8 @@ class Recovery:
         found_m, self._found_m = self._found_m, np.zeros(SATELLITE_IDS)
         return found_m
 
-    def _resolve(self, last: _Belief, before_gps_s: float) -> None:
-        breaks = [each for each in self.arcs.breaks if each.can_be_whole(before_gps_s)]
+    def _resolve(self, last: _Belief) -> None:
+        breaks = [each for each in self.arcs.breaks if each.locked or math.isfinite(each.half_cyc)]
         self._cycles, self._whole = LostCycles(breaks), Whole.nothing(len(breaks))
         if not breaks:
             return
