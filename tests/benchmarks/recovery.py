@@ -1,12 +1,12 @@
 """Outages cut into real logs on a fixed grid, and what they leave in the track.
 
-python -m tests.benchmarks.recovery [cases] [slips] [slowest]
+python -m tests.benchmarks.recovery [cases] [between] [slips] [slowest]
 """
 
 import os
 import sys
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing import Pool
 
 import numpy as np
@@ -26,7 +26,6 @@ AFTER_S = 25  # the sky's return, when the track is compared
 SHARED_WITH = Whole.shared_with  # gives what goes into the window for good
 STAYS_S = 90  # by then a fix can no longer be withdrawn
 GOOD_M, FAR_M = 0.05, 0.15
-FIRST_S = 20  # after the first carrier-phase fix
 TWO_BANDS = ("toronto-robot-a", "toronto-robot-e", "umea-walk", "colorado-walk", "tokyo-car")
 STILL = ("umea-static", "hongkong-static")
 THREE_SYSTEMS = TWO_BANDS[2:]
@@ -43,6 +42,7 @@ class Case:
     wheels: bool
     bands: str
     every_s: float
+    first_s: float = 20  # after the first carrier-phase fix
 
 
 CASES = (
@@ -157,7 +157,7 @@ def trials(case, name, items=None):
     items, settings = items or log(name, case.wheels), Settings(bands=case.bands)
     untouched = Untouched(items, settings)
     times_gps_s = np.array(list(untouched.fixes))
-    estimator, due_gps_s, found = Estimator(settings), times_gps_s[0] + FIRST_S, []
+    estimator, due_gps_s, found = Estimator(settings), times_gps_s[0] + case.first_s, []
     for i, item in enumerate(items):
         if not (fix := feed(estimator, item)) or fix.time_gps_s < due_gps_s:
             continue
@@ -189,11 +189,11 @@ def row(label, chosen):
     )
 
 
-def cases():
-    jobs = [(case, name) for case in CASES for name in case.names]
+def cases(chosen=CASES):
+    jobs = [(case, name) for case in chosen for name in case.names]
     with Pool(os.cpu_count()) as pool:
         found = dict(zip(jobs, pool.starmap(trials, jobs, 1), strict=True))
-    rows = [row(c.label, [t for name in c.names for t in found[c, name]]) for c in CASES]
+    rows = [row(c.label, [t for name in c.names for t in found[c, name]]) for c in chosen]
     print_table("What an outage leaves", HEADER, rows)
     rows = [row(f"{c.label}, {name}", each) for (c, name), each in found.items() if each]
     print_table("By recording", HEADER, rows)
@@ -203,7 +203,17 @@ def cases():
                 print(case.label, trial)
 
 
-PARTS = {"cases": cases, "slips": real_slips.tables, "slowest": slowest_epoch.table}
+def between():
+    """Half way between the outages that the search was tuned on."""
+    cases([replace(case, first_s=case.first_s + case.every_s // 2) for case in CASES])
+
+
+PARTS = {
+    "cases": cases,
+    "between": between,
+    "slips": real_slips.tables,
+    "slowest": slowest_epoch.table,
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:
