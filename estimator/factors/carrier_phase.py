@@ -44,7 +44,7 @@ def _by_wind_up(now: Keyframe) -> Floats:
     return now.step.prefit.wavelength_m - LIGHT_M_S / L1_HZ
 
 
-def sigma_m(now: Keyframe) -> Floats:
+def _sigma_m(now: Keyframe) -> Floats:
     prefit = now.step.prefit
     sigma_m: Floats = _SIGMA_M * np.sqrt(prefit.sin_elevation**-2 + prefit.cn0_variance)
     return sigma_m
@@ -61,4 +61,4 @@ class CarrierPhase(KeyframeFactor):
         jacobian = [*derivatives(now, held), (ambiguities[:, None], 1.0)]
         inflation = max(now.step.variance_factor / _USUAL_VARIANCE_FACTOR, 1.0)
         inflation *= max(_MULTIPATH_S / (now.span_s or _MULTIPATH_S), 1.0)
-        return Linearised(residual_m, jacobian, sigma_m(now)[held] * inflation**0.5, _HUBER)
+        return Linearised(residual_m, jacobian, _sigma_m(now)[held] * inflation**0.5, _HUBER)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Floats
+from estimator.gaussian import cholesky
 
 _CORE, _ROUNDS = 22, 8  # these bound the work
 
@@ -31,7 +32,7 @@ def decorrelated(covariance: Floats, information: Floats) -> Basis:
         if not _reduce(combinations[:core], basis.gains):
             break
     if core < len(ranked):
-        root = np.linalg.cholesky(combinations @ covariance @ combinations.T)
+        root = cholesky(combinations @ covariance @ combinations.T)
         _reduce(combinations, root / root.diagonal())
     return _sorted(combinations, covariance)
 

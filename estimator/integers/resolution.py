@@ -55,12 +55,9 @@ class Whole(NamedTuple):
         return beyond
 
 
-def resolve(
-    floating: Gaussian, ways: Floats | None = None, before: Whole | None = None
-) -> tuple[Whole, Bools]:
-    """Also returns the unknowns that are precise, and yet not whole.
+def resolve(floating: Gaussian, ways: Floats | None = None, before: Whole | None = None) -> Whole:
+    """Each row of `ways` marks a few unknowns that could be off by one, whatever the rest are.
 
-    Each row of `ways` marks a few unknowns that could be off by one, whatever the rest are.
     What was believed `before` is kept under more doubt than it could be accepted with.
     """
     rounding = Rounding(floating)
@@ -70,7 +67,7 @@ def resolve(
     if ways is not None and len(joint.values) >= _QUORUM:
         joint = _pruned(joint, rounding.rest, ways)
     parts = [rounding.whole, joint] if len(joint.values) >= _QUORUM else [rounding.whole]
-    return Whole(*map(np.concatenate, zip(*parts, strict=True))), rounding.refuted
+    return Whole(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Rounding:
@@ -79,16 +76,15 @@ class Rounding:
     def __init__(self, floating: Gaussian) -> None:
         self.rest, count = floating, len(floating.mean)
         self._values, self.open = np.full(count, np.nan), np.ones(count, bool)
-        self.refuted = np.zeros(count, bool)
+        self.refuted = np.zeros(count, bool)  # precise, and yet not whole
 
     @property
     def whole(self) -> Whole:
         return Whole(np.eye(len(self._values)), self._values).rows(np.isfinite(self._values))
 
-    def finished(self) -> tuple[Whole, Bools]:
-        """As from `resolve`."""
+    def finished(self) -> Whole:
         self.take(_LONE_SIGMA)
-        return self.whole, self.refuted
+        return self.whole
 
     def take(self, max_sigma: float) -> None:
         while self.open.any():

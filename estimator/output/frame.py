@@ -37,14 +37,15 @@ class Frame:
         published_ecef_m = state.position_ecef_m + self.shift_ecef_m(state)
         if step_ecef_m is not None:
             behind_m = self._published_ecef_m + step_ecef_m - published_ecef_m
-            east_m, north_m, up_m = state.enu_from_ecef.dot(behind_m).tolist()
+            behind_enu_m = state.enu_from_ecef.dot(behind_m)
+            east_m, north_m, up_m = behind_enu_m.tolist()
             across_m, up_m = math.hypot(east_m, north_m), abs(up_m)
             length_m = max(across_m, up_m)
             self._rate_m_s = min(max(length_m / _CORRECTION_S, least_m_s), most_m_s)
             allowed_m = _CORRECTION_M + self._rate_m_s * span_s
             if length_m > allowed_m and (tracking or across_m < _MAX_RECKONED_M):
                 across, up = (1 - allowed_m / max(each, allowed_m) for each in (across_m, up_m))
-                lag_m = state.enu_from_ecef.dot(behind_m) * (across, across, up)
+                lag_m = behind_enu_m * (across, across, up)
                 self.lag_ecef_m = lag_m.dot(state.enu_from_ecef)
                 published_ecef_m += self.lag_ecef_m
         self._published_ecef_m, self._time_gps_s = published_ecef_m, state.time_gps_s

@@ -70,7 +70,7 @@ class Ambiguities:
             *(prefit.satellite, prefit.wavelength_m, slots[:, None]),
             np.where(known, prefit.phase_m - step.phase_m, np.nan),
             np.where(self._doubted[prefit.satellite], 0.0, np.inf),
-            step.phase_m - prefit.steps_m - prefit.code_m,
+            step.level_m,
             prefit.cn0_variance + 1 / prefit.sin_elevation,
         )
         return Phases._make(column[held] for column in columns)

@@ -91,9 +91,9 @@ class Recovery:
         if len(liars) >= _LIARS:  # the others' word was only too early to be checked
             return
         if self._jointly:
-            self._whole = resolve(floating, self._cycles.ways(), last.about(breaks))[0]
+            self._whole = resolve(floating, self._cycles.ways(), last.about(breaks))
         else:
-            self._whole = rounding.finished()[0]
+            self._whole = rounding.finished()
 
     def _mark_fixed(self, now_gps_s: float) -> None:
         fixed = np.count_nonzero(self._whole.combinations, axis=0) > 0

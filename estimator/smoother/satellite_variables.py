@@ -17,15 +17,15 @@ from estimator.window.variables import Variables
 
 class SatelliteVariables:
     def __init__(self, variables: Variables, arcs: Arcs, method: Method) -> None:
-        self._variables, self._wander = variables, Wander()
+        self._variables, self._method, self._wander = variables, method, Wander()
         self._scale = 1.0 if method.slow_errors else 1e-4  # of the errors beyond the models
         self.atmosphere = atmosphere.add_shared(variables, self._scale)
         self.ambiguities = Ambiguities(variables, arcs)
         self._second = SecondAmbiguities(variables, arcs)
 
-    def follow(self, step: Step, method: Method) -> None:
+    def follow(self, step: Step) -> None:
         """Once an epoch."""
-        self.ambiguities.follow(step, trusts_repairs=method.scaled_slip_test)
+        self.ambiguities.follow(step, trusts_repairs=self._method.scaled_slip_test)
         self._wander.see(step)
 
     def add(self, now: Keyframe) -> None:

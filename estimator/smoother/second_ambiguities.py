@@ -52,8 +52,7 @@ class SecondAmbiguities:
         both = np.column_stack([slots, variables.find("ambiguity")[satellite]])
         lock_s = np.where(broken & kept, 0.0, second.lock_s[used])
         prefit, rows = step.prefit, second.rows[used]
-        first_m = (step.phase_m - prefit.steps_m - prefit.code_m)[rows]
-        level_m = first_m + phase_m - second.code_m[used]
+        level_m = step.level_m[rows] + phase_m - second.code_m[used]
         variance = second.cn0_variance[used] - prefit.cn0_variance[rows] + 1 / sin_elevation
         signals = satellite, second.wavelength_m[used], both, np.zeros(len(signal))
         self._arcs.see(step.time_gps_s, Phases(*signals, lock_s, level_m, variance))

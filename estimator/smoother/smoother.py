@@ -68,7 +68,7 @@ class Smoother:
         self._untracked_gps_s = self._solved_gps_s = step.time_gps_s
         self._code_gps_s, self._codes = step.time_gps_s - 1.0, list[Pseudorange]()
         self._origin = _NO_SLOTS
-        self._since_m2 = self._blind_m2 = np.zeros((4, 4))
+        self._blind_m2 = np.zeros((4, 4))
         self.moved_ecef_m: Floats | None = None  # in the newest step, by the phase or the odometry
         self.behind: Callable[[], None] | None = None  # work to do before the next epoch
         self._slid = False  # since the last solution
@@ -91,7 +91,7 @@ class Smoother:
         if odometry and odometry.suspect_s:
             self._withdraw(odometry.source, step.time_gps_s - odometry.suspect_s)
         self.step, pending = step, self._pending or Keyframe(self._method, step, standing)
-        self._satellites.follow(step, self._method)
+        self._satellites.follow(step)
         self.nlos.see_step(step)
         pending.extend(step, self._propagate(step, odometry), odometry)
         self._pending, now_s = pending, step.time_gps_s
@@ -139,10 +139,10 @@ class Smoother:
             moved_ecef_m if step.tracking or (odometry and odometry.displacement) else None
         )
         # The phase's noise at the epochs in between cancels in the sum of its differences.
-        self._since_m2 = self._blind_m2 + change.covariance
+        since_m2 = self._blind_m2 + change.covariance
         if not step.tracking:
-            self._blind_m2, self._untracked_gps_s = self._since_m2, step.time_gps_s
-        state.position_m2, state.relative_m2 = self._solved_m2 + self._since_m2[:3, :3]
+            self._blind_m2, self._untracked_gps_s = since_m2, step.time_gps_s
+        state.position_m2, state.relative_m2 = self._solved_m2 + since_m2[:3, :3]
         state.enu_from_ecef = rotation
         return change.mean
 
@@ -214,4 +214,4 @@ class Smoother:
         for code in self._codes:
             self.nlos.see_code(code.satellite, code.error_m(values), code.now.code_span_s)
         self._solved_gps_s, self._codes = state.time_gps_s, []
-        self._since_m2 = self._blind_m2 = np.zeros((4, 4))
+        self._blind_m2 = np.zeros((4, 4))

@@ -41,7 +41,7 @@ def by_whole_cycles(prefit: Prefit, changes: Differences, expected: Gaussian) ->
     geometry, sigma = prefit.geometry[used] / half_m[:, None], changes.sigma_m[used] / half_m
     halves = changes.change_m[used] / half_m - geometry @ change.mean
     covariance = geometry @ change.covariance @ geometry.T + np.diag(sigma**2)
-    (rows, values), _ = resolve(Gaussian(halves, covariance * _GENEROUS))
+    rows, values = resolve(Gaussian(halves, covariance * _GENEROUS))
     if len(values) <= _QUORUM:
         return None
     across = rows @ geometry @ expected.covariance[CHANGE]

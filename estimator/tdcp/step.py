@@ -63,6 +63,12 @@ class Step:
         unanimous = precise and spare >= -1 and not slips.fit.dissent
         self.decisive = unanimous or (self.tracking and not slips.fit.contested)  # over odometry
 
+    @property
+    def level_m(self) -> Floats:
+        """The phase less the code: a coarse ambiguity."""
+        level_m: Floats = self.phase_m - self.prefit.steps_m - self.prefit.code_m
+        return level_m
+
 
 def _fit_dopplers(prefit: Prefit, motion: Gaussian, factor: float) -> tuple[Fit, Floats]:
     def consensus(sigma_m_s: Floats) -> Fit:

@@ -30,11 +30,11 @@ class Window:
     def __init__(self, time_s: float, span_s: float) -> None:
         self.variables, self._span_s = Variables(), span_s
         self.start_s = self._slid_s = time_s  # the variables have wandered up to the start
-        self.column = np.full(CAPACITY, -1)  # of each variable in the last solution
+        self._column = np.full(CAPACITY, -1)  # of each variable in the last solution
         self._rows: dict[Factor, Rows] = {}  # in time order
         self._cholesky = self._supposed = np.eye(0)
         self._moved = np.zeros(CAPACITY)  # back to the solution, from where `suppose` put it
-        self._prior = Prior(np.zeros(0), np.eye(0), self.column[:0], self.variables, 0)
+        self._prior = Prior(np.zeros(0), np.eye(0), self._column[:0], self.variables, 0)
 
     def add(self, time_s: float, factors: Iterable[Factor]) -> None:
         """Times may not fall, but to `start_s`: such factors leave with the next that do."""
@@ -88,7 +88,7 @@ class Window:
             settled = (abs(np.log(system.weights() / weights)) < math.log(_WEIGHT_CHANGE)).all()
             if settled and all(r.has_moved(variables.values) < _FAR for r in self._rows.values()):
                 break
-        self.column[:], self.column[order] = -1, np.arange(len(order))
+        self._column[:], self._column[order] = -1, np.arange(len(order))
         self._supposed, self._moved[:] = np.zeros((0, len(order))), 0.0
 
     def covariance(self, slots: Ints, jacobian: Floats | None = None) -> Floats:
@@ -105,13 +105,13 @@ class Window:
         root = cholesky(whitened.T @ whitened + np.eye(len(residual)))
         self._supposed = lapack.dtrtrs(root, whitened.T, lower=1)[0]
         pull = lapack.dtrtrs(root, residual, lower=1)[0] @ self._supposed
-        solved, step = self.column >= 0, lapack.dtrtrs(self._cholesky, pull, lower=1, trans=1)[0]
-        self._moved[solved] = step[self.column[solved]]
+        solved, step = self._column >= 0, lapack.dtrtrs(self._cholesky, pull, lower=1, trans=1)[0]
+        self._moved[solved] = step[self._column[solved]]
         self.variables.values -= self._moved
 
     def _whitened(self, slots: Ints, jacobian: Floats) -> Floats:
         wide = np.zeros((len(jacobian), len(self._cholesky)))
-        np.add.at(wide.T, self.column[slots], jacobian.T)
+        np.add.at(wide.T, self._column[slots], jacobian.T)
         whitened: Floats = lapack.dtrtrs(self._cholesky, wide.T, lower=1)[0]
         return whitened
 

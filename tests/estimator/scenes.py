@@ -1,6 +1,6 @@
 """Small scenarios, and ways to spoil a step on its way to the estimator."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from drivers.simulated.scenario import GnssErrors, Scenario
 from drivers.simulated.simulation import Simulation
 from estimator.fix import SatelliteUse
 from estimator.frames import ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
+from tests.benchmarks import cuts
 
 # Every real error but the random slips and dropouts, so that a test's own fault is the only one.
 UNBROKEN = GnssErrors(flagged_slips_per_hour=0, unflagged_slips_per_hour=0, dropouts_per_hour=0)
@@ -35,9 +36,7 @@ def with_epoch(step, **changes):
 
 def only(step, kept):
     """The step with just the satellites of this mask."""
-    columns = {field.name: getattr(step.epoch, field.name) for field in fields(step.epoch)}
-    arrays = {name: a[kept] for name, a in columns.items() if isinstance(a, np.ndarray)}
-    return with_epoch(step, **arrays)
+    return replace(step, epoch=cuts.only(step.epoch, kept))
 
 
 def during(start_s, end_s, alter):

@@ -7,7 +7,7 @@ import pytest
 
 from estimator.gaussian import Gaussian, inverse
 from estimator.integers.decorrelation import decorrelated
-from estimator.integers.resolution import FAILURE_RATE, Whole, resolve
+from estimator.integers.resolution import FAILURE_RATE, Rounding, Whole, resolve
 from estimator.integers.search import search
 
 
@@ -50,16 +50,14 @@ def test_the_search_finds_the_nearest_whole_vector(seed):
 
 def test_many_precise_unknowns_are_all_found_though_none_could_be_rounded():
     floating, truth = problem(0, 30)
-    whole, _ = resolve(floating)
+    whole = resolve(floating)
     assert not np.array_equal(np.rint(floating.mean), truth)
     assert len(whole.values) == 30
     assert is_right(whole, truth)
 
 
 def test_a_weak_problem_is_mostly_refused_and_fails_within_the_stated_rate():
-    found = [
-        (resolve(f)[0], truth) for f, truth in (problem(seed, 10, 0.12) for seed in range(400))
-    ]
+    found = [(resolve(f), truth) for f, truth in (problem(seed, 10, 0.12) for seed in range(400))]
     assert 10 < sum(len(whole.values) > 0 for whole, _ in found) < 300
     assert sum(not is_right(*each) for each in found) <= 400 * FAILURE_RATE
 
@@ -70,13 +68,13 @@ def test_unknowns_that_are_not_whole_at_all_are_refused():
     spoiled = (
         Gaussian(f.mean + more, f.covariance) for f, more in zip(problems, fractions, strict=True)
     )
-    assert not any(len(resolve(floating)[0].values) for floating in spoiled)
+    assert not any(len(resolve(floating).values) for floating in spoiled)
 
 
 def test_a_subset_is_fixed_where_some_are_too_noisy():
     (mean, covariance), truth = problem(1, 24)
     covariance[[3, 9], [3, 9]] += 1.0
-    whole, _ = resolve(Gaussian(mean + 0.9 * np.isin(np.arange(24), [3, 9]), covariance))
+    whole = resolve(Gaussian(mean + 0.9 * np.isin(np.arange(24), [3, 9]), covariance))
     assert len(whole.values) == 22
     assert not whole.combinations[:, [3, 9]].any()
     assert is_right(whole, truth)
@@ -84,7 +82,7 @@ def test_a_subset_is_fixed_where_some_are_too_noisy():
 
 def test_one_that_is_a_fraction_off_is_left_out_of_the_fix():
     (mean, covariance), truth = problem(2, 24, sigma=0.04)
-    whole, _ = resolve(Gaussian(mean + 0.25 * (np.arange(24) == 5), covariance), np.eye(24))
+    whole = resolve(Gaussian(mean + 0.25 * (np.arange(24) == 5), covariance), np.eye(24))
     assert len(whole.values) == 23
     assert not whole.combinations[:, 5].any()
     assert is_right(whole, truth)
@@ -93,27 +91,26 @@ def test_one_that_is_a_fraction_off_is_left_out_of_the_fix():
 def test_one_that_has_wandered_most_of_a_cycle_is_not_taken_for_the_next_whole_number():
     (mean, covariance), truth = problem(2, 24, sigma=0.04)
     covariance[5, 5] += 0.13**2
-    whole, _ = resolve(Gaussian(mean + 0.72 * (np.arange(24) == 5), covariance), np.eye(24))
+    whole = resolve(Gaussian(mean + 0.72 * (np.arange(24) == 5), covariance), np.eye(24))
     assert len(whole.values) == 23
     assert is_right(whole, truth)
 
 
 def test_independent_unknowns_are_rounded_if_sure_and_refuted_if_precise_and_not_whole():
     floating = Gaussian(np.array([3.02, -7.4, 5.1, 2.0]), np.diag([0.05, 0.05, 0.2, 0.5]) ** 2)
-    whole, refuted = resolve(floating)
+    whole, rounding = resolve(floating), Rounding(floating)
+    rounding.finished()
     assert whole.combinations.argmax(axis=1).tolist() == [0, 2]
     assert whole.values.tolist() == [3, 5]
-    assert refuted.tolist() == [False, True, False, False]
+    assert rounding.refuted.tolist() == [False, True, False, False]
 
 
 def test_a_fix_is_kept_under_some_doubt_but_lends_none_to_another():
     kept = 0
     for floating, truth in (problem(seed, 10, 0.12) for seed in range(60)):
-        if not len(resolve(floating)[0].values):
-            kept += len(resolve(floating, before=Whole(np.eye(10), truth))[0].values) > 0
-            assert not len(
-                resolve(floating, before=Whole(np.eye(10), truth + 1e3 * np.pi))[0].values
-            )
+        if not len(resolve(floating).values):
+            kept += len(resolve(floating, before=Whole(np.eye(10), truth)).values) > 0
+            assert not len(resolve(floating, before=Whole(np.eye(10), truth + 1e3 * np.pi)).values)
     assert kept > 5
 
 

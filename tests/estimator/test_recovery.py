@@ -132,10 +132,10 @@ def test_a_wrong_fix_is_withdrawn_and_the_track_returns(monkeypatch):
     plain, lying = Drive(scenario), []
 
     def lie(floating, *others):
-        whole, refuted = resolve(floating, *others)
+        whole = resolve(floating, *others)
         if lying and len(whole.values):
             whole = Whole(whole.combinations, whole.values + np.arange(len(whole.values)) % 2)
-        return whole, refuted
+        return whole
 
     def switch(step):
         lying[:] = [True] * (step.elapsed_s < 50)
@@ -256,10 +256,8 @@ def test_a_fix_that_changes_just_before_its_probation_ends_is_not_kept(monkeypat
     resolve, lying = recovery.resolve, []
 
     def lie(*problem):
-        whole, refuted = resolve(*problem)
-        return whole._replace(
-            values=whole.values + len(lying) * (np.arange(len(whole.values)) % 2)
-        ), refuted
+        whole = resolve(*problem)
+        return whole._replace(values=whole.values + len(lying) * (np.arange(len(whole.values)) % 2))
 
     def switch(step):
         lying[:] = [True] * (step.elapsed_s >= 97)
