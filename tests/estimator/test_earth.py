@@ -174,7 +174,7 @@ def test_the_end_of_a_faulty_ephemeris_does_not_drag_the_other_satellites(error_
         return replace(step, navigation=[*step.navigation, *extra])
 
     drive = Drive(quiet, mend, frame="earth")
-    assert flat_m(drive.error_m[-1]) < 0.6
+    assert flat_m(drive.error_m[-1]) < 0.35
 
 
 def test_a_maps_shift_does_not_put_a_robot_that_is_elsewhere_on_its_start():
