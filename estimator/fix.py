@@ -29,6 +29,16 @@ class Reason(Enum):
     SETTLING = "carrier phase is back, and must first prove steady"
     FRAME_LOST = "the known frame is lost: put the robot on a known point"
     METHOD = "the chosen method does not use carrier phase"
+    PHASE_REFUTED = "the carrier phase ran off from the code, and is left out"
+
+
+class Integrity(Enum):
+    """Whether a fault would have shown, and whether one did."""
+
+    CHECKED = "the measurements agree"
+    UNCHECKED = "too few satellites to check the position"
+    DOUBTED = "the measurements contradict each other, so the stated error is widened"
+    OFF_START = "the code does not put the robot on origin.start, so the stated error is widened"
 
 
 class SatelliteUse(IntEnum):
@@ -44,6 +54,7 @@ class SatelliteUse(IntEnum):
     NO_EPHEMERIS = 7
     UNHEALTHY = 8
     OUTLIER = 9
+    DRIFTING = 10
 
 
 USE_WORDS = {
@@ -57,6 +68,7 @@ USE_WORDS = {
     SatelliteUse.NO_EPHEMERIS: "no current ephemeris",
     SatelliteUse.UNHEALTHY: "broadcast as unhealthy",
     SatelliteUse.OUTLIER: "disagrees with the other satellites",
+    SatelliteUse.DRIFTING: "left out: its range runs off from the other satellites'",
 }
 
 
@@ -66,6 +78,7 @@ class OdometryState(Enum):
     USED = "in use"
     STANDING = "standing still"
     SLIPPING = "spinning or skidding: outvoted by the satellites"
+    DOUBTED = "wrong a moment ago: not believed until the satellites confirm it"
     MISWIRED = "not used: left and right are swapped, or a sign is flipped"
     WRONG_SCALE = "not used: the distance is far off, check the encoders and the wheel settings"
 
@@ -135,3 +148,4 @@ class Fix:
     # the position is known against the one before it to a few centimetres again.
     outages_healed: int = 0
     outages_unhealed: int = 0
+    integrity: Integrity = Integrity.UNCHECKED

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimator.fix import Fix, OdometryState, Quality, Reason, Satellites, Solution
+from estimator.fix import Fix, Integrity, OdometryState, Quality, Reason, Satellites, Solution
 from estimator.models.broadcast import Signals
 from estimator.models.linearisation import MIN_FOLLOWED
 from estimator.models.single_point import MIN_SATELLITES
@@ -38,7 +38,8 @@ class Reporter:
         graded = quality, reason, found if quality else None
         time = state.stamp_gps_s, *signals.broadcast.leap_s(signals.epoch)
         satellites = satellite_use.placed(signals, smoother)
-        return self._told(time, graded, odometry.state, satellites)
+        integrity = Integrity.CHECKED if step.tracking else Integrity.UNCHECKED
+        return self._told(time, graded, odometry.state, satellites, integrity)
 
     def no_fix(self, signals: Signals) -> Fix:
         epoch, stamp_gps_s = signals.epoch, round(signals.epoch.time_gps_s, 2)
@@ -61,7 +62,8 @@ class Reporter:
         graded: tuple[Quality, Reason | None, Solution | None],
         odometry: OdometryState,
         satellites: Satellites,
+        integrity: Integrity = Integrity.UNCHECKED,
     ) -> Fix:
         frames = self._frames
         head = *time, *graded, *frames.told, odometry, satellites
-        return Fix(*head, frames.on_earth, frames.far, *self._outages.counts)
+        return Fix(*head, frames.on_earth, frames.far, *self._outages.counts, integrity)
