@@ -11,7 +11,7 @@ APT_INSTALL := provisioning/apt-install.sh
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header
 
-.PHONY: help demo test lint test-lowest test-vm accuracy hours recovery paper bench fuzz soak deb lock
+.PHONY: help demo test lint test-lowest test-vm accuracy hours recovery integrity paper bench fuzz soak deb lock
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -47,6 +47,9 @@ hours: $(DEV) ## the error over hours, and on the Earth
 
 recovery: $(DEV) ## what outages leave in the track
 	$(BIN)/python -m tests.benchmarks.recovery $(ARGS)
+
+integrity: $(DEV) ## injected faults, and the fixes that mislead
+	$(BIN)/python -m tests.benchmarks.integrity $(ARGS)
 
 paper: $(DEV) ## the paper's tables, reproduced
 	$(BIN)/python -m tests.benchmarks.paper $(ARGS)
