@@ -10,11 +10,12 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
-from estimator.fix import Fix, Satellites, SatelliteUse, Solution
+from estimator.fix import Fix, Integrity, Satellites, SatelliteUse, Solution
 from estimator.gpstime import unix_from_gps
 from estimator.satellites import satellite_name
 
 SCHEMA_VERSION = 1
+INTEGRITIES = {state.name.lower(): state for state in Integrity}  # by their names in a payload
 
 Level: TypeAlias = Literal["ok", "warning", "error"]
 # name, use, elevation_deg, azimuth_deg, cn0_dbhz, repaired_cyc
@@ -29,6 +30,9 @@ _FrameEarth: TypeAlias = Annotated[
 ]
 _FrameFar: TypeAlias = Annotated[
     bool, Meta(description="The frame was kept from its start, and has proved far off on the Earth")
+]
+_Integrity: TypeAlias = Annotated[
+    str | None, Meta(description="checked, unchecked, doubted or off_start; more may be added")
 ]
 _USE_NAMES = {use.value: use.name.lower() for use in SatelliteUse}
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -56,8 +60,13 @@ class FixPayload(Struct, frozen=True, kw_only=True, gc=False):
     frame_far: _FrameFar = False
     frame_lost: Annotated[bool, _say("An earlier frame could not be kept")]
     odometry: Annotated[
-        str, _say("absent, aligning, used, standing, slipping, miswired or wrong_scale")
+        str,
+        _say(
+            "absent, aligning, used, standing, slipping, doubted, miswired or wrong_scale;"
+            " more may be added"
+        ),
     ]
+    integrity: _Integrity = None
     lat_deg: Annotated[_Latitude | None, _say("WGS 84 latitude")] = None
     lon_deg: Annotated[_Longitude | None, _say("WGS 84 longitude")] = None
     height_m: Annotated[float | None, _say("Height above the ellipsoid")] = None
@@ -112,6 +121,7 @@ class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
     sigma_abs_m: Annotated[
         _Size | None, _say("RMS horizontal error on the Earth of the newest fix")
     ] = None
+    integrity: _Integrity = None
     receiver_connected: Annotated[bool, _say("The receiver's port is open")] = False
     receiver_problem: Annotated[str | None, _say("What is wrong with the receiver")] = None
     receiver_rate_hz: Annotated[float | None, _say("Measured rate of epochs")] = None
@@ -177,6 +187,7 @@ def fix_payload(fix: Fix, seq: int, with_satellites: bool = False) -> FixPayload
         frame_far=bool(fix.frame_far),
         frame_lost=bool(fix.frame_lost),
         odometry=fix.odometry.name.lower(),
+        integrity=fix.integrity.name.lower(),
         satellites=_satellite_rows(fix.satellites) if with_satellites else UNSET,
         outages_healed=int(fix.outages_healed) if with_satellites else UNSET,
         outages_unhealed=int(fix.outages_unhealed) if with_satellites else UNSET,

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.wheel_direction import WheelDirection
 from estimator.core import Estimator, PointRefusedError
 from estimator.fix import Fix, OdometryState, Quality, Reason, Satellites
 from estimator.frames import Geodetic
@@ -55,6 +56,7 @@ class Tracker:
         self.faults = 0
         self.last_fault: str | None = None
         self.outages = self._earlier = earlier or Outages()
+        self.wheel_direction = WheelDirection()
         self._newest: Fix | None = None
         # A decoder tells each ephemeris only once, so a new estimator must get it from here.
         self._heard: dict[tuple[type, int], Navigation] = {}
@@ -68,6 +70,7 @@ class Tracker:
     def feed(self, item: Epoch | Navigation | Motion) -> Fix | None:
         try:
             if isinstance(item, Motion):
+                self.wheel_direction.add(item)
                 self.estimator.add_motion(item)
             elif isinstance(item, Epoch):
                 return self._solve(item)

@@ -105,6 +105,20 @@ class EstimatorSettings(Struct, frozen=True, forbid_unknown_fields=True):
     ] = "auto"
 
 
+class HealthSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """When health is no longer `ok`."""
+
+    error_limit_m: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=10_000,
+            description="Health warns while the stated error in the frame, as a horizontal RMS, is"
+            " over this. Set it to what the job can work with. 0 turns the warning off.",
+        ),
+    ] = 0.5
+
+
 class StateSettings(Struct, frozen=True, forbid_unknown_fields=True):
     """What outlives a restart."""
 
@@ -149,6 +163,7 @@ class Config(Struct, frozen=True, forbid_unknown_fields=True):
     estimator: EstimatorSettings = field(default_factory=EstimatorSettings)
     nmea: NmeaSettings = field(default_factory=NmeaSettings)
     mqtt: MqttSettings = field(default_factory=MqttSettings)
+    health: HealthSettings = field(default_factory=HealthSettings)
     state: StateSettings = field(default_factory=StateSettings)
     recorder: RecorderSettings = field(default_factory=RecorderSettings)
 

@@ -7,7 +7,7 @@ from msgspec import UNSET
 
 from agent.control.protocol import Status
 from agent.frame_words import frame_words
-from agent.payloads import FixPayload
+from agent.payloads import INTEGRITIES, FixPayload
 from estimator.fix import USE_WORDS, OdometryState
 
 _STATES = {0: "no position", 1: "code only", 5: "tracking carrier phase", 6: "wheels alone"}
@@ -35,6 +35,8 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
         yield problem.level.capitalize(), problem.text
     if fix is not None:
         yield from _position_rows(fix)
+        if shift := status.last_shift:
+            yield "Last shift", f"{shift.words} at {shift.time}"
         yield from _satellite_rows(fix)
     yield from _receiver_rows(status)
     rate = f"; {health.wheels_rate_hz:.0f} frames a second" if health.wheels_rate_hz else ""
@@ -86,6 +88,8 @@ def _position_rows(fix: FixPayload) -> Iterator[tuple[str, str]]:
     yield "Position", f"{fix.lat_deg:.8f}, {fix.lon_deg:.8f}, {fix.height_m:.3f} m ellipsoidal"
     relative = "" if fix.frame_earth else f"{fix.sigma_rel_m:.3f} m in the frame, "
     yield "Error (RMS)", f"{relative}{fix.sigma_abs_m:.3f} m on the Earth"
+    if integrity := INTEGRITIES.get(fix.integrity or ""):
+        yield "Integrity", integrity.value
     yield "Frame", frame_words(fix)
     heading = "unknown" if fix.heading_deg is None else f"{fix.heading_deg:.1f}°"
     yield "Motion", f"{fix.speed_m_s:.2f} m/s, heading {heading}"

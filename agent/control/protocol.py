@@ -11,6 +11,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from agent.payloads import SCHEMA_VERSION, FixPayload, HealthPayload, Level
+from agent.shifts import Shift
 from agent.state.formats import KnownPoint
 from estimator.saved import Calibration
 
@@ -38,6 +39,7 @@ class GetStatus(_Request, frozen=True, tag="status"):
 
 class Mark(_Request, frozen=True, tag="mark"):
     name: _Name
+    force: bool = False  # even if the robot moves
 
 
 class Unmark(_Request, frozen=True, tag="unmark"):
@@ -47,6 +49,7 @@ class Unmark(_Request, frozen=True, tag="unmark"):
 class AtName(_Request, frozen=True, tag="at"):
     name: _Name
     compare: bool = False  # only say how far off the position is
+    force: bool = False  # even if the robot moves, or the point is far outside the stated error
 
 
 class AtPlace(_Request, frozen=True, tag="at_place"):
@@ -54,6 +57,7 @@ class AtPlace(_Request, frozen=True, tag="at_place"):
     lon_deg: Annotated[float, Meta(ge=-180, le=180)]
     height_m: Annotated[float, Meta(ge=-1e5, le=1e5)]
     compare: bool = False
+    force: bool = False
 
 
 class Reframe(_Request, frozen=True, tag="reframe"):
@@ -96,6 +100,7 @@ class Status(Struct, frozen=True, kw_only=True):
     mqtt: BrokerLink | None  # None if it is off
     calibrations: tuple[Calibration, ...]
     points: dict[str, KnownPoint]
+    last_shift: Shift | None = None  # since the agent's start
 
 
 class Reply(Struct, frozen=True, omit_defaults=True):

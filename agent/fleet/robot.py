@@ -6,8 +6,9 @@ from msgspec import Struct
 
 from agent.fleet.trail import Trail
 from agent.mqtt.thinning import Thinner
-from agent.payloads import FixPayload, HealthPayload, StatusPayload
-from estimator.fix import Quality
+from agent.payloads import INTEGRITIES, FixPayload, HealthPayload, StatusPayload
+from agent.shifts import Shift, is_shift, shift_between
+from estimator.fix import Integrity, Quality
 
 State: TypeAlias = Literal["ok", "warning", "error", "stale", "offline"]
 _TRAIL_STEP_M = 0.3
@@ -27,6 +28,7 @@ class Row(Struct, gc=False):
     heading_deg: float | None
     sigma_rel_m: float | None
     sigma_abs_m: float | None
+    frame: int | None
     frame_earth: bool
 
 
@@ -35,6 +37,7 @@ class Robot:
         self.fix: FixPayload | None = None
         self.health: HealthPayload | None = None
         self.status: StatusPayload | None = None
+        self.last_shift: Shift | None = None
         self.trail = Trail()
         self.truth: Trail | None = None
         self._placed: FixPayload | None = None  # the newest fix with a position
@@ -42,16 +45,24 @@ class Robot:
         self._offline = False
         self._thinner = Thinner(_TRAIL_STEP_M)
 
+    @property
+    def frame(self) -> int | None:
+        """That of the last known position."""
+        return None if self._placed is None else self._placed.frame
+
     def take_fix(self, fix: FixPayload, now_mono_s: float) -> None:
         self.fix, self._heard_mono_s, self._offline = fix, now_mono_s, False
         if fix.lat_deg is not None and fix.lon_deg is not None:
+            if self._placed and is_shift(self._placed, fix):
+                self.last_shift = shift_between(self._placed, fix)
+                self.take_past_fix(self._placed)  # where the old frame's line ends
             self._placed = fix
             if self._thinner.keeps(fix):
                 self.take_past_fix(fix)
 
     def take_past_fix(self, fix: FixPayload) -> None:
         if fix.lat_deg is not None and fix.lon_deg is not None:
-            self.trail.add(fix.time_gps_s, fix.lat_deg, fix.lon_deg)
+            self.trail.add(fix.time_gps_s, fix.lat_deg, fix.lon_deg, fix.frame)
 
     def take_health(self, health: HealthPayload, now_mono_s: float) -> None:
         self.health, self._heard_mono_s, self._offline = health, now_mono_s, False
@@ -75,6 +86,7 @@ class Robot:
             heading_deg=None if placed is None else placed.heading_deg,
             sigma_rel_m=None if self.fix is None else self.fix.sigma_rel_m,
             sigma_abs_m=None if self.fix is None else self.fix.sigma_abs_m,
+            frame=self.frame,
             frame_earth=self.fix is not None and self.fix.frame_earth,
         )
 
@@ -94,4 +106,7 @@ class Robot:
             return "warning", health.reason
         if fix is not None and fix.quality != Quality.PHASE.value:
             return "warning", fix.reason
+        integrity = INTEGRITIES.get(fix.integrity or "") if fix else None
+        if integrity in (Integrity.DOUBTED, Integrity.OFF_START):  # health may be sent seldom
+            return "warning", integrity.value
         return "ok", None

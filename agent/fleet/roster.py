@@ -52,7 +52,12 @@ class Roster:
         with self._lock:
             if (robot := self._robots.get(name)) is None:
                 return None
-            return {"fix": robot.fix, "health": robot.health, "status": robot.status}
+            return {
+                "fix": robot.fix,
+                "health": robot.health,
+                "status": robot.status,
+                "shift": robot.last_shift,
+            }
 
     def trails(self, names: list[str]) -> list[dict[str, Any]]:
         """The first in full, the others' newest part."""
@@ -63,7 +68,13 @@ class Roster:
                 if robot := self._robots.get(name):
                     truth = [] if robot.truth is None else robot.truth.lines()
                     trails.append(
-                        {"name": name, "lines": robot.trail.lines(points), "truth": truth}
+                        {
+                            "name": name,
+                            "frame": robot.frame,
+                            "lines": robot.trail.lines(points),
+                            "shifts": robot.trail.shifts(points),
+                            "truth": truth,
+                        }
                     )
         return trails
 

@@ -3,9 +3,12 @@
 import math
 from array import array
 from bisect import bisect_left
-from typing import TypeVar
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import TypeAlias, TypeVar
 
 Number = TypeVar("Number", int, float)
+Line: TypeAlias = list[tuple[float, float]]  # latitudes and longitudes
 
 TRAIL_POINTS = 2000
 _UNITS_PER_DEGREE = 10_000_000  # a centimetre
@@ -19,28 +22,39 @@ class Trail:
         self._times_s = array("d", [-math.inf]) * TRAIL_POINTS
         self._lats = array("i", [0]) * TRAIL_POINTS
         self._lons = array("i", [0]) * TRAIL_POINTS
+        self._frames = array("B", [0]) * TRAIL_POINTS  # only a change matters
 
-    def add(self, time_s: float, lat_deg: float, lon_deg: float) -> None:
+    def add(self, time_s: float, lat_deg: float, lon_deg: float, frame: int = 0) -> None:
         place = bisect_left(self._times_s, time_s)
         if place == 0 or (place < TRAIL_POINTS and self._times_s[place] == time_s):
             return
         _push(self._times_s, place, time_s)
         _push(self._lats, place, round(lat_deg * _UNITS_PER_DEGREE))
         _push(self._lons, place, round(lon_deg * _UNITS_PER_DEGREE))
+        _push(self._frames, place, max(frame, 1) % 256)  # the first frame begins with no shift
 
-    def lines(self, points: int = TRAIL_POINTS) -> list[list[tuple[float, float]]]:
-        """The newest points as latitude and longitude, broken where a stretch is missing."""
-        lines: list[list[tuple[float, float]]] = []
-        before_s = -math.inf
-        newest = self._times_s[-points:], self._lats[-points:], self._lons[-points:]
-        for time_s, lat, lon in zip(*newest, strict=True):
-            if time_s == -math.inf:
-                continue
-            if time_s - before_s > _GAP_S:
+    def lines(self, points: int = TRAIL_POINTS) -> list[Line]:
+        """The newest points, broken where a stretch is missing and where the frame shifted."""
+        lines: list[Line] = []
+        before_s, before_frame = -math.inf, 0
+        for time_s, frame, place in self._newest(points):
+            if time_s - before_s > _GAP_S or frame != before_frame:
                 lines.append([])
-            lines[-1].append((lat / _UNITS_PER_DEGREE, lon / _UNITS_PER_DEGREE))
-            before_s = time_s
+            lines[-1].append(place)
+            before_s, before_frame = time_s, frame
         return lines
+
+    def shifts(self, points: int = TRAIL_POINTS) -> list[Line]:
+        """From the last point of each frame to the first of the next."""
+        pairs = pairwise(self._newest(points))
+        return [[start, end] for (_, old, start), (_, new, end) in pairs if old != new]
+
+    def _newest(self, points: int) -> Iterator[tuple[float, int, tuple[float, float]]]:
+        columns = self._times_s[-points:], self._frames[-points:]
+        places = self._lats[-points:], self._lons[-points:]
+        for time_s, frame, lat, lon in zip(*columns, *places, strict=True):
+            if time_s != -math.inf:
+                yield time_s, frame, (lat / _UNITS_PER_DEGREE, lon / _UNITS_PER_DEGREE)
 
 
 def _push(values: "array[Number]", place: int, value: Number) -> None:

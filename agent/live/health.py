@@ -5,9 +5,11 @@ from collections.abc import Collection, Iterable, Iterator
 
 import msgspec
 
+from agent.config.schema import HealthSettings
 from agent.control.protocol import BrokerLink, Problem, ReceiverLink, Status
 from agent.live.parts import Parts
 from agent.live.positioner import Positioner
+from agent.live.trust import Trust
 from agent.live.vitals import Vitals
 from agent.payloads import HealthPayload, fix_payload, utc_text
 from agent.state.store import Store
@@ -24,12 +26,14 @@ _BAD_ODOMETRY = (OdometryState.MISWIRED, OdometryState.WRONG_SCALE)
 class Monitor:
     def __init__(
         self,
+        settings: HealthSettings,
         parts: Parts,
         positioner: Positioner,
         tracker: Tracker,
         store: Store,
         now_mono_s: float,
     ) -> None:
+        self._trust = Trust(settings.error_limit_m)
         self._parts = parts
         self._positioner = positioner
         self._tracker = tracker
@@ -72,6 +76,7 @@ class Monitor:
             frame_far=bool(fix.frame_far),
             frame_lost=bool(fix.frame_lost),
             sigma_abs_m=_rounded(fix.solution.absolute.horizontal_m, 3) if fix.solution else None,
+            integrity=fix.integrity.name.lower(),
             receiver_connected=receiver.connected,
             receiver_problem=receiver.problem or receiver.warning,
             receiver_rate_hz=_rounded(receiver.rate_hz, 2),
@@ -114,6 +119,7 @@ class Monitor:
             mqtt=msgspec.convert(broker, BrokerLink | None, from_attributes=True),
             calibrations=self._tracker.snapshot().calibrations,
             points=dict(self._store.points),
+            last_shift=self._positioner.chronicle.last_shift,
         )
 
     def _lag(self, now_mono_s: float) -> str | None:
@@ -150,8 +156,10 @@ class Monitor:
             and (why := self._tracker.estimator.start_refusal)
         ):
             yield f"origin.start is not used: {why}"
+        yield from self._trust.warnings(fix)
         yield parts.outputs.status(now_mono_s).problem
         yield parts.wheels.status(now_mono_s).problem
+        yield self._tracker.wheel_direction.problem
         yield parts.poses.status(now_mono_s).problem
         if fix is not None and fix.odometry in _BAD_ODOMETRY:
             yield f"odometry {fix.odometry.value}"

@@ -10,14 +10,12 @@ from collections.abc import Callable
 from agent.config.schema import Config
 from agent.control.protocol import GetStatus, Problem, Reply, Request
 from agent.control.server import Answer, ControlServer
-from agent.frame_words import frame_words
 from agent.live.health import Monitor
 from agent.live.notify import Notifier
 from agent.live.parts import Parts
 from agent.live.points import Points
 from agent.live.positioner import Positioner
 from agent.live.vitals import read_vitals
-from agent.payloads import fix_payload
 from agent.recording.recorder import Recorder
 from agent.state.store import Store
 from agent.tracker import Tracker
@@ -47,13 +45,13 @@ class Agent:
         self._tracker = tracker = Tracker(config.estimator_settings(), store.start)
         self._recorder = Recorder(config, store.start, self.disk)
         self.positioner = Positioner(config, parts, tracker, self._recorder, clock)
-        self._monitor = Monitor(parts, self.positioner, tracker, store, clock())
-        self._points = Points(tracker, store, self._recorder, config.origin)
+        self._monitor = Monitor(config.health, parts, self.positioner, tracker, store, clock())
+        movement = self.positioner.movement
+        self._points = Points(tracker, store, self._recorder, movement, config.origin)
         self._control = ControlServer(self._directory, self._handle)
         self.notifier = Notifier()
         self._chores_mono_s = self._report_mono_s = self._tidy_mono_s = clock()
         self._told: dict[str, Problem] = {}
-        self._told_frame: tuple[int, bool, bool] | None = None
         self._told_healed = 0
         self._level = ""
         parts.outputs.poll(clock())
@@ -114,7 +112,6 @@ class Agent:
         problems = self._problems(now_mono_s)
         level = problems[0].level if problems else "ok"
         self._tell(problems)
-        self._tell_frame()
         publisher = self._parts.publisher
         if publisher and (level != self._level or publisher.health_due(now_mono_s)):
             publisher.send_health(self._monitor.health(problems, now_mono_s), now_mono_s)
@@ -132,16 +129,6 @@ class Agent:
                 _log.log(logging.ERROR if is_error else logging.WARNING, "%s", problem.text)
         self._told = present
         self.notifier.tell(problems[0].text if problems else "tracking carrier phase")
-
-    def _tell_frame(self) -> None:
-        """The Earth frame takes a large correction unasked, and only this tells of it."""
-        fix = self.positioner.fix
-        if fix is None or fix.solution is None or not fix.frame:
-            return
-        if (frame := (fix.frame, fix.frame_known, fix.frame_earth)) != self._told_frame:
-            how = "positions are in" if self._told_frame is None else "the track has shifted to"
-            _log.info("%s frame %s", how, frame_words(fix_payload(fix, 0)))
-            self._told_frame = frame
 
     def _tell_healing(self) -> None:
         """Only the figures vary, so the journal holds each of the two lines as one kind."""

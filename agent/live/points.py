@@ -2,32 +2,49 @@
 
 import difflib
 import logging
+import math
+
+import numpy as np
 
 from agent.config.schema import OriginSettings
 from agent.control.protocol import AtName, AtPlace, Mark, Reframe, Reply, Unmark
 from agent.control.server import Answer
+from agent.live.movement import Movement
 from agent.recording.events import Marked, Reframed, StoodAt
 from agent.recording.recorder import Recorder
+from agent.shifts import way_words
 from agent.state.formats import KnownPoint, PointsFile
 from agent.state.store import Store
 from agent.tracker import Tracker
 from estimator.arrays import Floats
 from estimator.core import PointRefusedError
-from estimator.fix import Fix, Quality, Solution
+from estimator.fix import Fix, Integrity, Quality, Solution
 from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef
+from estimator.output.known_point import check_point
 
 _MOST_POINTS = 200
+_DOCKING_M = 0.3  # how exactly a robot is put on a point
+_DATUM_M = 2.5  # national datums such as NAD83 and GDA94 lie up to about 2 m from WGS 84
+_FAR_SIGMAS = 4.0
+_HEIGHT_TIMES = 3.0  # heights are that much less sure
+_MISTYPED_M = 20.0
 
 _log = logging.getLogger(__name__)
 
 
 class Points:
     def __init__(
-        self, tracker: Tracker, store: Store, recorder: Recorder, origin: OriginSettings
+        self,
+        tracker: Tracker,
+        store: Store,
+        recorder: Recorder,
+        movement: Movement,
+        origin: OriginSettings,
     ) -> None:
         self._tracker = tracker
         self._store = store
         self._recorder = recorder
+        self._movement = movement
         self._origin = origin
         self._shifted_after: Fix | None = None
 
@@ -38,17 +55,19 @@ class Points:
         points = self._store.points
         try:
             match request:
-                case Mark(name):
-                    point = points[name] = self._present_point(name, fix)
+                case Mark(name, force):
+                    point = points[name] = self._present_point(name, fix, force)
+                    self._store.note_mark(name)
                     self._recorder.add(Marked(name, point))
                     self._save(f"{name} is {_point_text(point)}", answer)
                 case Unmark(name):
                     self._named(name)
                     del points[name]
                     self._save(f"{name} is removed", answer)
+                case AtName() | AtPlace() if request.compare:
+                    answer(Reply(True, self._compare(self._point(request), fix)))
                 case AtName() | AtPlace():
-                    act = self._compare if request.compare else self._stand_at
-                    answer(Reply(True, act(self._point(request), fix)))
+                    answer(Reply(True, self._stand_at(request, fix)))
                 case Reframe():
                     answer(Reply(True, self._reframe(fix)))
         except PointRefusedError as error:
@@ -56,11 +75,13 @@ class Points:
             _log.warning("%s refused: %s", what, error)
             answer(Reply(False, str(error)))
 
-    def _present_point(self, name: str, fix: Fix | None) -> KnownPoint:
+    def _present_point(self, name: str, fix: Fix | None, force: bool) -> KnownPoint:
         if fix is None or fix.solution is None or fix.quality != Quality.PHASE:
             why = fix.reason.value if fix and fix.reason else "there is no fix yet"
             raise PointRefusedError(f"a point is marked only while phase is tracked: {why}")
         self._check_current(fix)
+        if not force:
+            self._check_at_rest(fix)
         if name not in self._store.points and len(self._store.points) >= _MOST_POINTS:
             raise PointRefusedError(
                 f"{_MOST_POINTS} points are stored: remove one with `phasefix mark --remove NAME`"
@@ -70,6 +91,39 @@ class Points:
     def _check_current(self, fix: Fix | None) -> None:
         if fix is self._shifted_after:
             raise PointRefusedError("the frame has just shifted: try again in a second")
+
+    def _check_at_rest(self, fix: Fix) -> None:
+        if how := self._movement.how(fix):
+            raise PointRefusedError(
+                f"the robot is moving, or has only just stopped ({how}): try again once it stands"
+                " still, or add --force"
+            )
+
+    def _check_near(self, request: AtName | AtPlace, fix: Fix, solution: Solution) -> None:
+        point = self._point(request)
+        tied = fix.frame_known and not fix.frame_lost and fix.integrity != Integrity.OFF_START
+        named = isinstance(request, AtName)
+        # The Earth frame creeps away from a point that was marked while it settled.
+        marked = () if fix.frame_earth else self._store.marked_in(fix.frame)
+        if tied or (isinstance(request, AtName) and request.name in marked):
+            # A stored point's sigma is on the Earth, and the frame shares that error.
+            sigma_m = math.hypot(solution.relative.horizontal_m, 0.0 if named else point.sigma_m)
+            limit_m = _DOCKING_M + _FAR_SIGMAS * sigma_m
+        else:
+            sigma_m = math.hypot(solution.absolute.horizontal_m, point.sigma_m)
+            limit_m = _DATUM_M + _FAR_SIGMAS * sigma_m
+        east_m, north_m, up_m = way_m = _way_enu_m(solution, point)
+        if max(math.hypot(east_m, north_m), abs(up_m) / _HEIGHT_TIMES) <= limit_m:
+            return
+        if math.hypot(*way_m) > _MISTYPED_M:  # the estimator's refusal names the usual mistakes
+            earth = solution.absolute
+            earth_m2 = np.diag([earth.east_m, earth.north_m, earth.up_m]) ** 2
+            check_point(point.position, sigma_m, ecef_from_geodetic(solution.position), earth_m2)
+        raise PointRefusedError(
+            f"the point is {way_words(*way_m)} from the position, far outside the stated error"
+            f" (limit {limit_m:.2f} m, and {_HEIGHT_TIMES * limit_m:.2f} m in height): put the"
+            " robot on the point, or add --force if it is there"
+        )
 
     def _point(self, request: AtName | AtPlace) -> KnownPoint:
         if isinstance(request, AtName):
@@ -86,12 +140,16 @@ class Points:
         mend = f"the nearest name is {near[0]}" if near else "store one with `phasefix mark NAME`"
         raise PointRefusedError(f"no point is named {name}; {mend}")
 
-    def _stand_at(self, point: KnownPoint, fix: Fix | None) -> str:
-        way_m = _way_enu_m(_solution(fix, "to tie to the point"), point)
+    def _stand_at(self, request: AtName | AtPlace, fix: Fix | None) -> str:
+        point, solution = self._point(request), _solution(fix, "to tie to the point")
+        if fix is not None and not request.force:
+            self._check_at_rest(fix)
+            self._check_near(request, fix, solution)
+        way_m = _way_enu_m(solution, point)
         self._tracker.stand_at(point.position, point.sigma_m)
         self._recorder.add(StoodAt(point))
         self._shifted_after = fix
-        text = f"the antenna is at {_point_text(point)}; the position shifts {_way_text(way_m)}"
+        text = f"the antenna is at {_point_text(point)}; the position shifts {way_words(*way_m)}"
         _log.info("%s", text)
         return text
 
@@ -99,7 +157,7 @@ class Points:
         solution = _solution(fix, "to compare with the point")
         self._check_current(fix)
         way_m = _way_enu_m(solution, point)
-        text = f"the point is {_way_text(way_m)} from the position"
+        text = f"the point is {way_words(*way_m)} from the position"
         if fix is None or not fix.frame_earth:
             return text
         # The position holds the present shift already.
@@ -143,10 +201,6 @@ def _solution(fix: Fix | None, purpose: str) -> Solution:
 def _way_enu_m(solution: Solution, point: KnownPoint) -> Floats:
     here = solution.position
     return enu_from_ecef(here) @ (ecef_from_geodetic(point.position) - ecef_from_geodetic(here))
-
-
-def _way_text(way_enu_m: Floats) -> str:
-    return "{:+z.2f} m east, {:+z.2f} m north, {:+z.2f} m up".format(*way_enu_m)
 
 
 def _point_text(point: KnownPoint) -> str:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from agent.config.schema import Config
+from agent.live.chronicle import Chronicle
+from agent.live.movement import Movement
 from agent.live.pacing import Pacer
 from agent.live.parts import Parts
 from agent.recording.events import Broadcast, Silent, Solved
@@ -32,6 +34,7 @@ class Positioner:
         self._clock = clock
         self._encoder = NmeaEncoder(config.nmea)
         self.pacer = Pacer(parts.clock, clock())
+        self.movement, self.chronicle = Movement(), Chronicle()
         self.fix: Fix | None = None  # the newest that was sent
         self.position_mono_s: float | None = None
         self.latencies_s: deque[float] = deque(maxlen=100)
@@ -60,6 +63,7 @@ class Positioner:
             for motion in source.poll(now_mono_s):
                 self._recorder.add_motion(motion)
                 self._tracker.feed(motion)
+                self.movement.add_motion(motion)
 
     def _solve(self, epoch: Epoch, waiting: int, arrival_mono_s: float) -> None:
         start_mono_s = self._clock()
@@ -96,5 +100,7 @@ class Positioner:
         if self._parts.publisher:
             self._parts.publisher.send_fix(fix, sentences, now_mono_s)
         self.fix = fix
+        self.movement.add_fix(fix)
+        self.chronicle.add(fix)
         if fix.solution is not None:
             self.position_mono_s = now_mono_s

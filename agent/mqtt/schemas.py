@@ -14,8 +14,8 @@ _OUTAGES = ("outages_healed", "outages_unhealed")
 # A fix has its satellites and outages only in `--jsonl`. The rest are always sent now, but a
 # message from release 0.1.0 must stay valid.
 _OPTIONAL = {
-    "fix": ("frame_earth", "frame_far", "satellites", *_OUTAGES),
-    "health": ("frame_known", "frame_earth", "frame_far", "sigma_abs_m", *_OUTAGES),
+    "fix": ("frame_earth", "frame_far", "integrity", "satellites", *_OUTAGES),
+    "health": ("frame_known", "frame_earth", "frame_far", "sigma_abs_m", "integrity", *_OUTAGES),
     "status": (),
 }
 

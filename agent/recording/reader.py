@@ -84,6 +84,8 @@ class Recording:
             outages = tracker.outages
             if tracker.faults:
                 self._note(stretch.numbers[0], f"the estimator failed: {tracker.last_fault}")
+            if backwards := tracker.wheel_direction.problem:
+                self._note(stretch.numbers[0], backwards)
 
     def runs(self) -> list[tuple[Values, Iterator[Epoch | Navigation | Motion]]]:
         """Each run's configuration, and the measurements as the estimator got them."""

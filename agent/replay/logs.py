@@ -46,6 +46,8 @@ class LogReplay:
                 f"times that the estimator failed and started again: {self._tracker.faults}, "
                 f"last with {self._tracker.last_fault}; please report this, with the log"
             )
+        if backwards := self._tracker.wheel_direction.problem:
+            found.append(backwards)
         if not (summary.has_position and summary.earliest and summary.latest):
             return found
         if wrong_day := self._wrong_day(summary.earliest, summary.latest):

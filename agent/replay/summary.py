@@ -1,13 +1,16 @@
 """What a track amounts to, kept in constant memory."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
+from agent.payloads import fix_payload
+from agent.shifts import Shift, is_shift, shift_between
 from drivers.chronology import GAP_S
 from drivers.words import duration_words, time_words
-from estimator.fix import Fix, OdometryState, Quality, Reason, SatelliteUse
+from estimator.fix import USE_WORDS, Fix, Integrity, OdometryState, Quality, Reason, SatelliteUse
+from estimator.satellites import satellite_name
 
 _QUALITY_WORDS = {
     Quality.PHASE: "carrier phase",
@@ -28,7 +31,10 @@ class Summary:
         self._uses = np.zeros(len(SatelliteUse), dtype=np.intp)
         self._travel_m = 0.0
         self._gaps, self._longest_gap_s = 0, 0.0
-        self._frame_changes = 0
+        self._shifts = 0
+        self._largest_shift: Shift | None = None
+        self._integrity_s: dict[Integrity, float] = defaultdict(float)
+        self._drifting_s: dict[int, float] = defaultdict(float)  # by satellite
         self._healed = self._unhealed = 0
 
     def add(self, fix: Fix) -> None:
@@ -40,12 +46,16 @@ class Summary:
             return
         if self._previous is not None:
             step_s = fix.time_gps_s - self._previous.time_gps_s
-            self._frame_changes += 0 < self._previous.frame != fix.frame
             if step_s > GAP_S:
                 self._gaps += 1
                 self._longest_gap_s = max(self._longest_gap_s, step_s)
-            elif fix.solution is not None:
-                self._travel_m += fix.solution.speed_m_s * max(step_s, 0.0)
+            else:
+                self._add_step(fix, max(step_s, 0.0))
+        if self._end is not None and fix.solution is not None and is_shift(self._end, fix):
+            shift = shift_between(fix_payload(self._end, 0), fix_payload(fix, 0))
+            self._shifts += 1
+            if not self._largest_shift or shift.horizontal_m > self._largest_shift.horizontal_m:
+                self._largest_shift = shift
         self._previous, self._end = fix, fix if fix.solution else self._end
         self.earliest = min(self.earliest or fix, fix, key=lambda each: each.time_gps_s)
         self.latest = max(self.latest or fix, fix, key=lambda each: each.time_gps_s)
@@ -60,6 +70,14 @@ class Summary:
 
     def text(self) -> str:
         return "\n".join(f"{label:<10}{words}" for label, words in self._rows())
+
+    def _add_step(self, fix: Fix, step_s: float) -> None:
+        satellites = fix.satellites
+        for number in satellites.satellite[satellites.use == SatelliteUse.DRIFTING].tolist():
+            self._drifting_s[number] += step_s
+        if fix.solution is not None:
+            self._travel_m += fix.solution.speed_m_s * step_s
+            self._integrity_s[fix.integrity] += step_s
 
     def _rows(self) -> list[tuple[str, str]]:
         if self.earliest is None or self.latest is None:
@@ -77,7 +95,20 @@ class Summary:
         if set(self._odometry) != {OdometryState.ABSENT}:
             for place, (state, count) in enumerate(self._odometry.most_common()):
                 rows.append(("" if place else "Odometry", f"{_share(count, total)}  {state.value}"))
-        return rows + self._position_rows()
+        return rows + self._integrity_rows() + self._position_rows()
+
+    def _integrity_rows(self) -> list[tuple[str, str]]:
+        texts = [
+            f"for {duration_words(span_s)}, {state.value}"
+            for state in (Integrity.DOUBTED, Integrity.OFF_START, Integrity.UNCHECKED)
+            if (span_s := self._integrity_s.get(state))
+        ]
+        why = USE_WORDS[SatelliteUse.DRIFTING]
+        texts += [
+            f"for {duration_words(span_s)}, {satellite_name(number)} was {why}"
+            for number, span_s in sorted(self._drifting_s.items())
+        ]
+        return [("" if place else "Integrity", text) for place, text in enumerate(texts)]
 
     def _position_rows(self) -> list[tuple[str, str]]:
         if self._end is None or (end := self._end.solution) is None:
@@ -98,8 +129,9 @@ class Summary:
         if self._end.frame_far:
             mend = "--set origin.frame=earth follows the best estimate instead"
             rows.append(("Frame", f"ended {end.offset_m:.0f} m off on the Earth; {mend}"))
-        if self._frame_changes:
-            rows.append(("Frames", f"{self._frame_changes + 1}: the track shifts between them"))
+        if shift := self._largest_shift:
+            most = f"most at {shift.time}, by {shift.words}"
+            rows.append(("Frames", f"{self._shifts + 1}: the track shifts between them, {most}"))
         return rows
 
 

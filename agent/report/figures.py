@@ -26,7 +26,7 @@ def track_figures(track: Track) -> dict[str, float]:
         "claimed": _rms(track.sigma_rel_m[later]),
         "claimed_last": CIRCLE_95 * track.sigma_rel_m[later][-1],
         "claimed_absolute": _rms(track.sigma_abs_m[later]),
-        "frame_shifts": np.count_nonzero(np.diff(track.frame[later])),
+        **track.shifts.figures(),
         **track.outages.figures(),
     }
     if phase.any():
@@ -52,6 +52,7 @@ def error_figures(track: Track, comparison: Comparison) -> dict[str, float]:
         "worst": relative_m.max(),
         "jump": _lengths(np.diff(flat_m, axis=0))[neighbours].max(initial=0),
         "absolute": _rms(absolute_m),
+        "worst_absolute": absolute_m.max(),
         "inside_relative": np.mean(relative_m <= CIRCLE_95 * sigma_rel_m),
         "inside_absolute": np.mean(absolute_m <= CIRCLE_95 * sigma_abs_m),
         "claimed": _rms(sigma_rel_m),

@@ -31,6 +31,9 @@ def map_plot(track: Track, track_enu_m: Floats, comparison: Comparison | None) -
         if drawn.any():
             points_m = np.where(drawn[:, None], track_enu_m, np.nan)
             _line(axes, points_m, cuts, drawing.QUALITY_COLOURS[quality], 1.3)
+    for jump in track.shifts.kept:
+        ends_m = track_enu_m[[jump.before, jump.after], :2].T
+        axes.plot(*ends_m, ":D", color=drawing.RED, lw=1.3, markersize=4, markevery=[1])
     first_m, last_m = track_enu_m[track.positioned][[0, -1], :2]
     axes.plot(*first_m, "o", color="white", markeredgecolor=drawing.INK, markersize=8)
     axes.plot(*last_m, "s", color=drawing.INK, markersize=4.5)

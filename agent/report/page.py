@@ -10,6 +10,7 @@ from agent.report import drawing, satellite_plots, tables
 from agent.report.comparison import Comparison, compare, local_enu_m
 from agent.report.figures import error_figures, track_figures
 from agent.report.map_plot import map_plot
+from agent.report.shifts import MOST_KEPT
 from agent.report.time_plot import time_plot
 from agent.report.track import Track
 from drivers.tracks.reference import Reference
@@ -40,6 +41,10 @@ _ABOUT_BOUNDS = (
     "These are the estimator's own claims. To check them, give a track from an RTK receiver with"
     " --reference."
 )
+_ABOUT_SHIFTS = (
+    "The position jumped to a new frame, and the robot did not drive that way: on `phasefix at` or"
+    " `reframe`, after the frame was lost, or by a large correction."
+)
 _ABOUT_STATES = (
     "A satellite in Hold is tied to its anchor and holds the track in place. After a slip that"
     " can't be repaired it is in Drop, until its phase proves steady."
@@ -61,7 +66,7 @@ def make_report(
     figures = track_figures(track)
     if comparison is not None:
         figures |= error_figures(track, comparison)
-    notes = _notes(track, comparison, figures)
+    notes = _notes(track, comparison)
     totals = track.satellites.totals()
     qualities = [
         ("line", drawing.QUALITY_COLOURS[quality], words)
@@ -73,6 +78,11 @@ def make_report(
     if comparison is not None:
         map_keys.append(("wide", drawing.GREY, "reference, same start"))
         time_keys.insert(0, ("line", drawing.BLUE, "error"))
+    shifts = ""
+    if track.shifts.count:
+        map_keys.append(("dotted", drawing.RED, "shift"))
+        title = "Shifts" if track.shifts.count <= MOST_KEPT else f"The {MOST_KEPT} largest shifts"
+        shifts = _card(title, tables.shifts_table(track, comparison), about=_ABOUT_SHIFTS)
     map_keys += [("ring", drawing.INK, "start"), ("square", drawing.INK, "end")]
     time_keys += [("area", colour, words) for _, colour, words in qualities]
     sky = states = ""
@@ -92,6 +102,7 @@ def make_report(
         notes="".join(f'<p class="note">{escape(note)}</p>' for note in notes),
         tiles=tables.tiles(figures),
         above=above + sky,
+        shifts=shifts,
         errors=errors,
         states=states,
         figures=tables.figures_table(figures),
@@ -122,7 +133,7 @@ def _facts(track: Track, figures: dict[str, float], reference_name: str) -> list
     return [*facts, f"compared with {reference_name}"] if reference_name else facts
 
 
-def _notes(track: Track, comparison: Comparison | None, figures: dict[str, float]) -> list[str]:
+def _notes(track: Track, comparison: Comparison | None) -> list[str]:
     notes = []
     if track.damaged_lines:
         notes.append(f"Lines of the track that were damaged, and skipped: {track.damaged_lines:,}.")
@@ -130,6 +141,13 @@ def _notes(track: Track, comparison: Comparison | None, figures: dict[str, float
         notes.append(
             "In the Earth frame nothing counts from the start: errors and bounds so labelled are"
             " those on the Earth, and drift includes the settling."
+        )
+    if track.shifts.count:
+        largest = max(track.shifts.kept).shift
+        notes.append(
+            f"Shifts of the frame (dotted lines): {track.shifts.count:,}, the largest at"
+            f" {largest.time[11:19]} UTC by {largest.words}. Errors and bounds from the start count"
+            " from each shift anew, so a wrong shift shows only in the error on the Earth."
         )
     if comparison is None:
         return notes
@@ -141,10 +159,5 @@ def _notes(track: Track, comparison: Comparison | None, figures: dict[str, float
         kept = len(comparison.reference.time_gps_s)
         notes.append(
             f"Only the reference's RTK fixed epochs count: {kept:,} of {kept + left_out:,}."
-        )
-    if figures["frame_shifts"]:
-        notes.append(
-            "The frame shifted during this drive (dotted lines). As the claimed bound does,"
-            " the error from the start counts from each shift anew."
         )
     return notes

@@ -4,8 +4,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from html import escape
 
+import numpy as np
+
+from agent.report.comparison import Comparison
 from agent.report.history import DROP, HOLD, NO_PHASE, REPAIRED, SLIPPED
+from agent.report.shifts import Jump
 from agent.report.track import Track
+from agent.shifts import way_words
 
 
 def length(value_m: float) -> str:
@@ -42,6 +47,7 @@ _ROWS: dict[str, tuple[str, Callable[[float], str], str]] = {
     "drift_900": ("Drift in 15 minutes", length, "the same, often called pass-to-pass"),
     "jump": ("Largest step", length, "of the error, between neighbouring epochs"),
     "absolute": ("Error on the Earth", length, "horizontal RMS, as sent"),
+    "worst_absolute": ("Worst error on the Earth", length, "horizontal, as sent"),
     "claimed": ("Claimed error", length, "horizontal RMS, from the start"),
     "claimed_last": ("Claimed bound at the end", length, "95 %, from the start"),
     "inside_relative": ("Inside the 95 % bound", share, "of errors, from the start"),
@@ -54,16 +60,21 @@ _ROWS: dict[str, tuple[str, Callable[[float], str], str]] = {
     "outages_healed": ("Outages healed", count, "their drift was taken out of the track"),
     "outages_unhealed": ("Outages not healed", count, "their drift stays in the track and bound"),
     "frame_shifts": ("Frame shifts", count, "on command, after a loss, or by a large correction"),
+    "largest_shift": ("Largest shift", length, "horizontal, from one frame to the next"),
     "scored_s": ("Compared", duration, "from the first to the last common epoch"),
     "coverage": ("Coverage", share, "of the reference's epochs were compared"),
 }
 _HEADLINES = ("horizontal", "worst", "inside_relative", "absolute", "tracked_share")
 _HEADLINES_ALONE = ("claimed", "claimed_last", "claimed_absolute", "wait_s", "tracked_share")
+# The worst error from the start leaves the shifts out, and would hide a wrong one.
+_HEADLINES_SHIFTED = ("horizontal", "worst_absolute", "inside_relative", "absolute")
 
 
 def headlines(figures: dict[str, float]) -> list[tuple[str, str, str]]:
     """Label, value and meaning of the few figures that matter most."""
-    return _worded(figures, _HEADLINES if "horizontal" in figures else _HEADLINES_ALONE)
+    compared = _HEADLINES_SHIFTED if "largest_shift" in figures else _HEADLINES
+    names = compared if "horizontal" in figures else _HEADLINES_ALONE
+    return _worded(figures, ("largest_shift", *names))
 
 
 def tiles(figures: dict[str, float]) -> str:
@@ -90,6 +101,34 @@ def reasons_table(track: Track) -> str:
     return _table(("Why fixes were not phase-tracked", "Time"), rows) if rows else ""
 
 
+def shifts_table(track: Track, comparison: Comparison | None) -> str:
+    rows = []
+    for jump in track.shifts.kept:
+        shift = jump.shift
+        gap = f", with any travel in {duration(shift.gap_s)}" if shift.gap_s else ""
+        rows.append(
+            (
+                shift.time[11:19],
+                duration(track.elapsed_s[jump.after]),
+                length(jump.horizontal_m) + gap,
+                way_words(shift.east_m, shift.north_m, shift.up_m),
+                *(_errors_beside(jump, comparison) if comparison else ()),
+            )
+        )
+    errors = ("Error on the Earth before", "After") if comparison else ()
+    return _table(("UTC", "From the start", "Size", "Way", *errors), rows)
+
+
+def _errors_beside(jump: Jump, comparison: Comparison) -> list[str]:
+    """At the last compared epoch before the shift, and the first after it."""
+    after = int(np.searchsorted(comparison.epoch, jump.after))
+    errors_m = comparison.absolute_enu_m
+    return [
+        length(np.hypot(*errors_m[entry, :2])) if 0 <= entry < len(errors_m) else "not compared"
+        for entry in (after - 1, after)
+    ]
+
+
 def satellites_table(totals: dict[str, Counter[str]]) -> str:
     rows = []
     for name, uses in totals.items():
@@ -105,7 +144,11 @@ def satellites_table(totals: dict[str, Counter[str]]) -> str:
 
 def _worded(figures: dict[str, float], names: Iterable[str]) -> list[tuple[str, str, str]]:
     rows = [(_ROWS[name], figures[name]) for name in names if name in figures]
-    return [(label, form(value), meaning) for (label, form, meaning), value in rows]
+    start = "within each frame" if "largest_shift" in figures else "from the start"
+    return [
+        (label, form(value), meaning.replace("from the start", start))
+        for (label, form, meaning), value in rows
+    ]
 
 
 def _table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:

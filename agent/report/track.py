@@ -13,6 +13,7 @@ import numpy as np
 from agent.payloads import SCHEMA_VERSION, FixPayload
 from agent.report.history import SatelliteHistory
 from agent.report.outages import OutageTally
+from agent.report.shifts import ShiftTally
 from drivers.errors import InputError
 from drivers.text import read_lines
 from estimator.arrays import Bools, Floats
@@ -58,6 +59,7 @@ class Track:
     reasons: Counter[str]  # epochs that were not phase-tracked
     satellites: SatelliteHistory
     outages: OutageTally
+    shifts: ShiftTally
     damaged_lines: int
 
     @property
@@ -75,7 +77,7 @@ class Track:
 
 def read_track(path: str) -> Track:
     values, reasons, history = array("d"), Counter[str](), SatelliteHistory()
-    outages = OutageTally()
+    outages, shifts = OutageTally(), ShiftTally()
     last_gps_s, count, damaged, first_damage = 0.0, 0, 0, ""
     for number, line in enumerate(read_lines(path), 1):
         if not line.strip():
@@ -97,6 +99,7 @@ def read_track(path: str) -> Track:
             )
         if count == MAX_FIXES:
             raise InputError(f"{path} has over {MAX_FIXES:,} fixes: split it, as `split -l` does")
+        shifts.add(count, fix)
         last_gps_s, count = fix.time_gps_s, count + 1
         values.extend((fix.time_gps_s, fix.quality, fix.frame, fix.frame_earth))
         values.extend(_position_of(fix) if fix.quality else _NO_POSITION)
@@ -110,7 +113,12 @@ def read_track(path: str) -> Track:
     names = ("time_gps_s", "quality", "frame", "frame_earth", *_POSITION_FIELDS)
     columns = dict(zip(names, np.frombuffer(values).reshape(count, -1).T, strict=True))
     track = Track(
-        **columns, reasons=reasons, satellites=history, outages=outages, damaged_lines=damaged
+        **columns,
+        reasons=reasons,
+        satellites=history,
+        outages=outages,
+        shifts=shifts,
+        damaged_lines=damaged,
     )
     if np.count_nonzero(track.positioned) < 2:
         why = f" (mostly: {reasons.most_common(1)[0][0][:100]!r})" if reasons else ""
@@ -127,6 +135,8 @@ def _decoded(line: str, path: str) -> FixPayload:
         raise ValueError("a part of the position is missing")
     if max(abs(fix.frame), sum(map(abs, position))) > _WILD or fix.time_gps_s > _LAST_GPS_S:
         raise ValueError("the time or the position is out of range")
+    if abs(fix.east_m_s or 0) + abs(fix.north_m_s or 0) + abs(fix.up_m_s or 0) > _WILD:
+        raise ValueError("the velocity is out of range")
     if max(fix.outages_healed or 0, fix.outages_unhealed or 0) > _WILD:
         raise ValueError("a count of outages is out of range")
     return fix

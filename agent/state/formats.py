@@ -97,6 +97,8 @@ class RunsFile(StateFile, frozen=True):
     # A second copy, so that the counter still rises if the frame's own file is lost.
     frame_counter: int
     frame_known: bool
+    # The points marked in that frame. Not in their own file, which may go to another robot.
+    marked: tuple[str, ...] = ()
 
     def check(self) -> None:
         limits.check_count("starts", self.starts)

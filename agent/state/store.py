@@ -69,6 +69,15 @@ class Store:
     def problem(self) -> str | None:
         return next(iter(self._failed.values()), None)
 
+    def marked_in(self, frame: int) -> tuple[str, ...]:
+        """The points that were marked in this frame, if it is the present one."""
+        return self._runs.marked if frame == self._runs.frame_counter else ()
+
+    def note_mark(self, name: str) -> None:
+        marked = sorted(self.points.keys() & {*self._runs.marked, name})
+        self._runs = msgspec.structs.replace(self._runs, marked=tuple(marked))
+        self.write(self._runs)
+
     def save(self, checkpoint: Checkpoint, now_mono_s: float, *, urgent: bool = False) -> None:
         """Writes what has changed enough to be worth the card's wear; if urgent, all."""
         if checkpoint is self._newest and not urgent:
@@ -78,7 +87,8 @@ class Store:
         if checkpoint.frame is not None and checkpoint.frame != frame:
             frame = checkpoint.frame
             self.write(FrameFile(frame))
-            runs = RunsFile(self._runs.starts, frame.counter, frame.wants_point)
+            marked = self.marked_in(frame.counter)
+            runs = RunsFile(self._runs.starts, frame.counter, frame.wants_point, marked)
             if runs != self._runs:
                 self._runs = runs
                 self.write(runs)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from agent.mqtt.schemas import PAYLOADS, schema_text
-from agent.payloads import fix_payload, utc_text
-from estimator.fix import OdometryState, Quality, Sigma
+from agent.payloads import FixPayload, fix_payload, utc_text
+from estimator.fix import Integrity, OdometryState, Quality, Sigma
 from estimator.frames import Geodetic
 from estimator.gpstime import WEEK_S
 from tests.agent.mqtt.fixes import fix_at
@@ -37,6 +37,7 @@ def test_a_fix_of_the_first_release_is_still_valid():
     stored = (ROOT / "tests" / "stored" / "track" / "00000001.v1.jsonl").read_text()
     old = json.loads(stored.splitlines()[0])
     assert "frame_earth" not in old and VALIDATORS["fix"].is_valid(old)
+    assert msgspec.convert(old, FixPayload).integrity is None
 
 
 def test_the_two_errors_and_the_velocity_land_in_their_own_fields():
@@ -83,6 +84,11 @@ def test_the_start_of_a_gps_week_is_still_saturday_in_utc():
     assert utc_text(2451 * WEEK_S + 0.1, 18) == "2026-12-26T23:59:42.100Z"
 
 
-def test_the_schema_names_every_odometry_state():
-    words = VALIDATORS["fix"].schema["properties"]["odometry"]["description"]
-    assert all(state.name.lower() in words for state in OdometryState)
+@pytest.mark.parametrize(
+    ("field", "states"), [("odometry", OdometryState), ("integrity", Integrity)]
+)
+def test_the_schema_names_and_takes_every_state(field, states):
+    words = VALIDATORS["fix"].schema["properties"][field]["description"]
+    for state in states:
+        assert as_json(replace(fix_at(0), **{field: state}))[field] == state.name.lower()
+        assert state.name.lower() in words

@@ -74,6 +74,12 @@ def test_status_mark_at_and_a_clean_stop(agent, robot):
     assert later["health"]["uptime_s"] > first["health"]["uptime_s"]
     far = agent.command("at", "-33.8,151.2,40")
     assert (far.returncode, far.stdout) == (1, "")
+    tied = tracked_fix(agent)
+    beside = f"{tied.lat_deg + 2 / 111e3},{tied.lon_deg},{tied.height_m}"
+    off = agent.command("at", beside)
+    assert (off.returncode, off.stdout, "--force" in off.stderr) == (1, "", True)
+    assert "the position shifts" in succeeds("at", "--force", beside).stdout
+    succeeds("mark", "--force", "gate")
     second = agent.command("run")
     assert (second.returncode, "another agent" in second.stderr) == (1, True)
     agent.wait_for(lambda: agent.status().health.wheels_rate_hz)

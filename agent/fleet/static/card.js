@@ -9,17 +9,25 @@ function frameKind(fix) {
   return fix.frame_far ? "far off" : "start";
 }
 
+function shiftText({ east_m, north_m, gap_s, time }) {
+  return `${gap_s ? "about " : ""}${amount(Math.hypot(east_m, north_m), 2, " m")} at ${time.slice(11, 19)}`;
+}
+
+const named = (name) => name && sentence(name.replaceAll("_", " "));
+
 const FIELDS = {
   "Relative, 95 %": ({ fix }) => bound(fix?.sigma_rel_m),
   "Absolute, 95 %": ({ fix }) => bound(fix?.sigma_abs_m),
   Fix: ({ fix }) => QUALITIES[fix?.quality],
+  Integrity: ({ fix }) => named(fix?.integrity),
   Satellites: ({ fix }) => fix?.satellites_used,
   Speed: ({ fix }) => amount(fix?.speed_m_s, 2, " m/s"),
   Heading: ({ fix }) => amount(fix?.heading_deg, 1, "°"),
   Latitude: ({ robot }) => amount(robot.lat_deg, 7, "°"),
   Longitude: ({ robot }) => amount(robot.lon_deg, 7, "°"),
-  Odometry: ({ fix }) => fix && sentence(fix.odometry.replaceAll("_", " ")),
+  Odometry: ({ fix }) => named(fix?.odometry),
   Frame: ({ fix }) => fix && `${fix.frame}, ${frameKind(fix)}`,
+  "Last shift, UTC": ({ shift }) => shift && shiftText(shift),
   Receiver: ({ health }) => amount(health?.receiver_rate_hz, 1, " Hz"),
   "Slips repaired": ({ health }) => health && `${health.slips_repaired} of ${health.slips}`,
   "Outages healed": ({ health }) =>

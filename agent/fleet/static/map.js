@@ -15,6 +15,8 @@ const beside = (at, lines) =>
 // One robot's name, heading, error circles and track.
 class Figure {
   #lines = [];
+  #frame = null; // of the robot's position
+  #trailFrame = null; // of the end of its track
 
   constructor(map, robot, choose) {
     const html = document.createElement("div");
@@ -28,7 +30,8 @@ class Figure {
     this.relative = L.circle(place(robot), { ...quiet, radius: 0, weight: 1.5 });
     this.trail = L.polyline([], { ...quiet, smoothFactor: 0.8 });
     this.truth = L.polyline([], { ...quiet, smoothFactor: 0.8, weight: 1.5, dashArray: "5 6" });
-    const parts = [this.absolute, this.trail, this.truth, this.relative, this.marker];
+    this.shifts = L.polyline([], { ...quiet, weight: 2.5, dashArray: "1 6" });
+    const parts = [this.absolute, this.trail, this.shifts, this.truth, this.relative, this.marker];
     this.layer = L.layerGroup(parts).addTo(map);
   }
 
@@ -44,18 +47,26 @@ class Figure {
     this.absolute.setStyle({ color, fillOpacity: 0.07 });
     this.relative.setStyle({ color, fillOpacity: 0.25 });
     this.truth.setStyle({ color: colour("ink") });
+    this.shifts.setStyle({ color: colour("error") });
     this.trail.setStyle({ color, weight: chosen ? 4 : 2.5, opacity: chosen ? 0.7 : 0.45 });
-    // Tracks are fetched less often than positions, so the newest stretch is added here.
+    this.#frame = robot.frame;
+    this.#extend(at);
+  }
+
+  // Tracks are fetched less often than positions, so the newest stretch is added here. A shift is no stretch.
+  #extend(at) {
     const newest = this.#lines.at(-1);
-    if (newest && !at.equals(newest.at(-1))) newest.push(at);
+    if (newest && this.#frame === this.#trailFrame && !at.equals(newest.at(-1))) newest.push(at);
     this.trail.setLatLngs(this.#lines);
   }
 
-  showTrail({ lines, truth }) {
+  showTrail({ frame, lines, shifts, truth }) {
     const at = this.marker.getLatLng();
     this.#lines = beside(at, lines);
-    this.#lines.at(-1)?.push(at);
-    this.trail.setLatLngs(this.#lines);
+    this.#trailFrame = frame;
+    this.#extend(at);
+    this.shifts.setLatLngs(beside(at, shifts));
+    if (shifts.length) find("#legend-shift").hidden = false;
     this.truth.setLatLngs(beside(at, truth));
     if (truth.length) find("#legend-truth").hidden = false;
   }

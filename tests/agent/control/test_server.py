@@ -54,7 +54,7 @@ def test_only_the_owner_may_use_the_socket(bench):
 
 def test_a_request_may_come_in_pieces(bench):
     reply = bench.ask(b'{"command": "ma', b'rk", "name": "dock"}', b"\n")
-    assert reply == {"done": True, "text": "Mark(name='dock')"}
+    assert reply == {"done": True, "text": "Mark(name='dock', force=False)"}
 
 
 @pytest.mark.parametrize(

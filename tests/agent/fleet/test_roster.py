@@ -14,6 +14,10 @@ def fix(after_s=0, **changes):
     return msgspec.json.encode(fix_payload(fix_at(after_s, **changes), seq=after_s))
 
 
+def changed(payload, **fields):
+    return msgspec.json.encode(msgspec.json.decode(payload) | fields)
+
+
 def status(state):
     payload = StatusPayload(seq=1, time=None, state=state, reason="why", version="1")
     return msgspec.json.encode(payload)
@@ -43,6 +47,8 @@ def roster_after(*messages):
         ([("health", health("ok")), ("fix", fix(quality=Quality.DEAD_RECKONING))], 0, "warning"),
         ([("health", health("warning")), ("fix", fix(quality=Quality.NONE))], 0, "error"),
         ([("health", health("error"))], 0, "error"),
+        ([("fix", changed(fix(), integrity="doubted"))], 0, "warning"),
+        ([("fix", changed(fix(), integrity="from a later release"))], 0, "ok"),
     ],
 )
 def test_the_state_of_a_robot(messages, now_s, state):
@@ -116,3 +122,22 @@ def test_a_full_trail_forgets_its_oldest_points():
         trail.add(time_s, time_s / 100, 0)
     (line,) = trail.lines()
     assert (len(line), line[0]) == (TRAIL_POINTS, (0.1, 0))
+
+
+def test_a_shift_breaks_the_trail_and_is_measured_without_the_travel():
+    raised = (
+        changed(fix(after_s), frame=2, height_m=60.4, lon_deg=5.6544388) for after_s in (2, 3)
+    )
+    fixes = [changed(fix(0), frame=0), fix(1), *raised]
+    roster = roster_after(*(("fix", each) for each in fixes))
+    (trail,) = roster.trails(["rover"])
+    before, after = trail["lines"]
+    assert (len(before), len(after), trail["shifts"]) == (2, 2, [[before[-1], after[0]]])
+    shift = roster.details("rover")["shift"]
+    assert (shift.east_m, shift.north_m, shift.up_m) == pytest.approx((8, 0, -3), abs=0.02)
+
+
+def test_a_shift_to_impossible_values_does_no_harm():
+    wild = changed(fix(1), frame=2**63 - 1, height_m=1e308, east_m_s=-1.7e308, north_m_s=1.7e308)
+    roster = roster_after(("fix", fix(0)), ("fix", wild))
+    assert msgspec.json.encode([roster.details("rover"), roster.trails(["rover"])])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from agent.config.loading import config_from_values
 from agent.control.client import ask
-from agent.control.protocol import GetStatus
+from agent.control.protocol import AtPlace, GetStatus
 from agent.live.loop import Agent
 from agent.live.parts import open_parts
 from agent.mqtt.publisher import PublisherStatus
@@ -25,6 +25,7 @@ from drivers.simulated.wheels import AGILEX_MOTION_ID
 from drivers.wheels.link import WheelDecoder, WheelStatus
 from drivers.wheels.signals import Frame
 from estimator.fix import Fix
+from estimator.frames import ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
 
 LATENCY_S = 0.03
 
@@ -183,6 +184,12 @@ class Rig:
 
     def status(self):
         return self.ask(GetStatus()).status
+
+    def beside(self, enu_m, compare=False):
+        """The request for a point this far from the newest position."""
+        here = self.sent[-1].fix.solution.position
+        there = geodetic_from_ecef(ecef_from_geodetic(here) + enu_m @ enu_from_ecef(here))
+        return AtPlace(there.lat_deg, there.lon_deg, there.height_m, compare)
 
     def error_m(self, fix):
         """East and north."""

@@ -4,46 +4,19 @@ import json
 import logging
 import re
 import tomllib
-from dataclasses import replace
 
 import msgspec
 import pytest
 
 from agent.config.loading import config_from_values
 from agent.control.display import status_text
-from agent.control.protocol import AtName, AtPlace, Mark, Reframe
+from agent.control.protocol import AtName, Mark, Reframe
 from agent.recording.reader import Recording
 from drivers.errors import InputError
-from drivers.simulated.scenario import Scenario
 from estimator.core import Estimator, PointRefusedError
 from estimator.fix import Quality, Sigma
-from estimator.frames import ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
-from tests.agent.live.rig import Rig
 
 SETTLED = Sigma(0.18, 0.24, 0.5)  # 0.30 m across
-
-
-@pytest.fixture
-def rig(tmp_path):
-    with Rig(Scenario(rate_hz=2, satellites=12, route=[]), tmp_path) as rig:
-        rig.start().run_until(Quality.PHASE, 15)
-        yield rig
-
-
-@pytest.fixture
-def pretend(monkeypatch):
-    """From now on, each fix with a position has these fields."""
-    update = Estimator.update
-
-    def pretend(solution, **fields):
-        def changed(estimator, epoch):
-            if (fix := update(estimator, epoch)) is None or fix.solution is None:
-                return fix
-            return replace(fix, solution=replace(fix.solution, **solution), **fields)
-
-        monkeypatch.setattr(Estimator, "update", changed)
-
-    return pretend
 
 
 def settle(rig, pretend, shift_enu_m=(0.0, 0.0, 0.0)):
@@ -51,12 +24,6 @@ def settle(rig, pretend, shift_enu_m=(0.0, 0.0, 0.0)):
     rig.values |= {"origin.frame": "earth", "origin.shift_enu_m": shift_enu_m}
     pretend({"relative": SETTLED, "absolute": SETTLED}, frame_earth=True)
     rig.start().run_until(Quality.PHASE, 5)
-
-
-def beside(rig, enu_m, compare=False):
-    here = rig.sent[-1].fix.solution.position
-    there = geodetic_from_ecef(ecef_from_geodetic(here) + enu_m @ enu_from_ecef(here))
-    return AtPlace(there.lat_deg, there.lon_deg, there.height_m, compare)
 
 
 def test_status_and_health_say_how_far_the_earth_frame_has_settled(rig, pretend):
@@ -101,7 +68,7 @@ def test_reframe_says_the_shift_and_a_replay_repeats_it_once(rig, pretend, monke
     rig.run(1)
     text = rig.ask(Reframe()).text
     assert "shifts 19.62 m" in text and text in caplog.messages
-    for too_soon in (Reframe(), Mark("dock"), beside(rig, [0, 0, 0], compare=True)):
+    for too_soon in (Reframe(), Mark("dock"), rig.beside([0, 0, 0], compare=True)):
         with pytest.raises(InputError, match="just shifted"):
             rig.ask(too_soon)
     rig.run(1)
@@ -128,17 +95,17 @@ def test_a_refused_reframe_says_why_and_is_not_recorded(rig, monkeypatch):
 
 def test_at_says_the_shift_and_saves_it_before_the_next_epoch(rig):
     frame = rig.sent[-1].fix.frame
-    text = rig.ask(beside(rig, [0.5, -1.25, -0.001])).text
+    text = rig.ask(rig.beside([0.5, -1.25, -0.001])).text
     assert text.endswith("shifts +0.50 m east, -1.25 m north, +0.00 m up")
     assert rig.agent.disk.wait(60)
     assert json.loads((rig.state / "runs.json").read_text())["frame_counter"] == frame + 1
 
 
 def test_comparing_gives_the_whole_shift_of_a_far_datum_and_changes_nothing(rig, pretend):
-    assert "shift_enu_m" not in rig.ask(beside(rig, [1, 2, 3], compare=True)).text
+    assert "shift_enu_m" not in rig.ask(rig.beside([1, 2, 3], compare=True)).text
     settle(rig, pretend, (1.0, 0.0, -0.5))
     frame = rig.sent[-1].fix.frame
-    text = rig.ask(beside(rig, [80, -120.25, 2], compare=True)).text
+    text = rig.ask(rig.beside([80, -120.25, 2], compare=True)).text
     assert "+80.00 m east, -120.25 m north, +2.00 m up" in text
     assert tomllib.loads(text.rpartition(": ")[2]) == {
         "origin": {"shift_enu_m": [81, -120.25, 1.5]}

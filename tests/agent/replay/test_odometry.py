@@ -83,3 +83,8 @@ def test_odometry_that_goes_back_in_time_is_named():
     log = OdometryLog("can.log", [Motion(end - 1, end, 1.0) for end in ends_gps_s], "wheels", 0.0)
     words = log.complaint(make_fix(0), make_fix(3))
     assert "goes back in time from 2025-06-19 03:06:40 UTC to 2025-06-14 12:00:02 UTC" in words
+
+
+def test_wheels_wired_backwards_are_named_with_their_setting(replay, drive):
+    done = replay(drive.ubx, "--wheels", drive.wheels, "--set", "wheels.distance_scale=-1")
+    assert (done.status, "change the sign of wheels.distance_scale" in done.err) == (0, True)
