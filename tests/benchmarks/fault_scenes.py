@@ -36,24 +36,24 @@ def _simulated(name, weight, *has, **options):
 
 
 SIMULATED = (
-    _simulated("sim-10hz", 0.25, "travel", seed=0, rate_hz=10, satellites=30),
-    _simulated("sim-5hz-poses", 0.35, "travel", "poses", seed=1, rate_hz=5, satellites=20),
+    _simulated("sim-10hz", 0.12, "travel", seed=0, rate_hz=10, satellites=30),
+    _simulated("sim-5hz-poses", 0.25, "travel", "poses", seed=1, rate_hz=5, satellites=20),
     _simulated(
-        "sim-2hz-sparse", 0.8, "travel", seed=2, rate_hz=2, satellites=10, systems=SYSTEMS[:2]
+        "sim-2hz-sparse", 0.7, "travel", seed=2, rate_hz=2, satellites=10, systems=SYSTEMS[:2]
     ),
-    _simulated("sim-2hz-poses", 0.6, "travel", "poses", seed=3, rate_hz=2, satellites=14),
-    _simulated("sim-2hz-parked", 0.8, "poses", seed=4, rate_hz=2, satellites=24),
+    _simulated("sim-2hz-poses", 0.45, "travel", "poses", seed=3, rate_hz=2, satellites=14),
+    _simulated("sim-2hz-parked", 0.55, "poses", seed=4, rate_hz=2, satellites=24),
 )
 SCENES = (
     *SIMULATED,
-    Scene("galway-park-walk", 1650, first_s=60),
-    Scene("umea-walk", 810, first_s=40),
+    Scene("galway-park-walk", 1650, first_s=60, weight=0.45),
+    Scene("umea-walk", 810, first_s=40, weight=0.8),
     *(Scene(name, 1500) for name in recordings.SHIFTS),
     Scene("umea-static", 825, first_s=45, has=()),
     Scene("toronto-robot-a", 495),
     Scene("toronto-robot-e", 490),
     Scene("tokyo-car", 355),
-    Scene("colorado-walk", 88, first_s=15),
+    Scene("colorado-walk", 88, first_s=15, weight=0.35),
 )
 
 
