@@ -42,8 +42,8 @@ _ABOUT_BOUNDS = (
     " --reference."
 )
 _ABOUT_SHIFTS = (
-    "The position jumped to a new frame, and the robot did not drive that way: on `phasefix at` or"
-    " `reframe`, after the frame was lost, or by a large correction."
+    "The position jumped to a new frame, and the robot did not drive that way: at a known point,"
+    " on command, after the frame was lost, or by a large correction."
 )
 _ABOUT_STATES = (
     "A satellite in Hold is tied to its anchor and holds the track in place. After a slip that"

@@ -47,7 +47,7 @@ _ROWS: dict[str, tuple[str, Callable[[float], str], str]] = {
     "drift_900": ("Drift in 15 minutes", length, "the same, often called pass-to-pass"),
     "jump": ("Largest step", length, "of the error, between neighbouring epochs"),
     "absolute": ("Error on the Earth", length, "horizontal RMS, as sent"),
-    "worst_absolute": ("Worst error on the Earth", length, "horizontal, as sent"),
+    "worst_absolute": ("Worst on the Earth", length, "horizontal, as sent"),
     "claimed": ("Claimed error", length, "horizontal RMS, from the start"),
     "claimed_last": ("Claimed bound at the end", length, "95 %, from the start"),
     "inside_relative": ("Inside the 95 % bound", share, "of errors, from the start"),

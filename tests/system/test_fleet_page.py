@@ -131,11 +131,11 @@ def test_the_frame_is_shown_and_a_robot_of_the_first_release_is_in_its_start_fra
 def test_a_shift_and_a_doubt_are_shown(fleet):
     it = fleet()
     it.say("rover", "fix", fix(0))
-    expect(it.page.locator("#card")).to_contain_text("Last shift, UTC\N{EN DASH}")
+    expect(it.page.locator("#card")).to_contain_text("Last shift\N{EN DASH}")
     expect(it.page.locator("#legend-shift")).to_be_hidden()
     changes = {"frame": 2, "lon_deg": 5.6544388, "integrity": "off_start", "odometry": "doubted"}
     it.say("rover", "fix", msgspec.structs.replace(fix(1), **changes))
-    for text in ("UTC7.99 m at 16:53:03", "IntegrityOff start", "OdometryDoubted"):
+    for text in ("shift7.99 m", "at, UTC16:53:03", "IntegrityOff start", "OdometryDoubted"):
         expect(it.page.locator("#card")).to_contain_text(text)
     expect(it.page.locator("#legend-shift")).to_be_visible()
     expect(it.page.locator("tbody.warning .reason")).to_contain_text("origin.start")

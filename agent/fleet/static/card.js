@@ -9,10 +9,7 @@ function frameKind(fix) {
   return fix.frame_far ? "far off" : "start";
 }
 
-function shiftText({ east_m, north_m, gap_s, time }) {
-  return `${gap_s ? "about " : ""}${amount(Math.hypot(east_m, north_m), 2, " m")} at ${time.slice(11, 19)}`;
-}
-
+const shiftSize = ({ east_m, north_m, gap_s }) => (gap_s ? "about " : "") + amount(Math.hypot(east_m, north_m), 2, " m");
 const named = (name) => name && sentence(name.replaceAll("_", " "));
 
 const FIELDS = {
@@ -27,7 +24,8 @@ const FIELDS = {
   Longitude: ({ robot }) => amount(robot.lon_deg, 7, "°"),
   Odometry: ({ fix }) => named(fix?.odometry),
   Frame: ({ fix }) => fix && `${fix.frame}, ${frameKind(fix)}`,
-  "Last shift, UTC": ({ shift }) => shift && shiftText(shift),
+  "Last shift": ({ shift }) => shift && shiftSize(shift),
+  "Shifted at, UTC": ({ shift }) => shift?.time.slice(11, 19),
   Receiver: ({ health }) => amount(health?.receiver_rate_hz, 1, " Hz"),
   "Slips repaired": ({ health }) => health && `${health.slips_repaired} of ${health.slips}`,
   "Outages healed": ({ health }) =>

@@ -22,7 +22,7 @@ def test_a_wrong_shift_heads_the_report_and_is_listed_with_its_time_and_size(tmp
     assert main(["report", track, "--reference", write_truth(tmp_path / "truth", range(90))]) == 0
     said = capsys.readouterr().err
     assert said.startswith("Largest shift: 8.00 m")
-    assert "Worst error on the Earth: 8.00 m" in said and "Worst error:" not in said
+    assert "Worst on the Earth: 8.00 m" in said and "Worst error:" not in said
     page = (tmp_path / "track.html").read_text()
     cells = ("30 s", "8.00 m", "+8.00 m east, +0.00 m north, +0.00 m up", "0.0 cm", "8.00 m")
     assert "<th>12:00:30</th>" + "".join(f"<td>{cell}</td>" for cell in cells) in page
