@@ -13,6 +13,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import argparse
 import subprocess
 import tempfile
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,11 +33,24 @@ LABELS = (*OF_SATELLITES, *OF_ODOMETRY, "pair-of-satellites", "pair-with-odometr
 SKIES = ("open sky", "2 to 4 left", "total outage")
 HEADER = ("Runs", "Fixes", "Carrier phase, %", "Misleading", "Misleading, %")
 HEADER += ("Longest for a step, s", "for a ramp, s", "Runs over the limit", "New frame")
+_QUICK_S = 120
 
 
-def quick_sample(seed=0, count=25):
-    """Results on the simulator alone, at the rate that costs least."""
-    return results(plan(seed, count, [each for each in SIMULATED if each.scenario.rate_hz == 2]))
+def quick_sample(seed=0):
+    """The results of 24 runs on the simulator at 2 Hz: each kind, and those of odometry twice.
+
+    To save time the onsets are early, and ramps are followed for two minutes only.
+    """
+    runs = plan(seed, scenes=[each for each in SIMULATED if each.scenario.rate_hz == 2])
+    chosen = []
+    for label in LABELS:
+        chosen += [run for run in runs if run.label == label][: 1 + (label in OF_ODOMETRY)]
+
+    def shortened(run):
+        length_s = min(run.length_s, _QUICK_S + run.parts[-1].start_s)
+        return replace(run, onset_s=run.scene.first_s + run.onset_s / 10, length_s=length_s)
+
+    return results(list(map(shortened, chosen)))
 
 
 def misleading_share(found):
