@@ -154,6 +154,10 @@ class Estimator:
         return fix
 
     def _advance(self, smoother: Smoother, prefit: Prefit) -> Smoother:
+        prefit.leave_out(smoother.ramps.excluded[prefit.satellite])
+        if smoother.code_check.refutes_phase(smoother.state.time_gps_s):
+            prefit.has_phase = np.zeros_like(prefit.has_phase)
+
         # The step since the last epoch: by the odometry, and then by the satellites.
         expected = self._odometry.predict(smoother.state, smoother.state.time_of(prefit))
         step = Step(prefit, smoother.step, smoother.state, self._method, expected)
@@ -163,6 +167,8 @@ class Estimator:
 
         # Smoother: at a keyframe, the factors go into the window.
         smoother.add(step, increment, self._odometry.standstill.standing)
+        for bridge in smoother.bridges.take_refuted() if step.tracking else ():
+            self._odometry.discredit(bridge.source, bridge.miss_m)
         return smoother
 
     def _begin(self, prefit: Prefit) -> Smoother:

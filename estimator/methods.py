@@ -16,13 +16,16 @@ class Method:
     second_band: bool = True  # where there is one
     odometry: bool = True
     learns_odometry: bool = True  # and outvotes it when it is wrong
+    monitors: bool = True  # the satellites against each other, and the track against the code
     standstill: bool = True
     scaled_slip_test: bool = True  # or else the paper's quarter of a cycle
     blends_doppler: bool = True  # into the slip test of weak signals
     coasts: bool = False  # ignore the satellites once the heading is known
 
 
-_PLAIN = Method(doppler=False, second_band=False, learns_odometry=False, standstill=False)
+_PLAIN = Method(
+    doppler=False, second_band=False, learns_odometry=False, monitors=False, standstill=False
+)
 _PAPER = replace(
     _PLAIN, code=False, recovers_jointly=False, slow_errors=False, scaled_slip_test=False
 )
@@ -35,5 +38,5 @@ METHODS = {
     "otd": replace(_PAPER, keeps_anchors=False, blends_doppler=False),
     "code": _CODE,
     "doppler": replace(_CODE, doppler=True),
-    "odometry": Method(learns_odometry=False, standstill=False, coasts=True),
+    "odometry": Method(learns_odometry=False, monitors=False, standstill=False, coasts=True),
 }

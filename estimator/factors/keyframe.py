@@ -28,6 +28,7 @@ class Keyframe:
     by_errors: Floats  # how the phase changes with those
     drifts: Ints  # slots, of the range errors' rates
     calibration: Ints  # slots, for the source of `odometry`
+    slip: Ints | None = None  # slots, while it bridges an outage: see `smoother.bridges`
     ambiguities: tuple[Bools, Ints]  # who is in Hold, and their slots
     anchored: Bools | bool = False  # in Hold here and at the keyframe before, with no break
     second_band: SecondBand | None = None  # only where the code is taken

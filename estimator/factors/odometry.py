@@ -1,6 +1,7 @@
 """The odometry's displacement between two keyframes; `odometry.vehicle` has its terms:
 
-    Δ position − [scale × R(mean yaw) chord + Δ(R(yaw) (lever arm + delay × velocity))] = 0
+    Δ position − [scale × R(mean yaw) chord + Δ(R(yaw) (lever arm + delay × velocity))]
+        + slip velocity × Δt = 0
 
 While the phase needs no help, its own step stands for Δ position. The factor then only teaches
 yaw and calibration; otherwise the odometry's biases would leak into the satellites' drifts.
@@ -12,6 +13,8 @@ from estimator.arrays import Floats
 from estimator.factors.keyframe import ATTITUDE, POSITION, Keyframe, KeyframeFactor
 from estimator.odometry import vehicle
 from estimator.window.factor import Linearised
+
+_EYE = np.eye(3)
 
 
 class Displacement(KeyframeFactor):
@@ -30,6 +33,9 @@ class Displacement(KeyframeFactor):
             rotation = self.prefit.enu_from_ecef
             moved_m = rotation.dot(values[now[POSITION]] - values[before[POSITION]])
             jacobian += [(before[POSITION], -rotation), (now[POSITION], rotation)]
+            if (slip := self.now.slip) is not None:
+                moved_m += values[slip] * self.now.span_s
+                jacobian += [(slip, _EYE * self.now.span_s)]
         else:
             moved_m = self.now.change_m[:3]
             variance_m2 = variance_m2 + self.now.step.motion.covariance.diagonal()[:3]

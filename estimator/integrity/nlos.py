@@ -12,7 +12,6 @@ from estimator.arrays import Floats, Ints, median
 from estimator.satellites import SATELLITE_IDS
 from estimator.tdcp.step import Step
 
-_MEMORY_S = 10.0
 _DRIFT_M2_PER_M = 0.03  # while every epoch is contested
 _CODE_MEMORY_S, _TAKE_OVER_S = 60.0, 600.0
 _OPEN_SKY_SPREAD_M = 0.6
@@ -24,14 +23,12 @@ class NlosInflation:
         # A track that began at a saved place owes little to the code at first.
         self._code_share = 0.0 if resumed else 1.0
         self.drift_m2 = 0.0  # on each axis, since the track began
-        self._contested = self._spread_m = self._code_s = 0.0
+        self._spread_m = self._code_s = 0.0
         self._lasting_m = np.zeros(SATELLITE_IDS)
 
     def see_step(self, step: Step) -> None:
-        contested = step.slips.fit.contested or (step.dopplers.contested and not step.tracking)
-        self._contested += (contested - self._contested) * min(step.span_s / _MEMORY_S, 1.0)
         distance_m = math.hypot(*step.motion.mean[:3].tolist())
-        self.drift_m2 += _DRIFT_M2_PER_M * self._contested**2 * distance_m
+        self.drift_m2 += _DRIFT_M2_PER_M * step.contested_share**2 * distance_m
 
     def see_code(self, satellite: Ints, residual_m: Floats, span_s: float) -> None:
         """Only what lasts counts, so each satellite's residual is averaged first."""

@@ -69,10 +69,14 @@ class Prefit:
         self.sin_elevation = np.maximum(sight_enu[2], _MIN_SIN_ELEVATION)
         mask = np.sort(sight_enu[2])[-_MAX_SATELLITES] if len(rows) > _MAX_SATELLITES else 0.0
         self.is_high = self.has_code = high = sight_enu[2] >= max(mask, _MIN_SIN_ELEVATION)
-        self.has_phase = (
-            high & epoch.has_phase[rows] & (self.cn0_variance <= MAX_PHASE_CN0_VARIANCE)
-        )
+        strong = self.cn0_variance <= MAX_PHASE_CN0_VARIANCE
+        # A phase that is heard is watched, even while it is left out.
+        self.hears_phase = self.has_phase = high & epoch.has_phase[rows] & strong
         self.has_doppler = high & epoch.has_doppler[rows]
+
+    def leave_out(self, left_out: Bools) -> None:
+        self.has_code, self.has_phase = self.has_code > left_out, self.has_phase > left_out
+        self.has_doppler = self.has_doppler > left_out
 
     def rows_of(self, satellite: Ints) -> Ints:
         """In these arrays; -1 for a satellite that is not here."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimator.fix import OdometryState
 from estimator.gaussian import Gaussian
+from estimator.integrity.trust import Pace
 from estimator.measurements import MotionSource
 from estimator.models.state import State
 from estimator.navigation import Triple
@@ -38,6 +39,7 @@ class Odometry:
         self._sources, self.standstill = {}, StandstillDetector()
         self._active: Source | None = None
         self.state = OdometryState.ABSENT
+        self._ground, self._disputed_m = Pace(), 0.0
 
     def predict(self, state: State, end_gps_s: float) -> Gaussian | None:
         """Begin an interval. Returns the antenna's displacement, if the odometry knows it."""
@@ -46,7 +48,7 @@ class Odometry:
             turn_scale = float(state.vehicle.get(kind, source.first).mean[vehicle.TURN_SCALE])
             source.travel = integrator.travel(state.time_gps_s, end_gps_s, turn_scale)
         heard = [source for source in self._sources.values() if source.travel]
-        best = min(heard, key=lambda each: (each.faulty, each.kind), default=self._active)
+        best = min(heard, key=_rank, default=self._active)
         if best is None:
             return None
         if best is not self._active:  # poses before wheels; the yaw is the other's, or nobody's
@@ -56,7 +58,7 @@ class Odometry:
     def judge(self, step: Step, holds: bool) -> vehicle.Increment | None:
         """Also sets `state`, and looks for a standstill if the method `holds` it."""
         source, moves, self.state = self._active, None, OdometryState.ABSENT
-        increment = source.judge(step) if source else None
+        increment = source.judge(step, self._compare(step, source)) if source else None
         if source and (travel := source.travel):
             self.state = source.state
             if source.kind is MotionSource.WHEELS and not source.faulty:  # poses jitter at rest
@@ -65,6 +67,31 @@ class Odometry:
         if holds and self.standstill.observe(step, moves) and moves is False:
             self.state = OdometryState.STANDING
         return increment
+
+    def discredit(self, kind: MotionSource, miss_m: float) -> None:
+        self._sources[kind].trust.wrong(miss_m)
+
+    def _compare(self, step: Step, active: Source) -> float:
+        """The paces: of sources that have no yaw with the ground's, or else with each other.
+
+        Where two disagree and nothing can say which is right, returns the variance that adds.
+        """
+        span_s, before_m = step.span_s, self._disputed_m
+        self._ground.add(span_s, ground_m := complex(*step.motion.mean[:2].tolist()))
+        heard = [(each, each.travel) for each in self._sources.values() if each.travel]
+        for source, travel in heard:
+            source.pace.add(span_s, travel.chord_m, travel.turn_rad)
+        if step.decisive:
+            self._disputed_m = before_m = 0.0
+        for source, travel in heard:
+            if step.decisive and not (source is active and source.aligned):
+                if miss_m := source.pace.miss_m(self._ground, source.lever_m, span_s):
+                    source.trust.wrong(miss_m * step.open_sky)
+                else:
+                    source.trust.right(span_s, abs(ground_m) > travel.path_m / 2 > 0)
+            elif source is not active and not (source.faulty or source.trust.doubted):
+                self._disputed_m += source.pace.miss_m(active.pace, source.lever_m, span_s)
+        return self._disputed_m**2 - before_m**2
 
     def covers(self, time_gps_s: float) -> bool:
         """Whether the robot could be followed up to this time without satellites."""
@@ -100,3 +127,7 @@ class Odometry:
             sigma[_SAVED] = np.minimum(np.hypot(learned, sigma[_SAVED] / 2), sigma[_SAVED])
         first = Gaussian(mean, np.diag(sigma**2))
         return self._sources.setdefault(kind, Source(kind, first, self._antenna_m, self._learns))
+
+
+def _rank(source: Source) -> tuple[bool, bool, MotionSource]:
+    return source.faulty, source.trust.discredited, source.kind

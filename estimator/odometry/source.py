@@ -9,6 +9,7 @@ from estimator.arrays import Floats
 from estimator.fix import OdometryState
 from estimator.gaussian import Gaussian
 from estimator.integrity.innovation import InnovationTest
+from estimator.integrity.trust import Pace, Trust
 from estimator.integrity.wiring import Wiring
 from estimator.measurements import MotionSource
 from estimator.navigation import Triple
@@ -23,7 +24,8 @@ _UNSEEN_ATTITUDE_2_S = np.array([0.3, 0.02]) ** 2  # while the source is silent
 _SPIN_TURN_RAD2_S = 0.05**2
 _SPIN_ONSET_S = 1.5  # a spin may have begun so long before it shows
 _PRECISE_M = 0.05
-_REALIGN_S = 4.0
+_REALIGN_S, _REALIGN_RAD = 4.0, 0.3
+_CARRIED_RAD2_M = 0.3**2
 _EYE, _VEHICLE = np.eye(3), np.eye(8)[1:]
 _MOVED, _REST = slice(3), slice(3, None)
 
@@ -37,6 +39,7 @@ class Source:
         self._antenna_m, self._learns, self._errors = antenna_m, learns, vehicle.ERRORS[kind]
         self._alignment, self._wiring, self._test = Alignment(), Wiring(), InnovationTest()
         self._slipping_s, self._decisive = 0.0, False
+        self.trust, self.pace, self.lever_m = Trust(), Pace(), math.hypot(*antenna_m[:2])
 
     @property
     def faulty(self) -> bool:
@@ -65,8 +68,8 @@ class Source:
             return self._with_noise(self._test.variance_factor * self._noise_m2)
         return None
 
-    def judge(self, step: Step) -> Increment:
-        """Compare with the satellites' own step, and set `state`."""
+    def judge(self, step: Step, disputed_m2: float) -> Increment:
+        """Compare with the satellites' own step, and set `state`. Another source may dispute it."""
         travel, ground_m = self.travel, complex(*step.motion.mean[:2].tolist())
         self._decisive, head = step.decisive, (self.kind, self._antenna_m, self._vehicle)
         if travel and step.decisive:
@@ -84,25 +87,20 @@ class Source:
             moving = abs(ground_m) > travel.path_m / 2 > 0  # and not just spinning on the spot
             passes = self._test.passes(step, self._displacement, self._noise_m2, moving)
             if self._learns and not passes:
-                self.state = OdometryState.SLIPPING
-                self._slipping_s += travel.span_s * moving
-                self.aligned = self._slipping_s < max(_REALIGN_S, 3 * travel.span_s)
-                # A wheel that spins also claims a turn.
-                self._variances[0] += _SPIN_TURN_RAD2_S * travel.span_s + travel.turn_rad**2 / 4
-                suspect_s = _SPIN_ONSET_S * step.decisive
-                return Increment(*head, travel, self._variances, suspect_s=suspect_s)
+                return self._outvoted(step, travel, moving)
+            if self.state is OdometryState.SLIPPING:
+                self._alignment = Alignment()
             self.state, self._slipping_s = OdometryState.USED, 0.0
+            if step.decisive:
+                self.trust.right(travel.span_s, moving)
         else:
             self.state = OdometryState.ALIGNING
-            before_rad, after_rad = self._yaws_rad
-            body_m = complex(*self._displacement.mean[:2]) * rect(1, -(before_rad + after_rad) / 2)
-            sigma_m = math.sqrt(step.motion.covariance[:2, :2].trace() / 2)
-            if found := self._alignment.add(body_m, after_rad - before_rad, ground_m, sigma_m):
-                self.aligned, self._alignment, self._slipping_s = True, Alignment(), 0.0
-                self._test.forget()
-            if found or step.decisive or travel.turning_s:
-                return self._unaligned(*found or ())
+            if (found := self._found_yaw(step)) or step.decisive or travel.turning_s:
+                return self._realigned(*found) if found else self._unaligned()
             # No travel is no displacement, whatever the yaw.
+        if self._learns and self.trust.doubted and not step.decisive:
+            self.state = OdometryState.DOUBTED
+            return self._unbelieved(travel, 0.0) if self.aligned else self._unaligned()
 
         noise_m2 = self._test.variance_factor * self._noise_m2
         if step.decisive:  # the cheap way to the newest yaw, until the window is solved
@@ -112,8 +110,37 @@ class Source:
         if self._learns and step.decisive and step.sigma_m < _PRECISE_M:
             return Increment(*head, travel, self._variances, noise_m2)
         noise_m2[:2] += self._errors.spin_m_sqrt_m**2 * travel.path_m * (not step.decisive)
-        noise_m2[:2] += vehicle.unseen_bend_m2(travel, self._errors)
+        noise_m2[:2] += vehicle.unseen_bend_m2(travel, self._errors) + disputed_m2
         return Increment(*head, travel, self._variances, noise_m2, self._with_noise(noise_m2))
+
+    def _outvoted(self, step: Step, travel: Travel, moving: bool) -> Increment:
+        ground_m, own_m = (complex(*of.mean[:2]) for of in (step.motion, self._displacement))
+        self.state = OdometryState.SLIPPING
+        self.trust.wrong(abs(ground_m - own_m) * (step.decisive and step.open_sky))
+        found = self._found_yaw(step) if step.decisive else None
+        if found and abs(math.remainder(found[0] - self._yaws_rad[1], math.tau)) > _REALIGN_RAD:
+            return self._realigned(*found)._replace(suspect_s=_SPIN_ONSET_S)  # turned by hand
+        self._slipping_s += travel.span_s * moving
+        self.aligned = self._slipping_s < max(_REALIGN_S, 3 * travel.span_s)
+        self._variances[0] += _CARRIED_RAD2_M * max(abs(ground_m) - 2 * abs(own_m), 0.0)
+        return self._unbelieved(travel, _SPIN_ONSET_S * step.decisive)
+
+    def _unbelieved(self, travel: Travel, suspect_s: float) -> Increment:
+        """A wheel that spins also claims a turn."""
+        self._variances[0] += _SPIN_TURN_RAD2_S * travel.span_s + travel.turn_rad**2 / 4
+        head = self.kind, self._antenna_m, self._vehicle
+        return Increment(*head, travel, self._variances, suspect_s=suspect_s)
+
+    def _found_yaw(self, step: Step) -> tuple[float, float] | None:
+        (before_rad, after_rad), ground_m = self._yaws_rad, complex(*step.motion.mean[:2].tolist())
+        body_m = complex(*self._displacement.mean[:2]) * rect(1, -(before_rad + after_rad) / 2)
+        sigma_m = math.sqrt(step.motion.covariance[:2, :2].trace() / 2)
+        return self._alignment.add(body_m, after_rad - before_rad, ground_m, sigma_m)
+
+    def _realigned(self, yaw_rad: float, sigma_rad: float) -> Increment:
+        self.aligned, self._alignment, self._slipping_s = True, Alignment(), 0.0
+        self._test.forget()
+        return self._unaligned(yaw_rad, sigma_rad)
 
     def _unaligned(self, yaw_rad: float = 0.0, sigma_rad: float = math.pi) -> Increment:
         """Yaw and grade start afresh."""

@@ -7,6 +7,7 @@ import numpy as np
 from estimator.arrays import Floats
 from estimator.frames import Geodetic, ecef_from_geodetic
 from estimator.gaussian import Gaussian
+from estimator.integrity.start_check import start_doubt_m2
 from estimator.models.state import State
 from estimator.output.earth import Earth
 from estimator.output.frame import Frame
@@ -33,6 +34,7 @@ class FrameContinuity:
         self.lost = bool(saved and saved.was_lost)
         self.place = saved.place if saved else None  # waits to be taken up
         self.start_refusal: str | None = None
+        self._start: tuple[Frame | None, Floats, float] | None = None  # its frame, place and sigma
         self._fresh, self._lost_gps_s = saved is None, -math.inf
 
     @property
@@ -60,6 +62,12 @@ class FrameContinuity:
     def told(self) -> tuple[int, bool, bool]:
         """As a `Fix` has it."""
         return self.counter, self.known, self.lost and not self.on_earth
+
+    def start_doubt_m2(self, smoother: Smoother) -> Floats | None:
+        """While the frame rests on the user's word that the robot was on the start."""
+        if not self._start or self._start[0] is not self.frame:
+            return None
+        return start_doubt_m2(smoother.state, *self._start[1:], smoother.nlos.code_m2)
 
     def resume(self, smoother: Smoother, place: SavedPlace) -> None:
         """The smoother's one epoch is the saved one."""
@@ -90,8 +98,8 @@ class FrameContinuity:
             self.far, jumps = far and not (self.on_earth or self.known), far and self.on_earth
             if self.on_earth:
                 self.frame.creep(state, self._wanted_ecef_m, at_once=jumps)
-            self.counter += jumps
             self.frame.follow(state, None if jumps else smoother.moved_ecef_m, step.tracking)
+            self.counter += jumps or (smoother.bridges.refuted and self.frame.catch_up(state))
         elif steady:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
             step_ecef_m = step.motion.mean[:3].dot(state.enu_from_ecef)
@@ -157,6 +165,8 @@ class FrameContinuity:
             if driven_m > _MAX_DRIVE_BEFORE_START_M:
                 raise PointRefusedError(f"the robot drove {driven_m:.1f} m before the first fix")
             self.stand_at(smoother, start, self._settings.start_sigma_m, driven_m)
+            sigma_m = max(self._settings.start_sigma_m, _MIN_POINT_SIGMA_M)
+            self._start = self.frame, ecef_from_geodetic(start) - self.earth.datum_ecef_m, sigma_m
         except PointRefusedError as refusal:
             self.start_refusal = str(refusal)
 

@@ -14,6 +14,7 @@ from estimator.smoother.smoother import Smoother
 # After an outage the code pulls the track by decimetres a second, and a robot steers by it.
 _CORRECTION_M, _CORRECTION_S, _CORRECTION_M_S = 0.01, 10.0, (0.02, 0.1)
 _MAX_RECKONED_M = 2.0  # a track that is further off jumps, before it claims the phase again
+_MAX_FED_M = 1.5  # of the correction of a fault
 # Within the estimate's own error there is no hurry, and a steady frame keeps the passes together.
 _CREEP_M_S, _NEAR_M, _NEAR_S = 0.025, 0.25, 1_000.0
 
@@ -49,6 +50,14 @@ class Frame:
                 self.lag_ecef_m = lag_m.dot(state.enu_from_ecef)
                 published_ecef_m += self.lag_ecef_m
         self._published_ecef_m, self._time_gps_s = published_ecef_m, state.time_gps_s
+
+    def catch_up(self, state: State) -> bool:
+        """Jumps, if the rest of a correction would take too long."""
+        if (lag_ecef_m := self.lag_ecef_m) is None:
+            return False
+        if far := math.hypot(*state.enu_from_ecef[:2].dot(lag_ecef_m)) > _MAX_FED_M:
+            self._published_ecef_m, self.lag_ecef_m = self._published_ecef_m - lag_ecef_m, None
+        return far
 
     def creep(self, state: State, wanted_ecef_m: Floats, at_once: bool) -> None:
         """Before `follow`: toward this shift, across and in height each at the limited rate."""

@@ -67,10 +67,14 @@ def stated_errors(
     """In the frame, and on the Earth."""
     state, nlos, frame = smoother.state, smoother.nlos, frames.frame
     earth_m2 = frames.earth.covariance_m2(smoother) + _SHIFT_SHARE * offset_m * offset_m[:, None]
-    absolute = _sigma(earth_m2, 0.0)
+    doubt_m2 = smoother.separation.doubt_m2(smoother.step.tracking) + smoother.code_check.doubt_m2
+    if (start_m2 := frames.start_doubt_m2(smoother)) is not None:
+        doubt_m2 += start_m2
+    absolute = _sigma(earth_m2 + doubt_m2, 0.0)
     if frame is None or frames.on_earth:
         return absolute, absolute
     relative_m2, drift_m2 = state.relative_m2 + _FLOOR_M2, nlos.drift_m2 - frame.earlier_drift_m2
+    relative_m2 += doubt_m2
     if frame.lag_ecef_m is not None:
         lag_m = state.enu_from_ecef.dot(frame.lag_ecef_m)
         relative_m2 += lag_m * lag_m[:, None]

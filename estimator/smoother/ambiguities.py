@@ -18,6 +18,7 @@ from estimator.window.variables import Variables
 _STEADY_EPOCHS = 3
 _AWAY_S = 2.0  # after so long, an outage need not wait for those epochs
 _WALK_M_SQRT_S = 3e-4  # what the phase alone has: the antennas' patterns and slow reflections
+_WITHDRAWN_M_SQRT_S = 10.0
 _NEW_M = 1e4  # so wide that it says nothing of the position
 
 
@@ -38,6 +39,11 @@ class Ambiguities:
         relocked = epoch.lock_s[rows] < step.time_gps_s - self._held_gps_s[satellite]
         doubted = (step.slipped | relocked | ~epoch.half_cycle_known[rows]) > step.slips.linked
         self._doubted[satellite[doubted]] = True
+
+    def withdraw(self) -> None:
+        """The phases that are still in the window count no more, and nothing is tied to them."""
+        slots = self._variables.find("ambiguity")
+        self._variables.walk[slots[slots >= 0]], self._doubted[:] = _WITHDRAWN_M_SQRT_S, True
 
     def take_up(self, now: Keyframe) -> tuple[Bools, Ints]:
         """Returns `Keyframe.ambiguities`."""

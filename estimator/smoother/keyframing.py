@@ -8,6 +8,7 @@ A solution costs several keyframes, and under open sky only every second one has
 import numpy as np
 
 from estimator.factors.keyframe import Keyframe
+from estimator.models.single_point import MIN_SATELLITES
 from estimator.odometry.vehicle import Increment
 from estimator.tdcp.step import Step
 
@@ -41,6 +42,11 @@ def is_due(tracked_s: float, unsolved_s: float, healing: bool) -> bool:
     """Whether the newest epoch must be a keyframe, and the window be solved."""
     interval_s = min(tracked_s * _HEALING_SHARE, _SOLVE_S) if healing else _SOLVE_S
     return unsolved_s + _SLACK_S >= (_UNSETTLED_S if tracked_s < _SETTLING_S else interval_s)
+
+
+def code_returns(before: Step, step: Step) -> bool:
+    counts = [np.count_nonzero(each.prefit.has_code) for each in (before, step)]
+    return bool(counts[0] < MIN_SATELLITES <= counts[1])
 
 
 def _kind(odometry: Increment | None) -> object:

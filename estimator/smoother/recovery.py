@@ -16,10 +16,12 @@ from estimator.integers.resolution import Rounding, Whole, resolve
 from estimator.satellites import SATELLITE_IDS
 from estimator.smoother.arcs import Arcs, Break
 from estimator.smoother.breaks import LostCycles
+from estimator.smoother.bridges import Bridges
 from estimator.window.window import Window
 
 EVIDENCE_S = 60.0  # gathered after a signal's return
 PROBATION_S = 15.0  # at least
+LOOSEN = False
 _QUORUM, _LIARS = 8, 3
 _LOCKED_SIGMA = 1e-7  # only breaks whose lock is said to have held are so sure
 
@@ -39,7 +41,8 @@ class _Belief(NamedTuple):
 
 
 class Recovery:
-    def __init__(self, window: Window, jointly: bool) -> None:
+    def __init__(self, window: Window, bridges: Bridges, jointly: bool) -> None:
+        self._bridges = bridges
         self.window, self._jointly, self.arcs = window, jointly, Arcs()
         self._cycles, self._whole = LostCycles([]), Whole.nothing(0)  # as of the last solution
         # Those of the last solutions, back to the first that is as old as the probation.
@@ -83,7 +86,10 @@ class Recovery:
         self._cycles, self._whole = LostCycles(breaks), Whole.nothing(len(breaks))
         if not breaks:
             return
-        floating = self._cycles.floating(self.window, self.resets_gps_s, self._loose)
+        if not self._loose:
+            self._bridges.suppose(self._bridges.open)
+        floating = self._cycles.floating(self.window, self.resets_gps_s, self._loose and LOOSEN)
+        self.window.retract()
         (rounding := Rounding(floating)).take(_LOCKED_SIGMA)
         liars = [each for each, no in zip(breaks, rounding.refuted, strict=True) if no]
         for each in breaks if len(liars) >= _LIARS else liars:

@@ -21,6 +21,7 @@ from estimator.factors.odometry import Displacement
 from estimator.factors.origin import Origin
 from estimator.factors.pseudorange import Pseudorange
 from estimator.gaussian import Gaussian
+from estimator.integrity.code_check import CodeCheck
 from estimator.integrity.nlos import NlosInflation
 from estimator.measurements import MotionSource
 from estimator.methods import Method
@@ -29,9 +30,11 @@ from estimator.models.state import State
 from estimator.navigation import Triple
 from estimator.odometry import vehicle
 from estimator.smoother import keyframing
+from estimator.smoother.bridges import Bridges
 from estimator.smoother.outages import Outages
 from estimator.smoother.recovery import Recovery
 from estimator.smoother.satellite_variables import SatelliteVariables
+from estimator.smoother.separation import Separation
 from estimator.tdcp import kinematics
 from estimator.tdcp.step import Step
 from estimator.window.window import Window
@@ -62,9 +65,11 @@ class Smoother:
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
         self._variables = self.window.variables
-        self.recovery = Recovery(self.window, method.recovers_jointly)
+        self.bridges, self.code_check = Bridges(self.window), CodeCheck()
+        self.separation = Separation(self.window, self.bridges)
+        self.recovery = Recovery(self.window, self.bridges, method.recovers_jointly)
         self._satellites = SatelliteVariables(self._variables, self.recovery.arcs, method)
-        self.ambiguities = self._satellites.ambiguities
+        self.ambiguities, self.ramps = self._satellites.ambiguities, self._satellites.ramps
         self._untracked_gps_s = self._solved_gps_s = step.time_gps_s
         self._code_gps_s, self._codes = step.time_gps_s - 1.0, list[Pseudorange]()
         self._origin = _NO_SLOTS
@@ -90,13 +95,19 @@ class Smoother:
         self._outages.see_keyframe(self._last.slots[POSITION])
         if odometry and odometry.suspect_s:
             self._withdraw(odometry.source, step.time_gps_s - odometry.suspect_s)
+        if returned := keyframing.code_returns(self.step, step):  # it judges the odometry at once
+            self._code_gps_s = min(self._code_gps_s, step.time_gps_s - 1.0)
         self.step, pending = step, self._pending or Keyframe(self._method, step, standing)
-        self._satellites.follow(step)
+        self._satellites.follow(step, self.state)
         self.nlos.see_step(step)
         pending.extend(step, self._propagate(step, odometry), odometry)
         self._pending, now_s = pending, step.time_gps_s
+        if self._method.monitors and len(self._origin):
+            self.code_check.see(step.prefit, self.state, step.tracking)
+            if step.tracking and self.code_check.refutes_phase(now_s):
+                self.ambiguities.withdraw()
         waited_s = now_s - self._untracked_gps_s, now_s - self._solved_gps_s
-        due = keyframing.is_due(*waited_s, self._outages.is_open)
+        due = returned or self.ramps.news or keyframing.is_due(*waited_s, self._outages.is_open)
         if due or self._slid or self.window.must_slide(now_s - _OVERDUE_S):
             self._close()
             self.behind = self.solve
@@ -110,6 +121,7 @@ class Smoother:
         self._close()
         self._variables.keep_s[self._origin] = 0.0
         self._origin = self._variables.add(at_ecef_m, sigma_m)
+        self.separation, self.code_check = Separation(self.window, self.bridges), CodeCheck()
         self._tie(self._origin, miss_enu_m)
         self.solve()
 
@@ -173,6 +185,8 @@ class Smoother:
             now.calibration = variables.named(source, np.arange(5), mean[2:], spread[2:], math.inf)
             walk = vehicle.ERRORS[source].calibration_walk
             variables.walk[now.calibration] = np.multiply(walk, self._method.learns_odometry)
+            if odometry.displacement and not now.step.tracking and self._method.learns_odometry:
+                now.slip = self.bridges.slip(source, state.time_gps_s, now.span_s)
         now.slots = variables.add(guess, sigma)
         if (uncoded_s := state.time_gps_s - self._code_gps_s) >= _CODE_INTERVAL_S:
             now.code_span_s, self._code_gps_s = min(uncoded_s, keyframing.USUAL_S), state.time_gps_s
@@ -191,13 +205,16 @@ class Smoother:
         """The newest epoch is a keyframe. Take its state from the window."""
         state, now, values = self.state, self._last, self._variables.values
         self._slide(state.time_gps_s - _OVERDUE_S)
+        self.bridges.roughness = self.code_check.roughness
         self.recovery.solve(state.time_gps_s, self._outages.is_open)
         self._slid = False
         position, rates = now.slots[POSITION], now.slots[RATES]
-        self._outages.judge(self.recovery, position, state)
         origin = self._origin if len(self._origin) else position
+        both = np.concatenate([position, origin])
+        self.separation.measure(state.time_gps_s, both, state.enu_from_ecef @ _FROM_ORIGIN)
+        self._outages.judge(self.recovery, position, state)
         attitude = np.concatenate([now.slots[ATTITUDE], now.calibration])
-        covariance = self.window.covariance(np.concatenate([position, origin, rates, attitude]))
+        covariance = self.window.covariance(np.concatenate([both, rates, attitude]))
         from_origin_m2 = _FROM_ORIGIN @ covariance[:6, :6] @ _FROM_ORIGIN.T
         blocks_m2 = [covariance[:3, :3], from_origin_m2, covariance[3:6, 3:6], covariance[:3, 3:6]]
         blocks_enu_m2 = state.enu_from_ecef @ np.array(blocks_m2) @ state.enu_from_ecef.T

@@ -31,7 +31,8 @@ class Differences:
         row, old, new = self._row, before.epoch, now.epoch
         same_signal = (row >= 0) & (before.wavelength_m[row] == now.wavelength_m)
         # It has a phase at both epochs; the rest means nothing otherwise.
-        self.paired = now.has_phase & before.has_phase[row] & same_signal & (before is not now)
+        heard = now.hears_phase & before.hears_phase[row] & same_signal & (before is not now)
+        self.paired = heard & now.has_phase & before.has_phase[row]
         old_rows, rows = before.rows[row], now.rows
         self._halves_known = new.half_cycle_known[rows], old.half_cycle_known[old_rows]
         # A u-blox tells whether it took half a cycle off as it resolved it. RINEX does not.
@@ -42,12 +43,13 @@ class Differences:
         resolved = (self._halves_known[0] > self._halves_known[1]) & new.half_cycle_subtracted.any()
         steady = resolved | (self._halves_known[0] == self._halves_known[1])
         needed_s = max(span_s - _LOCK_SLACK_S, 0.0) if span_s < _MAX_LOCK_S else np.inf
-        self.locked = self.paired & steady & (new.lock_s[rows] > needed_s)  # the receiver claims so
+        self.unbroken = heard & steady & (new.lock_s[rows] > needed_s)  # the receiver claims so
+        self.locked = self.paired & self.unbroken
 
         at = state.position_ecef_m, state.atmosphere_m
         before_m = before.phase_m - before.explained_m(*at)
         change_m = now.phase_m - now.explained_m(*at) - before_m[row] - self.told_m
-        self.change_m = (change_m - state.range_drift_m_s[now.satellite] * span_s) * self.paired
+        self.change_m = (change_m - state.range_drift_m_s[now.satellite] * span_s) * heard
         self.sigma_m = noise.phase_change_sigma_m(now, abs(span_s), variance_factor)
         self.between_bands = between_bands and (between_bands[0] + self.told_m, between_bands[1])
 

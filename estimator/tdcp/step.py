@@ -19,6 +19,7 @@ from estimator.tdcp.geometry_free import GeometryFree
 from estimator.tdcp.kinematics import CHANGE, RATES, predicted_motion, with_clock_jump
 
 _MAX_SIGMA_M = 0.15  # in a second
+_MEMORY_S, _OPEN_SKY_SHARE = 10.0, 0.12
 
 
 class Step:
@@ -48,6 +49,7 @@ class Step:
         slips = cycle_slips.find(prefit, changes, motion, aid, method)
         self.slips = slips = slips._replace(slip_m=slips.slip_m + changes.told_m * slips.linked)
         self.motion = slips.fit.estimate  # see `kinematics`
+        self.unbroken = changes.unbroken  # by the receiver's word; also of those left out
         self.slipped = changes.paired > slips.linked  # and not repaired
         self._repaired_m: Floats = last._repaired_m.copy() if last else np.zeros(SATELLITE_IDS)
         self._repaired_m[prefit.satellite] += slips.slip_m
@@ -62,6 +64,10 @@ class Step:
         self.tracking = precise and spare >= 0  # the phase fixes the step, and would show a slip
         unanimous = precise and spare >= -1 and not slips.fit.dissent
         self.decisive = unanimous or (self.tracking and not slips.fit.contested)  # over odometry
+        contested = slips.fit.contested or (self.dopplers.contested and not self.tracking)
+        share = last.contested_share if last else 0.0
+        self.contested_share: float = share + (contested - share) * min(span_s / _MEMORY_S, 1.0)
+        self.open_sky = self.contested_share < _OPEN_SKY_SHARE  # or reflections may agree by chance
 
     @property
     def level_m(self) -> Floats:

@@ -99,15 +99,22 @@ class Window:
         return covariance
 
     def suppose(self, factor: Factor) -> None:
-        """Until the next solution, as if it held this linear factor, whose rows share slots."""
+        """Until the next solution, as if it also held this linear one, whose rows share slots."""
         residual, ((slots, jacobian),), sigma, *_ = factor.linearise(self.variables.values)
         whitened, residual = self._whitened(slots, np.divide(jacobian, sigma)), residual / sigma
-        root = cholesky(whitened.T @ whitened + np.eye(len(residual)))
-        self._supposed = lapack.dtrtrs(root, whitened.T, lower=1)[0]
-        pull = lapack.dtrtrs(root, residual, lower=1)[0] @ self._supposed
+        left = whitened - self._supposed.T @ (self._supposed @ whitened)  # by earlier suppositions
+        root = cholesky(whitened.T @ left + np.eye(len(residual)))
+        supposed = lapack.dtrtrs(root, left.T, lower=1)[0]
+        pull = lapack.dtrtrs(root, residual, lower=1)[0] @ supposed
         solved, step = self._column >= 0, lapack.dtrtrs(self._cholesky, pull, lower=1, trans=1)[0]
-        self._moved[solved] = step[self._column[solved]]
-        self.variables.values -= self._moved
+        self._supposed = np.vstack([self._supposed, supposed])
+        self._moved[solved] += step[self._column[solved]]
+        self.variables.values[solved] -= step[self._column[solved]]
+
+    def retract(self) -> None:
+        """All suppositions."""
+        self.variables.values += self._moved
+        self._supposed, self._moved[:] = self._supposed[:0], 0.0
 
     def _whitened(self, slots: Ints, jacobian: Floats) -> Floats:
         wide = np.zeros((len(jacobian), len(self._cholesky)))
