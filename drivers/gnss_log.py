@@ -1,5 +1,6 @@
 """A receiver's log, UBX or RINEX, with its navigation files, as one stream in causal order."""
 
+import logging
 import os
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
@@ -7,6 +8,7 @@ from enum import Enum, auto
 from drivers.chronology import Chronology
 from drivers.errors import InputError
 from drivers.files import InputFile, peek
+from drivers.rinex.coverage import Coverage
 from drivers.rinex.ephemerides import Broadcast
 from drivers.rinex.hatanaka import COMPACT_LABEL, expanded
 from drivers.rinex.header import FIRST_LABEL, first_record
@@ -16,11 +18,13 @@ from drivers.rinex.schedule import Schedule
 from drivers.text import decode_lines, encoding_of
 from drivers.ubx.decoder import UbxDecoder
 from estimator.measurements import Epoch
-from estimator.navigation import Navigation
+from estimator.navigation import Ephemeris, Navigation
 
 MAX_BARREN_BYTES = 32 << 20  # of UBX without an epoch
 _SNIFFED_BYTES = 8192
 _RAWX_START = b"\xb5\x62\x02\x15"
+
+log = logging.getLogger(__name__)
 
 
 class _Kind(Enum):
@@ -54,10 +58,26 @@ class GnssLog:
                 "this one after --nav; are the arguments swapped?"
             )
         self.schedule = Schedule(each for file in self.nav_files for each in _broadcasts(file))
-        for message in Chronology(self.file.name).ordered(self._messages(kind, chunks)):
+        messages = Chronology(self.file.name).ordered(self._messages(kind, chunks))
+        yield from self._with_schedule(messages) if self.nav_files else messages
+
+    def _with_schedule(
+        self, messages: Iterable[Epoch | Navigation]
+    ) -> Iterator[Epoch | Navigation]:
+        coverage = Coverage(self.schedule)
+        healthy: dict[int, bool] = {}  # by the log's own word: files don't hold the alert flag
+        for message in messages:
             if isinstance(message, Epoch):
-                yield from self.schedule.release(message.time_gps_s, message.satellite.tolist())
+                time_gps_s, heard = message.time_gps_s, message.satellite.tolist()
+                yield from self.schedule.release(
+                    time_gps_s, [s for s in heard if healthy.get(s, True)]
+                )
+                in_need = [satellite for satellite in heard if satellite not in healthy]
+                coverage.see(time_gps_s, in_need, others=len(heard) - len(in_need))
+            elif isinstance(message, Ephemeris):
+                healthy[message.satellite] = message.healthy
             yield message
+        coverage.report(self.file.name)
 
     def _messages(self, kind: _Kind, chunks: Iterator[bytes]) -> Iterator[Epoch | Navigation]:
         if kind in (_Kind.UBX, _Kind.UNKNOWN):
@@ -80,6 +100,9 @@ class GnssLog:
                     "and is not RINEX: is it the right file?"
                 )
         yield from self.decoder.finish()
+        if repeats := self.decoder.counts.repeated_signals:
+            words = "%s: signals come twice in an epoch, so the later ones were skipped: %d"
+            log.warning(words, self.file.name, repeats)
 
 
 def _kind_of(head: bytes) -> _Kind:

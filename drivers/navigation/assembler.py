@@ -17,6 +17,13 @@ _MAX_AGE_S = {  # of a set on arrival; how long it then serves is the estimator'
     System.QZSS: 2 * _HOUR_S,
     System.GLONASS: 1 * _HOUR_S,
 }
+_WARNS = {
+    System.GPS: gps.warns,
+    System.GALILEO: galileo.warns,
+    System.BEIDOU: beidou.warns,
+    System.QZSS: gps.warns,
+    System.GLONASS: glonass.warns,
+}
 _PAGE_LIFE_S = 1_800.0  # far less than any issue number takes to come round again
 _PARAMETER_LIFE_S = 600.0  # satellites send old and new ionosphere models side by side
 
@@ -37,10 +44,23 @@ class Assembler:
     def add(self, page: Page, now_gps_s: float, leap_s: int | None) -> list[Navigation]:
         """What is new with this page. `leap_s` is the receiver's, if it is sure of it."""
         system = system_of(page.satellite)
-        needed = _ephemeris_pages(page.satellite)
-        if page.number not in needed:
+        warns = _WARNS[system](page)
+        if page.number in _ephemeris_pages(page.satellite):
+            news = self._assemble(page, now_gps_s, leap_s)
+        elif warns:
+            news = []
+            self._pages.pop(page.satellite, None)  # they are from before the warning
+        else:
             read = galileo.parameters if system is System.GALILEO else gps.parameters
             return self._new_parameters(read(page, now_gps_s), now_gps_s)
+        # One page is enough to condemn a satellite; only a whole set clears it.
+        last = self._ephemerides.get(page.satellite)
+        if warns and last and last.healthy:
+            return self._if_new(replace(last, healthy=False))
+        return news
+
+    def _assemble(self, page: Page, now_gps_s: float, leap_s: int | None) -> list[Navigation]:
+        system, needed = system_of(page.satellite), _ephemeris_pages(page.satellite)
         _, last = self._pages.get(page.satellite, {}).get(page.number, (0.0, None))
         pages = self._keep(page, now_gps_s)
         if pages.keys() != needed or page == last:  # most of Galileo's pages are plain repeats
@@ -70,14 +90,14 @@ class Assembler:
         return {number: kept for number, (_, kept) in held.items()}
 
     def _new_ephemeris(self, found: Ephemeris, now_gps_s: float) -> list[Navigation]:
-        last = self._ephemerides.get(found.satellite)
         current = abs(found.toe_gps_s - now_gps_s) <= _MAX_AGE_S[system_of(found.satellite)]
-        if not (current and _is_possible(found)):
-            self.refused += 1
-            if found.healthy or last is None:
-                return []
-            found = replace(last, healthy=False)  # its warning counts, whatever else it sends
-        if found == last:
+        if current and _is_possible(found):
+            return self._if_new(found)
+        self.refused += 1
+        return []
+
+    def _if_new(self, found: Ephemeris) -> list[Navigation]:
+        if found == self._ephemerides.get(found.satellite):
             return []
         self._ephemerides[found.satellite] = found
         self.ephemerides += 1

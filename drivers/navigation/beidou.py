@@ -6,7 +6,7 @@ D1 spreads an ephemeris over subframes 1 to 3, D2 over ten pages of subframe 1.
 
 from dataclasses import dataclass
 
-from drivers.navigation.common import ura_m
+from drivers.navigation.common import NO_URA, ura_m
 from drivers.navigation.pages import Field, Page, Pages, angle, signed, take, unsigned, values
 from estimator.gpstime import GPST_MINUS_BDT_S, WEEK_S, nearest_time_s
 from estimator.navigation import KeplerEphemeris
@@ -114,6 +114,14 @@ def page(satellite: int, bits: int) -> Page | None:
     return Page(satellite, number, bits, _LENGTH, frame=first_page_bdt_s)
 
 
+def warns(page: Page) -> bool:
+    """Whether this page says not to use the satellite: by SatH1, or by URAI, as in a manoeuvre."""
+    layout, pages = _layout(page.satellite), {1: page}
+    return page.number == 1 and (
+        layout.health.count(pages) != 0 or layout.ura.count(pages) == NO_URA
+    )
+
+
 def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
     satellite = pages[1].satellite
     layout = _layout(satellite)
@@ -128,7 +136,7 @@ def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
     return KeplerEphemeris(
         satellite=satellite,
         issue=layout.age.count(pages),
-        healthy=layout.health.count(pages) == 0,
+        healthy=not warns(pages[1]),
         toe_gps_s=toe_gps_s,
         toc_gps_s=toe_gps_s,
         accuracy_m=ura_m(layout.ura.count(pages)),

@@ -6,6 +6,7 @@ from estimator.navigation import LeapSeconds
 # The upper end of each URA index: IS-GPS-200, 20.3.3.3.1.3. BeiDou and QZSS use the same.
 _URA_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, 24.0, 48.0, 96.0, 192.0, 384.0, 768.0, 1536.0, 3072.0)
 UNKNOWN_ACCURACY_M = 6144.0
+NO_URA = 15  # "no accuracy prediction; use at your own risk"
 
 
 def ura_m(index: int) -> float:

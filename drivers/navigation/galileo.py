@@ -13,6 +13,7 @@ _HALF_LENGTH = 120
 _LENGTH = 128
 WEEK_ZERO_GPS_S = 1024 * WEEK_S
 _UTC_WORD = 6
+_DUMMY_WORD = 63  # sent by a satellite that has no valid data
 EPHEMERIS_PAGES = frozenset({1, 2, 3, 4, 5})
 
 ELEMENTS = {
@@ -50,7 +51,7 @@ _LEAP_WEEK, _LEAP_DAY = unsigned(1, (6, 86, 8)), unsigned(1, (6, 94, 3))
 
 # From each index on: the accuracy there, and its step. Later indices promise nothing.
 _SISA_M = ((100, 2.0, 0.16), (75, 1.0, 0.04), (50, 0.5, 0.02), (0, 0.0, 0.01))
-_LAST_SISA = 125
+LAST_SISA = 125
 
 
 def _crc_of_byte(byte: int) -> int:
@@ -76,12 +77,21 @@ def page(satellite: int, even: int, odd: int) -> Page | None:
         return None  # out of order, or an alert
     bits = take(even, _HALF_LENGTH, 2, 112) << 16 | take(odd, _HALF_LENGTH, 2, 16)
     number = take(bits, _LENGTH, 0, 6)
-    if number not in EPHEMERIS_PAGES and number != _UTC_WORD:
+    if number not in EPHEMERIS_PAGES and number not in (_UTC_WORD, _DUMMY_WORD):
         return None
     covered = take(even, _HALF_LENGTH, 0, 114) << 82 | take(odd, _HALF_LENGTH, 0, 82)
     if crc24q(covered.to_bytes(25)) != take(odd, _HALF_LENGTH, 82, 24):
         return None
     return Page(satellite, number, bits, _LENGTH)
+
+
+def warns(page: Page) -> bool:
+    """Whether this page says not to use the satellite: "marginal" counts as unhealthy."""
+    if page.number == 3:
+        return SISA.count({3: page}) > LAST_SISA
+    if page.number == 5:
+        return _E1_FAULTS.count({5: page}) != 0
+    return page.number == _DUMMY_WORD
 
 
 def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
@@ -91,14 +101,13 @@ def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
         return None
     sent_s = WEEK_ZERO_GPS_S + _WEEK_START_S.value(pages) + _SENT_S.value(pages)
     sent_gps_s = nearest_time_s(sent_s, 4096 * WEEK_S, now_gps_s)
-    sisa = SISA.count(pages)
     return KeplerEphemeris(
         satellite=satellite,
         issue=issues.pop(),
-        healthy=_E1_FAULTS.count(pages) == 0 and sisa <= _LAST_SISA,
+        healthy=not any(map(warns, pages.values())),
         toe_gps_s=nearest_time_s(TOE_S.value(pages), WEEK_S, sent_gps_s),
         toc_gps_s=nearest_time_s(TOC_S.value(pages), WEEK_S, sent_gps_s),
-        accuracy_m=_sisa_m(sisa),
+        accuracy_m=sisa_m(SISA.count(pages)),
         **values(ELEMENTS, pages),
     )
 
@@ -111,8 +120,8 @@ def parameters(page: Page, now_gps_s: float) -> list[Navigation]:
     return [leap] if leap else []
 
 
-def _sisa_m(index: int) -> float:
-    if index > _LAST_SISA:
+def sisa_m(index: int) -> float:
+    if index > LAST_SISA:
         return UNKNOWN_ACCURACY_M
     return next(
         at_m + (index - first) * step_m for first, at_m, step_m in _SISA_M if index >= first

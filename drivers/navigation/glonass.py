@@ -18,7 +18,9 @@ _CHANGE_MARGIN_S = 120.0  # covers the leap seconds, and a satellite that is a f
 POSITION_M = [sign_magnitude(2**-11 * 1e3, (string, 50, 27)) for string in (1, 2, 3)]
 VELOCITY_M_S = [sign_magnitude(2**-20 * 1e3, (string, 21, 24)) for string in (1, 2, 3)]
 ACCELERATION_M_S2 = [sign_magnitude(2**-30 * 1e3, (string, 45, 5)) for string in (1, 2, 3)]
-_FAULTS = unsigned(1, (2, 5, 1), (3, 20, 1))  # Bn's top bit, and ln
+# By string: Bn's top bit, and ln. The almanac's strings repeat ln, but are not read: the check
+# bits let damage through on weak signals, and each string more would add false alarms.
+_FAULT_BITS = {2: 5, 3: 20}
 TOE_MOSCOW_S = unsigned(900, (2, 9, 7))
 GAMMA_S_S = sign_magnitude(2**-40, (3, 6, 11))
 TAU_S = sign_magnitude(2**-30, (4, 5, 22))
@@ -44,6 +46,11 @@ def page(satellite: int, bits: int, channel: int, frame: int) -> Page | None:
     return Page(satellite, number, bits, _LENGTH, frame, channel)
 
 
+def warns(page: Page) -> bool:
+    """Whether this string says not to use the satellite."""
+    return page.number in _FAULT_BITS and page.take(_FAULT_BITS[page.number], 1) == 1
+
+
 def of_one_set(earlier: Page, earlier_gps_s: float, later: Page, later_gps_s: float) -> bool:
     """Strings bear no issue number. Sets change on the half hour, and never within a frame."""
     one_frame = (
@@ -64,7 +71,7 @@ def ephemeris(pages: Pages, now_gps_s: float, leap_s: int) -> GlonassEphemeris |
     return GlonassEphemeris(
         satellite=satellite,
         channel=pages[1].channel,
-        healthy=_FAULTS.count(pages) == 0,
+        healthy=not any(map(warns, pages.values())),
         toe_gps_s=nearest_time_s(toe_s, DAY_S, now_gps_s),
         tau_s=TAU_S.value(pages),
         gamma_s_s=GAMMA_S_S.value(pages),

@@ -3,7 +3,7 @@
 Offsets count the 240 data bits of a subframe, without parity.
 """
 
-from drivers.navigation.common import leap_seconds, ura_m
+from drivers.navigation.common import NO_URA, leap_seconds, ura_m
 from drivers.navigation.pages import Page, Pages, angle, signed, take, unsigned, values
 from estimator.gpstime import WEEK_S, nearest_time_s
 from estimator.navigation import KeplerEphemeris, Klobuchar, Navigation
@@ -13,6 +13,7 @@ _LENGTH = 240
 _PREAMBLE = 0x8B
 IONOSPHERE_PAGE_ID = 56  # page 18 of subframe 4
 _NO_GROUP_DELAY = -128
+_ALERT_BIT = 41  # bit 18 of each subframe's handover word: 20.3.3.2
 EPHEMERIS_PAGES = frozenset({1, 2, 3})
 
 ELEMENTS = {
@@ -62,7 +63,20 @@ def page(satellite: int, bits: int) -> Page | None:
         and found.take(50, 6) == IONOSPHERE_PAGE_ID
         and system_of(satellite) is System.GPS
     )
-    return found if found.number in EPHEMERIS_PAGES or has_parameters else None
+    is_alert = found.number in (4, 5) and warns(found)
+    return found if found.number in EPHEMERIS_PAGES or has_parameters or is_alert else None
+
+
+def warns(page: Page) -> bool:
+    """Whether this page says not to use the satellite."""
+    if page.take(_ALERT_BIT, 1):
+        return True
+    if page.number != 1:
+        return False
+    health = _HEALTH.count({1: page})
+    if system_of(page.satellite) is System.QZSS:
+        health &= ~1  # the last bit is about another signal
+    return health != 0 or _URA.count({1: page}) == NO_URA
 
 
 def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
@@ -72,14 +86,11 @@ def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
     satellite = pages[1].satellite
     sent_s = WEEK_START_S.value(pages) + _SENT_S.value(pages)
     sent_gps_s = nearest_time_s(sent_s, 1024 * WEEK_S, now_gps_s)
-    health = _HEALTH.count(pages)
-    if system_of(satellite) is System.QZSS:
-        health &= ~1  # the last bit is about another signal
     has_delay = GROUP_DELAY_S.count(pages) != _NO_GROUP_DELAY
     return KeplerEphemeris(
         satellite=satellite,
         issue=issues.pop(),
-        healthy=health == 0,
+        healthy=not any(map(warns, pages.values())),
         toe_gps_s=nearest_time_s(TOE_S.value(pages), WEEK_S, sent_gps_s),
         toc_gps_s=nearest_time_s(TOC_S.value(pages), WEEK_S, sent_gps_s),
         group_delay_s=GROUP_DELAY_S.value(pages) if has_delay else 0.0,

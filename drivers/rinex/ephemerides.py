@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from drivers.navigation import galileo
+from drivers.navigation.common import UNKNOWN_ACCURACY_M
 from drivers.rinex.header import Header
 from estimator.gpstime import DAY_S, GPST_MINUS_BDT_S, WEEK_S, assumed_leap_s, nearest_time_s
-from estimator.models.ephemerides import MAX_AGE_S
+from estimator.models.ephemeris_fit import life_s
 from estimator.navigation import GlonassEphemeris, KeplerEphemeris, Navigation, Triple
 from estimator.satellites import System, system_of
 
@@ -20,6 +22,7 @@ _USUAL_SENT_S = {
 _KEPLER_NUMBERS, _GLONASS_NUMBERS = 31, 15
 _FROM_FNAV = 1 << 1  # Galileo's data sources
 _E1B_HEALTH = 0b111  # validity and signal health
+_GLONASS_LN = 0b100  # of the health flags, since version 3.05
 _QZSS_L1_CODES = 0b01_0001  # L1 C/A and C/B: a satellite sends one, and flags the other
 
 
@@ -62,6 +65,8 @@ def _kepler(satellite: int, toc_s: float, numbers: list[float]) -> Broadcast:
         group_delay_s, faults = galileo_e5b_delay_s, faults & _E1B_HEALTH
     elif system is System.QZSS and faults & _QZSS_L1_CODES != _QZSS_L1_CODES:
         faults &= ~_QZSS_L1_CODES
+    if system is System.GALILEO and accuracy_m > galileo.sisa_m(galileo.LAST_SISA):
+        accuracy_m = galileo.sisa_m(int(accuracy_m))  # some write the index, where 255 is none
     # Writers disagree on the week number, so the clock's date places both times of week.
     ahead_s = GPST_MINUS_BDT_S if system is System.BEIDOU else 0
     toe_gps_s = nearest_time_s(toe_of_week_s, WEEK_S, toc_s) + ahead_s
@@ -69,7 +74,7 @@ def _kepler(satellite: int, toc_s: float, numbers: list[float]) -> Broadcast:
     message = KeplerEphemeris(
         satellite=satellite,
         issue=int(issue),
-        healthy=not faults and accuracy_m >= 0,  # Galileo's -1 is "no accuracy prediction"
+        healthy=not faults and 0 <= accuracy_m < UNKNOWN_ACCURACY_M,  # else "no prediction"
         toe_gps_s=toe_gps_s,
         toc_gps_s=toc_s + ahead_s,
         af0_s=af0,
@@ -100,6 +105,8 @@ def _kepler(satellite: int, toc_s: float, numbers: list[float]) -> Broadcast:
 def _glonass(satellite: int, utc_s: float, numbers: list[float], header: Header) -> Broadcast:
     minus_tau_s, gamma_s_s, frame_time_s = numbers[0:3]
     health, channel = numbers[6], int(numbers[10])
+    flags = numbers[-1] if len(numbers) > _GLONASS_NUMBERS else 0  # large if unknown
+    has_ln = 0 <= flags < 8 and int(flags) & _GLONASS_LN
     channel -= 256 if channel > 127 else 0  # written by some as an unsigned byte
     if not -7 <= channel <= 13:  # RINEX's range; those above 6 are in old files
         raise ValueError(f"{channel} is not a GLONASS channel")
@@ -113,7 +120,7 @@ def _glonass(satellite: int, utc_s: float, numbers: list[float], header: Header)
     message = GlonassEphemeris(
         satellite=satellite,
         channel=channel,
-        healthy=not health,
+        healthy=not (health or has_ln),
         toe_gps_s=utc_s + leap_s,
         tau_s=-minus_tau_s,
         gamma_s_s=gamma_s_s,
@@ -128,7 +135,12 @@ def _broadcast(
     message: KeplerEphemeris | GlonassEphemeris, sent_gps_s: float | None, is_fnav: bool = False
 ) -> Broadcast:
     system, toe_gps_s = system_of(message.satellite), message.toe_gps_s
-    max_age_s = MAX_AGE_S[system]
-    if sent_gps_s is None or abs(sent_gps_s - toe_gps_s) > 2 * max_age_s:
+    from_s, until_s = life_s(system)
+    # A satellite that is ill may well send an old set. GLONASS's unknown time looks like any other.
+    is_warning = not message.healthy and system is not System.GLONASS
+    if sent_gps_s is None or abs(sent_gps_s - toe_gps_s) > (DAY_S if is_warning else 2 * until_s):
         sent_gps_s = toe_gps_s + _USUAL_SENT_S[system]
-    return Broadcast(message, sent_gps_s, toe_gps_s - max_age_s, toe_gps_s + max_age_s, is_fnav)
+    first_gps_s, last_gps_s = toe_gps_s + from_s, toe_gps_s + until_s
+    if not message.healthy:  # a warning holds from when it is sent, whatever the set's own time
+        first_gps_s, last_gps_s = sent_gps_s, max(last_gps_s, sent_gps_s + until_s)
+    return Broadcast(message, sent_gps_s, first_gps_s, last_gps_s, is_fnav)

@@ -30,6 +30,7 @@ class Lines:
         self._skipped = 0
         self._first_skipped = ""
         self._last_good = 0
+        self._repeats, self._first_repeat = 0, ""
 
     def __iter__(self) -> Iterator[str]:
         return self
@@ -57,7 +58,17 @@ class Lines:
         self._skipped += 1
         self._first_skipped = self._first_skipped or f"line {self.number} ({str(cause)[:80]})"
 
+    def skip_repeat(self, satellite: str) -> None:
+        self._repeats += 1
+        self._first_repeat = self._first_repeat or f"{satellite} before line {self.number + 1}"
+
     def report_damage(self) -> None:
+        if self._repeats:
+            message = (
+                "%s: satellites come twice in an epoch, so the later lines were skipped: %d, "
+                "the first for %s; convert the file again"
+            )
+            log.warning(message, self.name, self._repeats, self._first_repeat)
         if self._skipped:
             message = "%s: skipped damaged lines or records: %d, the first at %s"
             log.warning(message, self.name, self._skipped, self._first_skipped)

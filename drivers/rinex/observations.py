@@ -74,11 +74,16 @@ class _EpochReader:
             self._locked = dict.fromkeys(self._locked, "")
         first: _Rows = {}
         second: _Rows = {}
+        seen: set[int] = set()
         for name, values in record.satellites:
             try:
                 satellite = fields.satellite(name)
                 if satellite is None:
                     continue
+                if satellite in seen:
+                    self._lines.skip_repeat(name)
+                    continue
+                seen.add(satellite)
                 # The first band's row is kept before damage in the second can raise.
                 if found := _best(self._first_signals[system_of(satellite)], values):
                     first[satellite] = self._row((satellite, False), found, values, time_gps_s)

@@ -3,11 +3,11 @@
 import bisect
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from drivers.errors import InputError
 from drivers.rinex.ephemerides import Broadcast
-from estimator.navigation import GlonassEphemeris, Klobuchar, LeapSeconds, Navigation
+from estimator.navigation import Ephemeris, GlonassEphemeris, Klobuchar, LeapSeconds, Navigation
 
 MAX_BROADCASTS = 100_000  # a day of all systems has about 6,000 that differ
 _REWIND_S = 60.0
@@ -56,7 +56,11 @@ class Schedule:
 
     def __init__(self, broadcasts: Iterable[Broadcast]) -> None:
         earliest: dict[Navigation, Broadcast] = {}
+        last_gps_s: dict[Navigation, float] = {}  # when each was last sent
         for broadcast in broadcasts:
+            last_gps_s[broadcast.message] = max(
+                broadcast.sent_gps_s, last_gps_s.get(broadcast.message, -math.inf)
+            )
             earliest[broadcast.message] = _merged(broadcast, earliest.get(broadcast.message))
             if len(earliest) > MAX_BROADCASTS:
                 raise InputError(
@@ -65,13 +69,13 @@ class Schedule:
                 )
         self._time_gps_s = -math.inf
         self._queues: dict[_Subject, _Queue] = {}
-        for broadcast in sorted(earliest.values(), key=lambda each: each.sent_gps_s):
+        for broadcast in sorted(earliest.values(), key=_order):
             self._queues.setdefault(_subject(broadcast.message), _Queue()).broadcasts.append(
                 broadcast
             )
         for queue in self._queues.values():
             first_choices = [each for each in queue.broadcasts if not each.second_choice]
-            queue.broadcasts = first_choices or queue.broadcasts
+            queue.broadcasts = _with_returns(first_choices or queue.broadcasts, last_gps_s)
         times_gps_s = [m.toe_gps_s for m in earliest if not isinstance(m, Klobuchar | LeapSeconds)]
         # Files carry stale sets, so the first and last say little about the day that they are for.
         self.middle_gps_s = sorted(times_gps_s)[len(times_gps_s) // 2] if times_gps_s else None
@@ -84,6 +88,11 @@ class Schedule:
         subjects: list[_Subject] = [LeapSeconds, Klobuchar, *satellites]
         queues = filter(None, map(self._queues.get, subjects))
         return [m for q in queues if q.due_gps_s <= time_gps_s for m in q.release(time_gps_s)]
+
+    def covers(self, time_gps_s: float, satellites: Iterable[int]) -> list[bool]:
+        """For each of these that the files know, whether it has been given a set for this time."""
+        queues = filter(None, map(self._queues.get, satellites))
+        return [time_gps_s <= queue.covered_until_gps_s for queue in queues]
 
     @property
     def served_satellites(self) -> int:
@@ -102,6 +111,30 @@ class Schedule:
 
 def _subject(message: Navigation) -> _Subject:
     return type(message) if isinstance(message, Klobuchar | LeapSeconds) else message.satellite
+
+
+def _warns(broadcast: Broadcast) -> bool:
+    return isinstance(broadcast.message, Ephemeris) and not broadcast.message.healthy
+
+
+def _order(broadcast: Broadcast) -> tuple[float, bool]:
+    """Of two that were sent at once, the warning has the last word."""
+    return broadcast.sent_gps_s, _warns(broadcast)
+
+
+def _with_returns(
+    broadcasts: list[Broadcast], last_gps_s: dict[Navigation, float]
+) -> list[Broadcast]:
+    """A repeat is news if the satellite's health has been otherwise in between."""
+    sent_gps_s = {ill: [b.sent_gps_s for b in broadcasts if _warns(b) == ill] for ill in (0, 1)}
+    returns = []
+    for broadcast in broadcasts:
+        others, again_gps_s = sent_gps_s[not _warns(broadcast)], last_gps_s[broadcast.message]
+        if bisect.bisect_left(others, broadcast.sent_gps_s) < bisect.bisect_left(
+            others, again_gps_s
+        ):
+            returns.append(replace(broadcast, sent_gps_s=again_gps_s))
+    return sorted(broadcasts + returns, key=_order)
 
 
 def _merged(new: Broadcast, old: Broadcast | None) -> Broadcast:

@@ -29,6 +29,7 @@ class UbxCounts:
     sfrbx: int
     ephemerides: int
     refused_ephemerides: int  # complete, but out of date or no possible orbit
+    repeated_signals: int = 0  # that came twice in one RAWX; the first is kept
 
     def lack(self) -> str | None:
         """What a stream with these counts lacks for positioning, and the mend."""
@@ -73,7 +74,7 @@ class UbxDecoder:
         self._time_gps_s: float | None = None
         self._last_dated_gps_s = 0.0
         self._leap_s: int | None = None
-        self._rawx = self._undated_rawx = self._old_raw = self._sfrbx = 0
+        self._rawx = self._undated_rawx = self._old_raw = self._sfrbx = self._repeats = 0
 
     def feed(self, data: bytes) -> list[Epoch | Navigation]:
         return self._decode(self._framer.feed(data))
@@ -95,6 +96,7 @@ class UbxDecoder:
             sfrbx=self._sfrbx,
             ephemerides=self._assembler.ephemerides,
             refused_ephemerides=self._assembler.refused,
+            repeated_signals=self._repeats + self._chooser.repeats,
         )
 
     def _decode(self, frames: list[Frame]) -> list[Epoch | Navigation]:
@@ -121,6 +123,7 @@ class UbxDecoder:
             self._undated_rawx += 1
             return []
         if not -1.0 < header.time_gps_s - self._last_dated_gps_s < _MAX_STEP_S:
+            self._repeats += self._chooser.repeats
             self._chooser = SignalChooser()
             self._assembler.forget()
         self._last_dated_gps_s = header.time_gps_s

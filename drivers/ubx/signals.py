@@ -78,6 +78,7 @@ class Choice:
     satellite: Ints
     frequency_hz: Floats
     switched_gps_s: Floats | None  # when each took over from another signal, if any did
+    repeats: int  # records of a signal that came before, which are left out
 
 
 @dataclass(slots=True)
@@ -95,12 +96,17 @@ class SignalChooser:
 
     def __init__(self) -> None:
         self._followed: dict[int, _Followed] = {}
+        self.repeats = 0
         self._last: tuple[list[int], Choice] | None = None
 
     def choose(self, signals: list[int], time_gps_s: float) -> Choice:
         """A signal is gnssId, svId, sigId and freqId, from the lowest byte up; 0 if it is unfit."""
-        if self._last is not None and self._last[0] == signals:
-            return self._last[1]
+        is_known = self._last is not None and self._last[0] == signals
+        choice = self._last[1] if self._last and is_known else self._choose(signals, time_gps_s)
+        self.repeats += choice.repeats
+        return choice
+
+    def _choose(self, signals: list[int], time_gps_s: float) -> Choice:
         offers = _offers(signals)
         slots, rows, frequencies_hz, switches_gps_s = [], [], [], []
         for slot in sorted(offers):
@@ -118,6 +124,7 @@ class SignalChooser:
             satellite=np.array(slots, dtype=np.intp) % SATELLITE_IDS,
             frequency_hz=np.array(frequencies_hz),
             switched_gps_s=np.array(switches_gps_s) if has_switched else None,
+            repeats=sum(map(bool, map(_signal, signals))) - sum(map(len, offers.values())),
         )
         choice.satellite.flags.writeable = choice.frequency_hz.flags.writeable = False
         self._last = (signals, choice) if len(slots) == len(offers) else None

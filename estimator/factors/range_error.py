@@ -5,14 +5,15 @@ each new ephemeris's step is left out. The ephemeris in use is a weak measuremen
 
     r − the sum of those steps = 0
 
-which keeps the place on the Earth from wandering off over hours.
+which keeps the place on the Earth from wandering off over hours. All that a stale set adds
+to the error is a ramp, so it widens the drift too, and that drift ends with the set.
 """
 
 import numpy as np
 
 from estimator.arrays import Floats, Ints
 from estimator.factors.keyframe import Keyframe, KeyframeFactor
-from estimator.models.ephemerides import RANGE_SIGMA_M
+from estimator.models.ephemeris_fit import RANGE_SIGMA_M
 from estimator.models.prefit import Prefit
 from estimator.satellites import IDS_PER_SYSTEM
 from estimator.window.factor import Linearised
@@ -21,6 +22,8 @@ from estimator.window.variables import Variables
 # GPS, Galileo, BeiDou, QZSS, GLONASS.
 _DRIFT_M_S = np.repeat([1e-4, 4e-5, 1e-4, 1e-4, 6e-4], IDS_PER_SYSTEM)
 _DRIFT_CORRELATION_S = 2_500.0
+_RAMP_S = 1_000.0  # a stale set's added error, over its rate
+_RENEWED = 1.5  # a drift whose sigma falls by this factor was that of another set
 _NEWS_S = 2_400.0  # in which the broadcast says as much again, if it makes no step
 _INTERVAL_S = 30.0
 KEEP_S = 80.0  # after the satellite was last heard: a minute's outage, and the time to lock again
@@ -33,7 +36,13 @@ def add_variables(
     satellite, high = prefit.satellite[prefit.is_high], prefit.is_high
     sigma_m = _sigma_m(prefit) * scale
     errors = variables.named("range", satellite, prefit.steps_m[high], sigma_m, KEEP_S)
-    drift_m_s = _DRIFT_M_S[satellite] * scale
+    added_m = RANGE_SIGMA_M[satellite] * (prefit.staleness[high] - 1.0)
+    drift_m_s = (_DRIFT_M_S[satellite] + added_m / _RAMP_S) * scale
+    last_m_s = (
+        variables.walk[variables.find("drift")[satellite]] * (_DRIFT_CORRELATION_S / 2) ** 0.5
+    )
+    if (renewed := last_m_s > _RENEWED * drift_m_s).any():
+        variables.release("drift", satellite[renewed])
     drifts = variables.stationary("drift", satellite, drift_m_s, _DRIFT_CORRELATION_S, KEEP_S)
     variables.walk[errors] = walk_m_sqrt_s * prefit.staleness[high] * scale
     variables.rate_slot[errors] = drifts

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from estimator.arrays import Bools, Floats, Ints
 from estimator.gpstime import assumed_leap_s
 from estimator.measurements import Epoch
@@ -65,6 +67,9 @@ class Broadcast:
         usable &= (_CODE_RANGE_M[0] < code_m) & (code_m < _CODE_RANGE_M[1])
         usable &= abs(epoch.phase_cyc) < MAX_PHASE_CYC
         usable &= abs(epoch.doppler_hz) < _MAX_DOPPLER_HZ
+        if len(set(epoch.satellite.tolist())) < len(usable):  # of one that comes twice, the first
+            _, firsts = np.unique(epoch.satellite, return_index=True)
+            usable &= np.isin(np.arange(len(usable)), firsts)
         rows = usable.nonzero()[0][:_MAX_SATELLITES]
         orbits = ephemerides.orbits(epoch.satellite[rows], epoch.time_gps_s, code_m[rows])
         return Signals(epoch, rows, orbits, self)

@@ -1,24 +1,18 @@
 """Which ephemeris each satellite uses, and its orbit as a polynomial that is quick to evaluate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimator.arrays import Floats, Ints
+from estimator.models import ephemeris_fit
+from estimator.models.ephemeris_fit import RANGE_SIGMA_M, is_current, is_vouched_for
 from estimator.models.orbits import orbit_state
 from estimator.navigation import Ephemeris, KeplerEphemeris
-from estimator.satellites import IDS_PER_SYSTEM, LIGHT_M_S, SATELLITE_IDS, System, system_of
+from estimator.satellites import LIGHT_M_S, SATELLITE_IDS, system_of
 
-MAX_AGE_S = {
-    System.GPS: 7_260.0,
-    System.QZSS: 7_260.0,
-    System.GALILEO: 14_400.0,
-    System.BEIDOU: 21_600.0,
-    System.GLONASS: 1_800.0,
-}
-# A fresh set's error in the range: GPS, Galileo, BeiDou, QZSS, GLONASS.
-RANGE_SIGMA_M = np.repeat([0.5, 0.15, 0.5, 0.5, 2.5], IDS_PER_SYSTEM)
 _WILD_SIGMAS = 8.0  # a step beyond this means that a set was faulty
-# Past this age a set's error grows: threefold in an hour, ninefold in two.
-_FRESH_S = {System.GALILEO: 5_400.0, System.BEIDOU: 3_900.0}
+_AGED_EVERY_S = 10.0
 _SETS_KEPT = 3
 _SAME_SLOT_S = 600.0  # a fresh upload is dated slightly before the set that it replaces
 _FITS_PER_EPOCH = 2  # beyond those that can't wait, so that no epoch is slow
@@ -37,7 +31,8 @@ class Ephemerides:
         self._sets: dict[int, list[Ephemeris]] = {}
         self._in_use: dict[int, Ephemeris] = {}
         self._due_gps_s = np.zeros(SATELLITE_IDS)  # when to look at the sets again
-        self._refreshed_gps_s = 0.0
+        self._refreshed_gps_s = self._aged_gps_s = 0.0
+        self._toe_gps_s, self._accuracy_m = np.zeros((2, SATELLITE_IDS))  # of the sets in use
         self._centre_gps_s, self.group_delay_m = np.zeros((2, SATELLITE_IDS))
         self.staleness = np.ones(SATELLITE_IDS)  # the error, over that of a fresh set
         self._terms = np.zeros((SATELLITE_IDS, len(_POWERS), 8))
@@ -46,13 +41,19 @@ class Ephemerides:
         self._steps_m = np.zeros(SATELLITE_IDS)
 
     def add(self, ephemeris: Ephemeris) -> None:
-        sets = self._sets.setdefault(ephemeris.satellite, [])
-        if ephemeris in sets or not _is_plausible(ephemeris):
-            return
-        sets[:] = [kept for kept in sets if kept.toe_gps_s != ephemeris.toe_gps_s]
-        sets.append(ephemeris)
-        del sets[:-_SETS_KEPT]
-        self._due_gps_s[ephemeris.satellite] = 0.0
+        """The last word on a satellite's health holds, whatever the sets' reference times."""
+        satellite = ephemeris.satellite
+        sets = self._sets.setdefault(satellite, [])
+        if not is_vouched_for(ephemeris):
+            # What it sent before may be what is wrong, so none of that serves again.
+            last = [ephemeris] if _is_plausible(ephemeris) else sets[-1:]
+            sets[:] = [replace(each, healthy=False) for each in last]
+            self.usable[satellite], self.unhealthy[satellite] = False, True
+        elif ephemeris not in sets and _is_plausible(ephemeris):
+            sets[:] = [e for e in sets if e.healthy and e.toe_gps_s != ephemeris.toe_gps_s]
+            sets.append(ephemeris)
+            del sets[:-_SETS_KEPT]
+            self._due_gps_s[satellite], self.unhealthy[satellite] = 0.0, False
 
     def newest(self) -> list[Ephemeris]:
         return [sets[-1] for _, sets in sorted(self._sets.items()) if sets]
@@ -68,18 +69,20 @@ class Ephemerides:
             if self.usable[satellite] and covered and budget <= 0:
                 continue
             old, new = self._in_use.get(satellite), self._choose(satellite, time_gps_s)
-            self.unhealthy[satellite] = new is not None and not new.healthy
-            self.usable[satellite] = new is not None and new.healthy
+            self.usable[satellite] = new is not None
             self._due_gps_s[satellite] = time_gps_s + _EARLY_S
-            if new is None or not new.healthy:
+            if new is None:
                 continue
             budget -= 1
             limit_m = _WILD_SIGMAS * RANGE_SIGMA_M[satellite] * self.staleness[satellite]
             self._fit(new, time_gps_s)
-            if old is not None and old != new and _is_current(old, time_gps_s, _HALF_SPAN_S):
+            if old is not None and old != new and is_current(old, time_gps_s, _HALF_SPAN_S):
                 now = np.zeros(1)
                 move_m = orbit_state(new, time_gps_s, now) - orbit_state(old, time_gps_s, now)
                 self._moves_m[satellite] = move_m[0], limit_m
+        if budget < _FITS_PER_EPOCH or abs(time_gps_s - self._aged_gps_s) >= _AGED_EVERY_S:
+            self.staleness = ephemeris_fit.staleness(time_gps_s - self._toe_gps_s, self._accuracy_m)
+            self._aged_gps_s = time_gps_s
 
     def orbits(self, satellites: Ints, time_gps_s: float, code_m: Floats) -> Floats:
         """At transmission, a row each: ECEF x, y, z and clock in metres, then their rates.
@@ -107,7 +110,8 @@ class Ephemerides:
         return self._steps_m[satellites]
 
     def _choose(self, satellite: int, time_gps_s: float) -> Ephemeris | None:
-        current = [e for e in reversed(self._sets.get(satellite, [])) if _is_current(e, time_gps_s)]
+        sets = reversed(self._sets.get(satellite, []))
+        current = [e for e in sets if e.healthy and is_current(e, time_gps_s)]
         return max(current, key=lambda e: round(e.toe_gps_s / _SAME_SLOT_S), default=None)
 
     def _fit(self, ephemeris: Ephemeris, time_gps_s: float) -> None:
@@ -118,18 +122,13 @@ class Ephemerides:
         self._centre_gps_s[satellite] = centre_gps_s
         self._due_gps_s[satellite] = min(
             centre_gps_s + _HALF_SPAN_S - _EARLY_S,
-            ephemeris.toe_gps_s + MAX_AGE_S[system_of(satellite)],
+            ephemeris.toe_gps_s + ephemeris_fit.life_s(system_of(satellite))[1],
         )
         self._in_use[satellite] = ephemeris
-        late_s = abs(time_gps_s - ephemeris.toe_gps_s) - _FRESH_S.get(system_of(satellite), np.inf)
-        self.staleness[satellite] = 1 + 2 * (max(late_s, 0.0) / 3_600) ** 2
+        self._toe_gps_s[satellite] = ephemeris.toe_gps_s
+        self._accuracy_m[satellite] = ephemeris_fit.stated_accuracy_m(ephemeris)
         if isinstance(ephemeris, KeplerEphemeris):
             self.group_delay_m[satellite] = LIGHT_M_S * ephemeris.group_delay_s
-
-
-def _is_current(ephemeris: Ephemeris, time_gps_s: float, grace_s: float = 0.0) -> bool:
-    limit_s = MAX_AGE_S[system_of(ephemeris.satellite)] + grace_s
-    return abs(time_gps_s - ephemeris.toe_gps_s) <= limit_s
 
 
 def _is_plausible(e: Ephemeris) -> bool:

@@ -6,9 +6,10 @@ from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
 from drivers.rinex import hatanaka
 from estimator.measurements import Epoch
+from tests.drivers.navigation.broadcast import gps_set
 from tests.drivers.rinex import samples
 from tests.drivers.test_files import zipped
-from tests.drivers.ubx.messages import comparable
+from tests.drivers.ubx.messages import comparable, rawx, signal
 from tests.needs import missing, recording
 
 OBS, NAV, UBX = (
@@ -140,3 +141,36 @@ def test_swapped_arguments(log, nav):
 def test_an_empty_file(tmp_path):
     with pytest.raises(InputError, match="is empty"):
         content(saved(tmp_path, b""))
+
+
+def navigation_file(tmp_path, *records):
+    lines = samples.header(3.04, "N") + [line for record in records for line in record]
+    return saved(tmp_path, "\n".join(lines).encode(), "a.nav")
+
+
+def at_noon(after_s, *signals):
+    return rawx(samples.NOON_OF_WEEK_S + after_s, signals, week=2300)
+
+
+def test_of_a_signal_that_comes_twice_in_a_rawx_the_first_is_kept(tmp_path, caplog):
+    data = b"".join(at_noon(second, signal(phase=1e8), signal(phase=8e7)) for second in range(3))
+    assert [epoch.phase_cyc.tolist() for epoch in GnssLog(saved(tmp_path, data))] == [[1e8]] * 3
+    [warning] = caplog.messages
+    assert "come twice in an epoch, so the later ones were skipped: 3" in warning
+
+
+def test_a_navigation_file_does_not_overrule_an_alert_in_the_log(tmp_path):
+    noon_s = samples.NOON_OF_WEEK_S
+    alert = b"".join(gps_set(toe_s=noon_s, sent_s=noon_s, week=2300, sv=1, alert=1))
+    data = at_noon(0, signal()) + alert + b"".join(at_noon(s, signal()) for s in range(1, 20))
+    records = samples.kepler("G01"), samples.kepler("G01", 14, issue=2, sent_s=-7190)
+    log = GnssLog(saved(tmp_path, data), [navigation_file(tmp_path, *records)])
+    assert [each.healthy for each in log if not isinstance(each, Epoch)][-1] is False
+
+
+@pytest.mark.parametrize(("hour", "warnings"), [(12, 0), (15, 1)])
+def test_navigation_files_that_miss_part_of_the_log_are_named(tmp_path, caplog, hour, warnings):
+    data = b"".join(at_noon(second, signal()) for second in range(3000, 4000))
+    list(GnssLog(saved(tmp_path, data), [navigation_file(tmp_path, samples.kepler("G01", hour))]))
+    assert len(caplog.messages) == warnings
+    assert all("no ephemeris that fits for 0:08:59" in each for each in caplog.messages)

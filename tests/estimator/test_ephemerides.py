@@ -9,7 +9,7 @@ import pytest
 from estimator.models.ephemerides import Ephemerides
 from estimator.models.orbits import orbit_state
 from estimator.navigation import Ephemeris
-from estimator.satellites import LIGHT_M_S, System, system_of
+from estimator.satellites import LIGHT_M_S, System, satellite_id, system_of
 from tests.estimator.scenes import first_step, scene
 
 SETS = {
@@ -77,3 +77,56 @@ def test_an_impossible_set_does_not_replace_a_good_one(damage):
     ephemerides = holding(GPS, replace(GPS, **damage))
     assert ephemerides.newest() == [GPS]
     assert usable(ephemerides, GPS.satellite, GPS.toe_gps_s)
+
+
+@pytest.mark.parametrize(
+    "warning",
+    [
+        {"healthy": False},
+        {"healthy": False, "toe_gps_s": GPS.toe_gps_s - 3_600},
+        {"healthy": False, "toe_gps_s": GPS.toe_gps_s - 80_000},
+        {"healthy": False, "sqrt_a_sqrt_m": 0.0},
+        {"accuracy_m": 6_144.0},  # as release 0.1.0 cached it
+    ],
+)
+def test_the_last_word_on_health_holds_also_over_a_restart(warning):
+    ephemerides, satellite, time_gps_s = holding(GPS), GPS.satellite, GPS.toe_gps_s - 100
+    assert usable(ephemerides, satellite, time_gps_s)
+    ephemerides.add(replace(GPS, **warning))
+    for each in (ephemerides, holding(*ephemerides.newest())):
+        assert not usable(each, satellite, time_gps_s + 1) and each.unhealthy[satellite]
+        each.add(GPS)
+        assert usable(each, satellite, time_gps_s + 2) and not each.unhealthy[satellite]
+
+
+@pytest.mark.parametrize(
+    ("system", "age_h", "is_used"),
+    [
+        *((System.GALILEO, *case) for case in [(-1, False), (0, True), (3.4, True), (3.9, False)]),
+        *((System.BEIDOU, *case) for case in [(-1.5, False), (2.3, True), (3, False)]),
+        *((System.QZSS, *case) for case in [(-1.5, False), (-1, True), (1, True), (1.5, False)]),
+    ],
+)
+def test_a_set_is_used_only_where_it_fits(system, age_h, is_used):
+    ephemeris = replace(GPS, satellite=satellite_id(system, 7))
+    time_gps_s = ephemeris.toe_gps_s + 3_600 * age_h
+    assert usable(holding(ephemeris), ephemeris.satellite, time_gps_s) == is_used
+
+
+def staleness(ephemeris, ages_s):
+    ephemerides = holding(ephemeris)
+    for age_s in ages_s:
+        assert usable(ephemerides, ephemeris.satellite, ephemeris.toe_gps_s + age_s)
+        yield ephemerides.staleness[ephemeris.satellite]
+
+
+def test_the_error_grows_smoothly_with_age():
+    found = np.array(list(staleness(SETS[System.GALILEO], range(0, 12_601, 20))))
+    assert found[0] == found[180] == 1.0
+    assert 0.15 * found[-1] == pytest.approx(0.8, abs=0.15)  # measured at 3.5 h: 0.7 m
+    assert np.diff(found).min() >= 0 and np.diff(found).max() < 0.15
+
+
+@pytest.mark.parametrize(("accuracy_m", "ratio"), [(0.0, 1), (2.8, 1), (13.6, 4)])
+def test_a_poor_stated_accuracy_widens_the_error(accuracy_m, ratio):
+    assert next(staleness(replace(GPS, accuracy_m=accuracy_m), [-600])) == pytest.approx(ratio)

@@ -22,16 +22,16 @@ def split(value, count, width):
     return [value >> width * (count - 1 - n) & (1 << width) - 1 for n in range(count)]
 
 
-def lnav(subframe, fields, sv=7, gnss=0, sent_s=100_002, seed=0):
-    header = {(0, 8): 0x8B, (24, 17): sent_s // 6, (43, 3): subframe}
+def lnav(subframe, fields, sv=7, gnss=0, sent_s=100_002, seed=0, alert=0):
+    header = {(0, 8): 0x8B, (24, 17): sent_s // 6, (41, 1): alert, (43, 3): subframe}
     words = split(bits(240, header | fields, f"{seed} {subframe}"), 10, 24)
     return sfrbx(gnss, sv, 0, [word << 6 for word in words])
 
 
-def gps_set(issue=40, toe_s=100_800, week=WEEK, health=0, sqrt_a=SQRT_A, delay=5, **more):
+def gps_set(issue=40, toe_s=100_800, week=WEEK, health=0, sqrt_a=SQRT_A, delay=5, ura=0, **more):
     subframes = {
         1: {(48, 10): week, (64, 6): health, (160, 8): delay, (168, 8): issue}
-        | {(176, 16): toe_s // 16},
+        | {(60, 4): ura, (176, 16): toe_s // 16},
         2: {(48, 8): issue, (136, 5): 0, (184, 32): sqrt_a, (216, 16): toe_s // 16},
         3: {(216, 8): issue},
     }
@@ -58,12 +58,12 @@ def galileo_set(issue=40, toe_s=99_600, sv=11, health=0, invalid=0, sisa=107, **
     return [inav(number, fields, sv, seed=issue, **more) for number, fields in words.items()]
 
 
-def beidou_set(sv, toe_bdt_s=97_200, sent_bdt_s=99_960, week=WEEK - 1356, health=0):
+def beidou_set(sv, toe_bdt_s=97_200, sent_bdt_s=99_960, week=WEEK - 1356, health=0, ura=0):
     toe = toe_bdt_s // 8
     if 6 <= sv <= 58:
         period_s, sig, sqrt_a = 6, 0, 5282 << 19
         pages = {
-            1: {(42, 1): health, (60, 13): week, (73, 9): toe >> 8, (90, 8): toe},
+            1: {(42, 1): health, (48, 4): ura, (60, 13): week, (73, 9): toe >> 8, (90, 8): toe},
             2: {(132, 5): 0, (250, 12): sqrt_a >> 20, (290, 2): toe >> 15},
             3: {(42, 10): toe >> 5, (60, 5): toe},
         }
@@ -71,7 +71,7 @@ def beidou_set(sv, toe_bdt_s=97_200, sent_bdt_s=99_960, week=WEEK - 1356, health
     else:
         period_s, sig, sqrt_a = 3, 1, 6493 << 19
         pages = {n: {} for n in range(1, 11)} | {
-            1: {(46, 1): health, (64, 13): week, (77, 5): toe >> 12, (90, 12): toe},
+            1: {(46, 1): health, (60, 4): ura, (64, 13): week, (77, 5): toe >> 12, (90, 12): toe},
             5: {(124, 5): 0},
             6: {(76, 6): sqrt_a >> 26, (90, 22): sqrt_a >> 4},
             7: {(80, 2): toe >> 15, (90, 15): toe},

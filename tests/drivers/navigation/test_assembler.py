@@ -1,17 +1,19 @@
 import dataclasses
 import random
+import struct
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from drivers.navigation.glonass import PARITY_MASKS
 from drivers.ubx.decoder import UbxDecoder
 from drivers.ubx.frames import Framer, encode_frame
 from estimator.measurements import Epoch
 from estimator.models.orbits import orbit_state
 from estimator.navigation import GlonassEphemeris, Klobuchar, LeapSeconds
-from tests.drivers.navigation.broadcast import beidou_set, galileo_set, gps_set, inav, lnav
+from tests.drivers.navigation.broadcast import beidou_set, galileo_set, gps_set, inav, lnav, split
 from tests.drivers.ubx.messages import WEEK, rawx, sfrbx
 from tests.needs import recording
 
@@ -99,6 +101,13 @@ def test_beidou_pages_of_two_frames_are_joined_only_if_they_are_of_one_set(sv):
         (gps_set(health=1), False),
         (gps_set(health=1, gnss=5), True),
         (gps_set(health=16, gnss=5), False),
+        (gps_set(alert=1), False),
+        (gps_set(alert=1, gnss=5), False),
+        (gps_set(ura=14), True),
+        (gps_set(ura=15), False),
+        (gps_set(ura=15, gnss=5), False),
+        (beidou_set(20, ura=15), False),
+        (beidou_set(3, ura=15), False),
         (galileo_set(), True),
         (galileo_set(health=1), False),
         (galileo_set(invalid=1), False),
@@ -107,10 +116,37 @@ def test_beidou_pages_of_two_frames_are_joined_only_if_they_are_of_one_set(sv):
         (beidou_set(20, health=1), False),
         (beidou_set(3, health=1), False),
     ],
-    ids=range(10),
+    ids=range(17),
 )
 def test_health_is_that_of_the_l1_signal(frames, healthy):
     assert [ephemeris.healthy for ephemeris in decoded(frames)] == [healthy]
+
+
+@pytest.mark.parametrize(
+    ("good", "warning"),
+    [
+        *((gps_set(), lnav(subframe, {}, alert=1)) for subframe in (1, 2, 3, 4, 5)),
+        (gps_set(gnss=5), lnav(5, {}, gnss=5, alert=1)),
+        (gps_set(), gps_set(issue=41, health=63)[0]),
+        (gps_set(), gps_set(issue=41, ura=15)[0]),
+        (galileo_set(), galileo_set(issue=41, sisa=255)[2]),
+        (galileo_set(), galileo_set(invalid=1)[4]),
+        (galileo_set(), inav(63, {})),
+        (beidou_set(20), beidou_set(20, toe_bdt_s=100_800, health=1)[0]),
+        (beidou_set(3), beidou_set(3, toe_bdt_s=100_800, ura=15)[0]),
+    ],
+    ids=range(13),
+)
+def test_one_page_condemns_a_satellite_and_its_next_good_set_clears_it(good, warning):
+    (ephemeris,) = decoded(good)
+    ill = dataclasses.replace(ephemeris, healthy=False)
+    assert decoded([*good, warning, warning]) == [ephemeris, ill]
+    assert decoded([*good, warning, *good]) == [ephemeris, ill, ephemeris]
+
+
+def test_a_satellite_that_recovers_with_a_new_issue_does_not_revive_the_old_one():
+    found = decoded(gps_set() + gps_set(alert=1) + gps_set(issue=41))
+    assert [(each.issue, each.healthy) for each in found] == [(40, True), (40, False), (41, True)]
 
 
 def test_a_satellite_that_falls_ill_is_reported_even_if_its_orbit_is_nonsense():
@@ -169,6 +205,19 @@ def glonass():
 
 def strings(payloads):
     return [encode_frame(0x02, 0x13, payload) for payload in payloads]
+
+
+@pytest.mark.parametrize(("string", "offset"), [(2, 5), (3, 20)], ids=["Bn", "ln"])
+def test_one_glonass_string_condemns_its_satellite(glonass, string, offset):
+    payloads, when = glonass
+    payload = payloads[string - 1]
+    high, middle, low = struct.unpack_from("<3I", payload, 8)
+    bits = ((high << 64 | middle << 32 | low) >> 11 | 1 << (84 - offset)) & ~0xFF
+    for check, mask in enumerate(PARITY_MASKS):
+        bits |= (bits & mask).bit_count() % 2 << check
+    warning = payload[:8] + struct.pack("<3I", *split(bits << 11, 3, 32)) + payload[20:]
+    found = decoded(strings([*payloads, warning, *payloads]), **when)
+    assert [ephemeris.healthy for ephemeris in found] == [True, False, True]
 
 
 def test_glonass_time_follows_the_receivers_leap_seconds(glonass):

@@ -55,11 +55,27 @@ def test_an_unknown_transmission_time_is_the_usual_one():
         ("E01", {"health": 0b110_000_000}, True),
         ("E01", {"health": 0b010}, False),
         ("E01", {"health": 0b110_000, "sources": 258}, False),
+        ("E01", {"health": 0b001}, False),
         ("E01", {"accuracy_m": -1}, False),
+        ("E01", {"accuracy_m": 255}, False),
+        ("E01", {"accuracy_m": 107}, True),
+        ("C20", {"health": 1}, False),
+        *((name, {"accuracy_m": 8192}, False) for name in ("G01", "J01", "C20")),
+        ("G01", {"accuracy_m": 6144}, False),
     ],
 )
 def test_health_is_that_of_the_l1_signal(name, fields, healthy):
     assert only(kepler(name, **fields)).message.healthy is healthy
+
+
+@pytest.mark.parametrize(
+    ("bn", "flags", "healthy"),
+    [(0, 3, True), (0, 0.999999999999e9, True), (0, 7, False), (1, 3, False)],
+)
+def test_glonass_is_judged_by_bn_and_ln(bn, flags, healthy):
+    numbers = [*glonass_numbers(1), 179, 0, 2, flags]
+    numbers[6] = bn
+    assert only(record("R03", "2024 02 07 12 15 00", numbers)).message.healthy is healthy
 
 
 def test_the_group_delay_goes_with_the_clock():

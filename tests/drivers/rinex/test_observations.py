@@ -37,6 +37,18 @@ def test_every_field_of_an_epoch():
     assert read.leap_s is None
 
 
+@pytest.mark.parametrize("version", [2, 3])
+def test_of_a_satellite_that_comes_twice_the_first_line_is_kept(version, caplog):
+    first, later = values(2e7, 1e8), values(2.1e7, 8e7)
+    lines = header(2.11, "O", old_types("C1 L1")) if version == 2 else GPS.copy()
+    for second in (0, 1):
+        old = old_epoch(second, ["G01", "G 1"], first, later)
+        lines += old if version == 2 else epoch(second, "G01" + first, "G 1" + later)
+    assert [read.phase_cyc.tolist() for read in epochs_of(lines)] == [[1e8], [1e8]]
+    [warning] = caplog.messages
+    assert "come twice in an epoch, so the later lines were skipped: 2" in warning
+
+
 def test_doppler_and_strength_may_be_absent():
     [read] = epochs_of(header(4.0, "O", types("G", "L1C C1C")) + epoch(0, "G01" + values(1e8, 2e7)))
     assert (read.code_m[0], read.phase_cyc[0]) == (2e7, 1e8)

@@ -56,6 +56,25 @@ def test_a_set_in_two_files_comes_once_at_its_first_time():
     assert [issues(plan, time_s) for time_s in (0, 100, 7199)] == [[1], [2], []]
 
 
+def health(plan, after_noon_s):
+    return [message.healthy for message in plan.release(NOON_GPS_S + after_noon_s, [G01])]
+
+
+def test_a_set_that_is_sent_again_after_a_warning_comes_again():
+    plan = scheduled(kepler("G01"), kepler("G01", sent_s=100, health=1), kepler("G01", sent_s=200))
+    assert [health(plan, time_s) for time_s in (0, 100, 200)] == [[True], [False], [True]]
+
+
+def test_a_warning_comes_when_it_was_sent_even_in_an_old_set():
+    plan = scheduled(kepler("G01"), kepler("G01", 6, sent_s=6 * 3600 + 100, health=63))
+    assert [health(plan, time_s) for time_s in (0, 100)] == [[True], [False]]
+
+
+def test_galileo_sets_are_not_given_hours_before_their_time():
+    plan = scheduled(kepler("E01", 14, sent_s=660))
+    assert [issues(plan, time_s, E01) for time_s in (0, 3600, 6600)] == [[], [], [1]]
+
+
 def test_glonass_channels():
     plan = scheduled(glonass("R03", -4))
     channels = [plan.glonass_channel(satellite_id(System.GLONASS, n), NOON_GPS_S) for n in (3, 4)]
