@@ -155,7 +155,7 @@ class Estimator:
 
     def _advance(self, smoother: Smoother, prefit: Prefit) -> Smoother:
         prefit.leave_out(smoother.ramps.excluded[prefit.satellite])
-        if smoother.code_check.refutes_phase(smoother.state.time_gps_s):
+        if smoother.check.refutes_phase:
             prefit.has_phase = np.zeros_like(prefit.has_phase)
 
         # The step since the last epoch: by the odometry, and then by the satellites.

@@ -25,7 +25,7 @@ _MULTIPATH_M, _CLIP = 0.008, 3.0
 _DRIFT_M_S, _IONOSPHERE_M_S, _TURN_RAD_S = 2e-4, 2e-4, 1e-4  # the last of a line of sight
 _DOUBT, _EXCLUDE, _AGREE = 3.5, 7.0, 2.5  # standard deviations
 _RIVAL = 8.0  # χ²: a satellite that explains the residuals nearly as well
-_MOST_FAULTS = 3
+_MOST_FAULTS, _OTHERS_SHARE = 3, 0.1
 _WAVE_S = 200.0  # for so long, the ionosphere keeps its rate
 _PROBATION_S, _EXCLUDED_M_SQRT_S = 30.0, 1.0
 _FREE = Gaussian(np.zeros(4), np.eye(4) * 1e4)
@@ -76,19 +76,19 @@ class Ramps:
         walk_m2_s, score = np.zeros((2, len(satellite)))
         culprits, rates, self.unexplained = np.zeros(len(satellite), bool), [0.0], False
         for row in zip(sums_m, spans_s, variances_m2, strict=True):
-            span = _Span(prefit, *row, counted > excluded)
+            span = _Span(prefit, *row, step.slips.linked)
             walk_m2_s = np.maximum(walk_m2_s, span.walk_m2_s)
-            score, culprits = np.maximum(score, span.score), culprits | span.culprits
+            score = np.maximum(score, span.score)
+            culprits |= span.culprits & counted
             self.unexplained |= span.unexplained
             rates.append(span.ionosphere_m_s)
         self.ionosphere_walk_m_sqrt_s = max(rates) * math.sqrt(_WAVE_S)
         before_m2_s = np.maximum(self._walk_m2_s[satellite], noise.RANGE_WALK_M2_S[satellite])
-        self.news = bool((culprits | (walk_m2_s > 9 * before_m2_s)).any())
+        self.news = bool(((culprits > excluded) | (walk_m2_s > 9 * before_m2_s)).any())
         self._walk_m2_s[satellite[counted]] = walk_m2_s[counted]
         agreed_s = (self._agreed_s[satellite] + self._span_s * counted) * (score < _AGREE)
         self._agreed_s[satellite] = agreed_s
         self.excluded[satellite] = culprits | (excluded & (agreed_s < _PROBATION_S))
-        self.debug = score, satellite
 
 
 def _usual_m2(step: Step, spans_s: Floats, breaks: Floats, position_m2: float) -> Floats:
@@ -119,6 +119,7 @@ class _Span:
             fit = _without_faults(problem, used)
         self.score = abs(fit.residual) / fit.sigma
         if (self.score * used).max() < _DOUBT:
+            self.culprits = self.score > _EXCLUDE  # one that seems to slip in every step
             return
         for faulty in (used > fit.inliers).nonzero()[0].tolist() or [(self.score * used).argmax()]:
             among = fit.inliers.copy()
@@ -132,9 +133,11 @@ class _Span:
         suspects = fit.inliers & (chi2 > chi2[faulty] - _RIVAL)
         fault_m2 = (fit.residual * variance_m2 / fit.sigma**2) ** 2 * (1 - _DOUBT**2 / chi2[faulty])
         walk_m2_s = np.minimum(fault_m2 / np.maximum(span_s, 1.0), _EXCLUDED_M_SQRT_S**2)
-        self.walk_m2_s = np.maximum(self.walk_m2_s, walk_m2_s * suspects)
+        few = np.count_nonzero(fit.inliers) <= MIN_SATELLITES + 1  # so two others could do it too
+        share = np.where(suspects, 1.0, fit.inliers * few * _OTHERS_SHARE)
+        self.walk_m2_s = np.maximum(self.walk_m2_s, walk_m2_s * share)
         if chi2[faulty] > _EXCLUDE**2:
-            self.culprits[faulty] = alone = np.count_nonzero(suspects) == 1
+            self.culprits[faulty] = alone = np.count_nonzero(suspects) == 1 and not few
             self.unexplained |= not alone
 
 

@@ -21,6 +21,7 @@ class State:
         self.origin_m2, self.with_origin_m2 = np.zeros((2, 3, 3))  # its own; with the position
         self.rates = Gaussian(np.zeros(4), np.diag([30.0, 30.0, 30.0, 1e3]) ** 2)  # and the clock's
         self.atmosphere_m, self.range_drift_m_s = np.zeros(4), np.zeros(SATELLITE_IDS)
+        self.roughness = 1.0  # of the code, against that under open sky
         self.vehicle: dict[MotionSource, Gaussian] = {}  # see `odometry.vehicle`
 
     @property

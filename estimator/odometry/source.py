@@ -91,7 +91,7 @@ class Source:
             if self.state is OdometryState.SLIPPING:
                 self._alignment = Alignment()
             self.state, self._slipping_s = OdometryState.USED, 0.0
-            if step.decisive:
+            if step.decisive or (step.partial and step.linked > 2):
                 self.trust.right(travel.span_s, moving)
         else:
             self.state = OdometryState.ALIGNING
@@ -115,15 +115,15 @@ class Source:
 
     def _outvoted(self, step: Step, travel: Travel, moving: bool) -> Increment:
         ground_m, own_m = (complex(*of.mean[:2]) for of in (step.motion, self._displacement))
-        self.state = OdometryState.SLIPPING
-        self.trust.wrong(abs(ground_m - own_m) * (step.decisive and step.open_sky))
+        self.state, seen = OdometryState.SLIPPING, step.decisive or step.partial
+        self.trust.wrong(abs(ground_m - own_m) * (seen and step.open_sky))
         found = self._found_yaw(step) if step.decisive else None
         if found and abs(math.remainder(found[0] - self._yaws_rad[1], math.tau)) > _REALIGN_RAD:
             return self._realigned(*found)._replace(suspect_s=_SPIN_ONSET_S)  # turned by hand
         self._slipping_s += travel.span_s * moving
         self.aligned = self._slipping_s < max(_REALIGN_S, 3 * travel.span_s)
         self._variances[0] += _CARRIED_RAD2_M * max(abs(ground_m) - 2 * abs(own_m), 0.0)
-        return self._unbelieved(travel, _SPIN_ONSET_S * step.decisive)
+        return self._unbelieved(travel, _SPIN_ONSET_S * seen)
 
     def _unbelieved(self, travel: Travel, suspect_s: float) -> Increment:
         """A wheel that spins also claims a turn."""

@@ -35,7 +35,7 @@ class Reporter:
             has_code, reckoning, error_m * uses_phase, in_frame, lacks_point
         )
         reason = Reason.METHOD if quality and not uses_phase else reason
-        if reason is Reason.NO_PHASE and smoother.code_check.refutes_phase(state.time_gps_s):
+        if reason is Reason.NO_PHASE and smoother.check.refutes_phase:
             reason = Reason.PHASE_REFUTED
         graded = quality, reason, found if quality else None
         time = state.stamp_gps_s, *signals.broadcast.leap_s(signals.epoch)
@@ -72,10 +72,10 @@ class Reporter:
 
 
 def _integrity(smoother: Smoother, frames: FrameContinuity) -> Integrity:
-    code, step = smoother.code_check, smoother.step
+    check, step = smoother.check, smoother.step
     if frames.start_doubt_m2(smoother) is not None:
         return Integrity.OFF_START
-    if code.doubt_m2.any() or code.refutes_phase(step.time_gps_s) or smoother.ramps.unexplained:
+    if check.doubts or check.refutes_phase or smoother.ramps.unexplained:
         return Integrity.DOUBTED
     checked = step.tracking or np.count_nonzero(step.prefit.has_code) >= MIN_SATELLITES
     return Integrity.CHECKED if checked else Integrity.UNCHECKED

@@ -87,7 +87,7 @@ class Recovery:
         if not breaks:
             return
         if not self._loose:
-            self._bridges.suppose(self._bridges.open)
+            self._bridges.suppose()
         floating = self._cycles.floating(self.window, self.resets_gps_s, self._loose and LOOSEN)
         self.window.retract()
         (rounding := Rounding(floating)).take(_LOCKED_SIGMA)

@@ -1,54 +1,76 @@
-"""What the stated error must allow for odometry that may have been wrong in an outage.
+"""Solution separation: the position without the odometry of recent outages, against that with it.
 
-Until whole cycles confirm a bridge, only the code can contradict it. So three times the stated
-error must reach the solution without the odometry, and some of that one's own error beyond.
+It judges each bridge. Until whole cycles confirm one, only the code can contradict it, so three
+times the stated error must reach the solution without it, and some of that one's error beyond.
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from estimator.arrays import Floats, Ints
 from estimator.gaussian import Gaussian
-from estimator.smoother.bridges import Bridges
+from estimator.smoother.bridges import Bridge, Bridges
 from estimator.window.window import Window
 
 _SHIFT_SHARE, _SPREAD_SHARE = 0.3, 0.06
-_NONE = np.zeros((3, 3))
+_CODE_INFLATION = 2.0  # after a new lock, a code is not quite what it was
+_NONE, _POSITION = np.zeros((3, 3)), slice(3)
 
 
 class Separation:
-    """For one origin. Covariances are in east, north and up."""
+    """For one origin. Positions are from that, and all is in east, north and up."""
 
     def __init__(self, window: Window, bridges: Bridges) -> None:
         self._window, self._bridges = window, bridges
         self._shift_m2 = self._spread_m2 = self._kept_m2 = _NONE
 
-    def measure(self, now_gps_s: float, slots: Ints, by_slots: Floats) -> None:
-        """Supposes the bridges, and sees what that does to this position from the origin."""
+    def judge(
+        self, now_gps_s: float, position: tuple[Ints, Floats], code: Gaussian | None, rough: float
+    ) -> None:
+        """Then the window supposes what is believed. The position is given by slots and weights.
 
-        def position() -> Gaussian:
-            mean_m = by_slots @ self._window.variables.values[slots]
-            return Gaussian(mean_m, self._window.covariance(slots, by_slots))
-
+        The window distrusts the `code`, for errors that last. Across an outage those cancel.
+        """
         self._shift_m2 = self._spread_m2 = _NONE
-        if not (bridges := self._bridges).open:
+        if not (bridges := self._bridges.open):
             return
-        ended, without = bridges.ended(now_gps_s), position()
-        bridges.suppose([each for each in bridges.open if each not in ended])
-        self._shift_m2, self._spread_m2 = _doubts_m2(without, without := position())
-        if ended:  # one fault is allowed for, so the worst stands for all
-            bridges.suppose(ended)
-            self._kept_m2 = max(
-                self._kept_m2, np.add(*_doubts_m2(without, position())), key=np.trace
-            )
-            bridges.settle(ended)
+        slots = np.concatenate([position[0], *(each.slots for each in bridges)])
+        by = block_diag(position[1], np.eye(3 * len(bridges)))
+        free = Gaussian(
+            by @ self._window.variables.values[slots], self._window.covariance(slots, by)
+        )
+        without = (
+            free.fused(Gaussian(code.mean, code.covariance * _CODE_INFLATION)) if code else free
+        )
+        for index, bridge in enumerate(bridges, 1):
+            bridge.weigh(without.marginal(slice(3 * index, 3 * index + 2)), rough)
+        self._bridges.suppose()
+        believed = _believed(free, bridges, 0)
+        if ended := self._bridges.ended(now_gps_s):  # one fault is allowed for: the worst
+            kept_m2 = np.add(*_doubts_m2(_believed(without, bridges, ended), believed))
+            self._kept_m2 = max(self._kept_m2, kept_m2, key=np.trace)
+            self._bridges.settle(ended)
+        self._shift_m2, self._spread_m2 = _doubts_m2(without.marginal(_POSITION), believed)
 
     def doubt_m2(self, tracking: bool) -> Floats:
-        """Dead reckoning is known to rest on the odometry, and need not allow for all its faults."""
-        doubt_m2: Floats = self._kept_m2 + self._shift_m2 + self._spread_m2 * tracking
-        return doubt_m2
+        """Dead reckoning is known to rest on the odometry, and need not allow for every fault."""
+        now_m2 = self._shift_m2 + self._spread_m2 * tracking
+        return max(self._kept_m2, now_m2, key=np.trace)
+
+
+def _believed(joint: Gaussian, bridges: list[Bridge], first: int) -> Gaussian:
+    """The position, with the bridges from this one on."""
+    sigma_m_s = np.repeat([each.sigma_m_s for each in bridges[first:]], 3)
+    if not (count := len(sigma_m_s)):
+        return joint.marginal(_POSITION)
+    order = np.r_[-count:0, :3]
+    slips_first = Gaussian(joint.mean[order], joint.covariance[np.ix_(order, order)])
+    no_slip = Gaussian(np.zeros(count), np.diag(sigma_m_s**2))
+    return slips_first.fused(no_slip).marginal(slice(count, None))
 
 
 def _doubts_m2(without: Gaussian, believed: Gaussian) -> tuple[Floats, Floats]:
     shift_m = believed.mean - without.mean
-    spread_m2 = without.covariance - believed.covariance
+    variances_m2, axes = np.linalg.eigh(without.covariance - believed.covariance)
+    spread_m2 = axes * np.maximum(variances_m2, 0.0) @ axes.T
     return _SHIFT_SHARE * shift_m * shift_m[:, None], _SPREAD_SHARE * spread_m2

@@ -21,8 +21,8 @@ from estimator.factors.odometry import Displacement
 from estimator.factors.origin import Origin
 from estimator.factors.pseudorange import Pseudorange
 from estimator.gaussian import Gaussian
-from estimator.integrity.code_check import CodeCheck
 from estimator.integrity.nlos import NlosInflation
+from estimator.integrity.track_check import TrackCheck
 from estimator.measurements import MotionSource
 from estimator.methods import Method
 from estimator.models.prefit import Prefit
@@ -65,7 +65,7 @@ class Smoother:
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
         self._variables = self.window.variables
-        self.bridges, self.code_check = Bridges(self.window), CodeCheck()
+        self.bridges, self.check = Bridges(self.window), TrackCheck(first.position_ecef_m)
         self.separation = Separation(self.window, self.bridges)
         self.recovery = Recovery(self.window, self.bridges, method.recovers_jointly)
         self._satellites = SatelliteVariables(self._variables, self.recovery.arcs, method)
@@ -103,8 +103,9 @@ class Smoother:
         pending.extend(step, self._propagate(step, odometry), odometry)
         self._pending, now_s = pending, step.time_gps_s
         if self._method.monitors and len(self._origin):
-            self.code_check.see(step.prefit, self.state, step.tracking)
-            if step.tracking and self.code_check.refutes_phase(now_s):
+            self.check.see(step, self.state, bool(self.bridges.open))
+            self.state.roughness = self.check.code.roughness
+            if step.tracking and self.check.refutes_phase:
                 self.ambiguities.withdraw()
         waited_s = now_s - self._untracked_gps_s, now_s - self._solved_gps_s
         due = returned or self.ramps.news or keyframing.is_due(*waited_s, self._outages.is_open)
@@ -121,9 +122,11 @@ class Smoother:
         self._close()
         self._variables.keep_s[self._origin] = 0.0
         self._origin = self._variables.add(at_ecef_m, sigma_m)
-        self.separation, self.code_check = Separation(self.window, self.bridges), CodeCheck()
+        self.separation = Separation(self.window, self.bridges)
+        self.check.code.shift = None
         self._tie(self._origin, miss_enu_m)
         self.solve()
+        self.check = TrackCheck(self.state.origin_ecef_m, self.check.code)
 
     def _tie(self, place: Ints, miss_enu_m: Floats) -> None:
         tie = Origin(self._last.slots[POSITION], place, self.state.enu_from_ecef, miss_enu_m)
@@ -205,13 +208,16 @@ class Smoother:
         """The newest epoch is a keyframe. Take its state from the window."""
         state, now, values = self.state, self._last, self._variables.values
         self._slide(state.time_gps_s - _OVERDUE_S)
-        self.bridges.roughness = self.code_check.roughness
         self.recovery.solve(state.time_gps_s, self._outages.is_open)
         self._slid = False
         position, rates = now.slots[POSITION], now.slots[RATES]
         origin = self._origin if len(self._origin) else position
         both = np.concatenate([position, origin])
-        self.separation.measure(state.time_gps_s, both, state.enu_from_ecef @ _FROM_ORIGIN)
+        by, code = state.enu_from_ecef @ _FROM_ORIGIN, self.check.code
+        before_m = state.enu_from_ecef.dot(state.position_ecef_m - state.origin_ecef_m)
+        by_code = code.shift and code.shift._replace(mean=before_m + code.shift.mean)
+        self.separation.judge(state.time_gps_s, (both, by), by_code, code.roughness)
+        code.correct(by.dot(values[both]) - before_m)
         self._outages.judge(self.recovery, position, state)
         attitude = np.concatenate([now.slots[ATTITUDE], now.calibration])
         covariance = self.window.covariance(np.concatenate([both, rates, attitude]))

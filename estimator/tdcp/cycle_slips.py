@@ -34,10 +34,15 @@ class Slips(NamedTuple):
 
 
 def find(
-    prefit: Prefit, changes: Differences, expected: Gaussian, aid: Gaussian | None, method: Method
+    prefit: Prefit,
+    changes: Differences,
+    expected: Gaussian,
+    aid: Gaussian | None,
+    method: Method,
+    open_sky: bool,
 ) -> Slips:
     if method.scaled_slip_test or aid is None:  # the paper's test needs odometry and its yaw
-        return scaled_test(prefit, changes, expected, aid)
+        return scaled_test(prefit, changes, expected, aid, open_sky)
     found = paper_test(prefit, changes, expected, aid, method.blends_doppler)
     # Not in the paper, which would run away for good once its yaw was wrong.
     blames_most = np.count_nonzero(found.clean) < np.count_nonzero(changes.locked) / 2
@@ -45,7 +50,11 @@ def find(
 
 
 def scaled_test(
-    prefit: Prefit, changes: Differences, expected: Gaussian, odometry: Gaussian | None
+    prefit: Prefit,
+    changes: Differences,
+    expected: Gaussian,
+    odometry: Gaussian | None,
+    open_sky: bool = True,
 ) -> Slips:
     """Test each phase against all the others and the prediction, by their uncertainties.
 
@@ -71,8 +80,12 @@ def scaled_test(
         second = _agreeing(
             _problem(prefit, changes, expected.fused(odometry)), changes, changes.locked
         )
-        # One of four may have slipped unseen. If more are blamed, it is the wheels.
-        if fit.dissent or count < MIN_SATELLITES - 1 or not second.contested:
+        # One of a few may have slipped unseen. If it is anything else, it is the wheels.
+        clean, linked, _ = _verdicts(prefit, changes, second, repairs=True)
+        blamed = changes.locked > clean
+        slipped = np.count_nonzero(blamed) <= 1 and not (blamed > linked).any()
+        rough = not open_sky and (count < MIN_SATELLITES - 1 or not second.contested)
+        if fit.dissent or slipped or rough:
             fit, step = second, alone.fit(second.inliers)._replace(dissent=second.dissent)
     # If it is contested, the wrong satellites may have won; the window will tell.
     return Slips(*_verdicts(prefit, changes, fit, repairs=not fit.contested), step)

@@ -19,7 +19,7 @@ from estimator.tdcp.geometry_free import GeometryFree
 from estimator.tdcp.kinematics import CHANGE, RATES, predicted_motion, with_clock_jump
 
 _MAX_SIGMA_M = 0.15  # in a second
-_MEMORY_S, _OPEN_SKY_SHARE = 10.0, 0.12
+_MEMORY_S, _CONTESTED_SHARE, _ROUGH = 10.0, 0.12, 2.0
 
 
 class Step:
@@ -46,7 +46,8 @@ class Step:
         jumped = with_clock_jump(motion, innovation_m, not method.clock_walk)
         self.clock_jump_m = float(jumped.mean[3] - motion.mean[3]) if jumped else None
         motion = jumped or motion
-        slips = cycle_slips.find(prefit, changes, motion, aid, method)
+        self._changes, self._expected = changes, motion
+        slips = cycle_slips.find(prefit, changes, motion, aid, method, not last or last.open_sky)
         self.slips = slips = slips._replace(slip_m=slips.slip_m + changes.told_m * slips.linked)
         self.motion = slips.fit.estimate  # see `kinematics`
         self.unbroken = changes.unbroken  # by the receiver's word; also of those left out
@@ -67,7 +68,20 @@ class Step:
         contested = slips.fit.contested or (self.dopplers.contested and not self.tracking)
         share = last.contested_share if last else 0.0
         self.contested_share: float = share + (contested - share) * min(span_s / _MEMORY_S, 1.0)
-        self.open_sky = self.contested_share < _OPEN_SKY_SHARE  # or reflections may agree by chance
+        # Or else reflections may agree by chance.
+        self.open_sky: bool = self.contested_share < _CONTESTED_SHARE and state.roughness < _ROUGH
+        # Too few phases to fix the step can still contradict the odometry in part.
+        self.partial = self.open_sky and self.linked >= 2 and not slips.fit.dissent
+
+    def by_phase_alone(self) -> Floats | None:
+        """The change by the phases that are heard, though they were left out."""
+        changes, prefit = self._changes, self.prefit
+        problem = Problem(
+            prefit.geometry, CHANGE, changes.change_m, changes.sigma_m, self._expected
+        )
+        fit = problem.consensus(changes.unbroken & prefit.has_code)
+        enough = np.count_nonzero(fit.inliers) >= cycle_slips.MIN_SATELLITES
+        return fit.estimate.mean[CHANGE] if enough else None
 
     @property
     def level_m(self) -> Floats:

@@ -12,14 +12,17 @@ class Scored:
     """Arrays have a row for each fix after the onset that has a truth, or has no position."""
 
     def __init__(self, log, table, onset_gps_s=0.0, faults=()):
-        time_gps_s, quality, frame, stated_m = table[:, :4].T
-        off_m = log.error_enu_m(time_gps_s, table[:, 4:]) - carried_m(faults, time_gps_s)
+        time_gps_s, quality, counter, lost, stated_m = table[:, :5].T
+        off_m = log.error_enu_m(time_gps_s, table[:, 5:]) - carried_m(faults, time_gps_s)
         off_m = off_m[:, 0] + 1j * off_m[:, 1]
         phase = (quality == Quality.PHASE) & np.isfinite(off_m)
         after = time_gps_s > onset_gps_s + 0.02
+        raised = np.diff(counter, prepend=counter[:1]) > 0
+        frame = np.cumsum(raised & (lost > 0))  # a jump that keeps the origin excuses nothing
+        self.jumped = bool((raised & after & (counter > 1)).any())
         old_frame = frame[phase & ~after].max(initial=frame[phase].min(initial=np.inf))
 
-        # Each frame counts from its first carrier-phase fix.
+        # A frame that follows a lost one counts from its own first carrier-phase fix.
         error_m, in_old_frame_m = np.full((2, len(table)), np.nan)
         for number in np.unique(frame[phase]):
             first = np.argmax(phase & (frame == number))

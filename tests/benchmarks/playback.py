@@ -35,14 +35,14 @@ class Playback:
 
 
 def table(fixes):
-    """Time, quality, frame, stated error and ECEF position: the last two NaN without a position."""
+    """Time, quality, frame, whether it was lost, stated error and ECEF position, or else NaN."""
 
     def row(fix):
         found = fix.solution
         place = (found.relative.horizontal_m, *ecef_from_geodetic(found.position)) if found else ()
-        return fix.time_gps_s, fix.quality, fix.frame, *(place or [np.nan] * 4)
+        return fix.time_gps_s, fix.quality, fix.frame, fix.frame_lost, *(place or [np.nan] * 4)
 
-    return np.array([row(fix) for fix in fixes]).reshape(-1, 7)
+    return np.array([row(fix) for fix in fixes]).reshape(-1, 8)
 
 
 if __name__ == "__main__":
