@@ -154,8 +154,8 @@ class Estimator:
         return fix
 
     def _advance(self, smoother: Smoother, prefit: Prefit) -> Smoother:
-        prefit.leave_out(smoother.ramps.excluded[prefit.satellite])
-        if smoother.check.refutes_phase:
+        prefit.leave_out(smoother.monitors.ramps.excluded[prefit.satellite])
+        if smoother.monitors.refutes_phase:
             prefit.has_phase = np.zeros_like(prefit.has_phase)
 
         # The step since the last epoch: by the odometry, and then by the satellites.
@@ -167,7 +167,7 @@ class Estimator:
 
         # Smoother: at a keyframe, the factors go into the window.
         smoother.add(step, increment, self._odometry.standstill.standing)
-        for bridge in smoother.bridges.take_refuted() if step.tracking else ():
+        for bridge in smoother.monitors.bridges.take_refuted() if step.tracking else ():
             self._odometry.discredit(bridge.source, bridge.miss_m)
         return smoother
 

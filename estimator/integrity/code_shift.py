@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from estimator.arrays import Floats, median
-from estimator.gaussian import Gaussian
+from estimator.gaussian import Gaussian, solve
 from estimator.models.prefit import Prefit
 from estimator.models.single_point import MIN_SATELLITES
 from estimator.satellites import SATELLITE_IDS
@@ -18,7 +18,7 @@ from estimator.tdcp.kinematics import CHANGE
 
 _INTERVAL_S, _RECENT_S, _PAST_S, _AWAY_S = 0.95, 2.0, 150.0, 120.0
 _CODE_M, _YOUNG_S = 0.2, 10.0  # a past as short as that doubles the variance
-_FIRST_SCATTER, _LEAST_SCATTER, _OPEN_SKY_SCATTER, _SCATTER_S = 9.0, 0.5, 15.0, 20.0
+_FIRST_SCATTER, _LEAST_SCATTER, _OPEN_SKY_SCATTER, _SCATTER_S = 9.0, 0.25, 15.0, 20.0
 _FREE, _NO_ATMOSPHERE = Gaussian(np.zeros(4), np.eye(4) * 1e8), np.zeros(4)
 
 
@@ -35,6 +35,13 @@ class CodeShift:
     def roughness(self) -> float:
         """Among reflections, the satellites must contradict so many times more clearly."""
         return max(self.scatter / _OPEN_SKY_SCATTER, 1.0)
+
+    def chi2(self, less_m: Floats | float = 0.0, more_m2: Floats | float = 0.0) -> float:
+        """Of the shift across; or of what is left of it, or with more uncertainty."""
+        if self.shift is None:
+            return 0.0
+        shift_m, covariance_m2 = (self.shift.mean - less_m)[:2], self.shift.covariance + more_m2
+        return float(shift_m.dot(solve(covariance_m2[:2, :2], shift_m))) / self.roughness
 
     def correct(self, correction_m: Floats) -> None:
         """The track has moved, and the antenna has not."""

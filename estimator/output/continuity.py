@@ -99,7 +99,11 @@ class FrameContinuity:
             if self.on_earth:
                 self.frame.creep(state, self._wanted_ecef_m, at_once=jumps)
             self.frame.follow(state, None if jumps else smoother.moved_ecef_m, step.tracking)
-            self.counter += jumps or (smoother.bridges.contradicted and self.frame.catch_up(state))
+            self.counter += jumps or (
+                step.tracking
+                and smoother.monitors.bridges.contradicted
+                and self.frame.catch_up(state)
+            )
         elif steady:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
             step_ecef_m = step.motion.mean[:3].dot(state.enu_from_ecef)

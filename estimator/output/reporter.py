@@ -35,12 +35,14 @@ class Reporter:
             has_code, reckoning, error_m * uses_phase, in_frame, lacks_point
         )
         reason = Reason.METHOD if quality and not uses_phase else reason
-        if reason is Reason.NO_PHASE and smoother.check.refutes_phase:
+        if reason is Reason.NO_PHASE and smoother.monitors.refutes_phase:
             reason = Reason.PHASE_REFUTED
         graded = quality, reason, found if quality else None
         time = state.stamp_gps_s, *signals.broadcast.leap_s(signals.epoch)
         satellites = satellite_use.placed(signals, smoother)
-        integrity = _integrity(smoother, frames)
+        integrity = smoother.monitors.integrity(step)
+        if frames.start_doubt_m2(smoother) is not None:
+            integrity = Integrity.OFF_START
         return self._told(time, graded, odometry.state, satellites, integrity)
 
     def no_fix(self, signals: Signals) -> Fix:
@@ -69,13 +71,3 @@ class Reporter:
         frames = self._frames
         head = *time, *graded, *frames.told, odometry, satellites
         return Fix(*head, frames.on_earth, frames.far, *self._outages.counts, integrity)
-
-
-def _integrity(smoother: Smoother, frames: FrameContinuity) -> Integrity:
-    check, step = smoother.check, smoother.step
-    if frames.start_doubt_m2(smoother) is not None:
-        return Integrity.OFF_START
-    if check.doubts or check.refutes_phase or smoother.ramps.unexplained:
-        return Integrity.DOUBTED
-    checked = step.tracking or np.count_nonzero(step.prefit.has_code) >= MIN_SATELLITES
-    return Integrity.CHECKED if checked else Integrity.UNCHECKED

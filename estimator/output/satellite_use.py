@@ -27,7 +27,7 @@ def placed(signals: Signals, smoother: Smoother) -> Satellites:
     uses[repaired_m != 0] = _USE["REPAIRED"]
     uses[~prefit.has_phase] = _USE["WEAK"]
     uses[~prefit.epoch.has_phase[prefit.rows]] = _USE["NO_PHASE"]
-    uses[smoother.ramps.excluded[prefit.satellite]] = _USE["DRIFTING"]
+    uses[smoother.monitors.ramps.excluded[prefit.satellite]] = _USE["DRIFTING"]
     uses[~prefit.is_high] = _USE["LOW"]
     rows, sight = prefit.rows, prefit.sight_enu
     told.use[rows], told.repaired_cyc[rows] = uses, repaired_m / prefit.wavelength_m

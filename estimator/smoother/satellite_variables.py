@@ -7,7 +7,6 @@ from estimator.factors.keyframe import Keyframe
 from estimator.integrity.ramps import Ramps
 from estimator.methods import Method
 from estimator.models.second_band import SecondBand
-from estimator.models.state import State
 from estimator.satellites import L1_HZ, LIGHT_M_S
 from estimator.smoother.ambiguities import Ambiguities
 from estimator.smoother.arcs import Arcs
@@ -18,29 +17,27 @@ from estimator.window.variables import Variables
 
 
 class SatelliteVariables:
-    def __init__(self, variables: Variables, arcs: Arcs, method: Method) -> None:
+    def __init__(self, variables: Variables, arcs: Arcs, ramps: Ramps, method: Method) -> None:
         self._variables, self._method, self._wander = variables, method, Wander()
         self._scale = 1.0 if method.slow_errors else 1e-4  # of the errors beyond the models
         self.atmosphere = atmosphere.add_shared(variables, self._scale)
         self.ambiguities = Ambiguities(variables, arcs)
-        self.ramps = Ramps()
+        self._ramps = ramps
         self._second = SecondAmbiguities(variables, arcs)
 
-    def follow(self, step: Step, state: State) -> None:
+    def follow(self, step: Step) -> None:
         """Once an epoch."""
         self.ambiguities.follow(step, trusts_repairs=self._method.scaled_slip_test)
         self._wander.see(step)
-        if self._method.monitors:
-            self.ramps.see(step, state.position_m2)
 
     def add(self, now: Keyframe) -> None:
         """Gives the keyframe their slots."""
         prefit, variables, time_gps_s = now.step.prefit, self._variables, now.step.time_gps_s
         high = prefit.satellite[prefit.is_high]
-        walks = np.hypot(self._wander.walk_m_sqrt_s(high), self.ramps.walk_m_sqrt_s(high))
+        walks = np.hypot(self._wander.walk_m_sqrt_s(high), self._ramps.walk_m_sqrt_s(high))
         errors, drifts = range_error.add_variables(prefit, variables, self._scale, walks)
         walk = self._second.activity.walk_m_sqrt_s(time_gps_s)
-        walk = max(walk, self.ramps.ionosphere_walk_m_sqrt_s)
+        walk = max(walk, self._ramps.ionosphere_walk_m_sqrt_s)
         delays = atmosphere.add_own(prefit, variables, self._scale, walk)
         slots = np.full((len(prefit.rows), 3), -1)
         slots[prefit.is_high] = np.array([errors, delays, drifts]).T

@@ -5,7 +5,6 @@ times the stated error must reach the solution without it, and some of that one'
 """
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from estimator.arrays import Floats, Ints
 from estimator.gaussian import Gaussian
@@ -13,7 +12,6 @@ from estimator.smoother.bridges import Bridge, Bridges
 from estimator.window.window import Window
 
 _SHIFT_SHARE, _SPREAD_SHARE = 0.3, 0.06
-_CODE_INFLATION = 2.0  # after a new lock, a code is not quite what it was
 _NONE, _POSITION = np.zeros((3, 3)), slice(3)
 
 
@@ -25,23 +23,20 @@ class Separation:
         self._shift_m2 = self._spread_m2 = self._kept_m2 = _NONE
 
     def judge(
-        self, now_gps_s: float, position: tuple[Ints, Floats], code: Gaussian | None, rough: float
+        self, now_gps_s: float, slots: Ints, by_slots: Floats, code: Gaussian | None, rough: float
     ) -> None:
-        """Then the window supposes what is believed. The position is given by slots and weights.
+        """Then the window supposes what is believed. The slots give the position, as does `code`.
 
-        The window distrusts the `code`, for errors that last. Across an outage those cancel.
+        The window distrusts the code, for errors that last. Across an outage those cancel.
         """
         self._shift_m2 = self._spread_m2 = _NONE
         if not (bridges := self._bridges.open):
             return
-        slots = np.concatenate([position[0], *(each.slots for each in bridges)])
-        by = block_diag(position[1], np.eye(3 * len(bridges)))
-        free = Gaussian(
-            by @ self._window.variables.values[slots], self._window.covariance(slots, by)
-        )
-        without = (
-            free.fused(Gaussian(code.mean, code.covariance * _CODE_INFLATION)) if code else free
-        )
+        window, slots = self._window, np.concatenate([slots, *(each.slots for each in bridges)])
+        by = np.eye(len(slots))[3:]
+        by[:3, :6] = by_slots
+        free = Gaussian(by @ window.variables.values[slots], window.covariance(slots, by))
+        without = free.fused(code) if code else free
         for index, bridge in enumerate(bridges, 1):
             bridge.weigh(without.marginal(slice(3 * index, 3 * index + 2)), rough)
         self._bridges.suppose()

@@ -22,7 +22,6 @@ from estimator.factors.origin import Origin
 from estimator.factors.pseudorange import Pseudorange
 from estimator.gaussian import Gaussian
 from estimator.integrity.nlos import NlosInflation
-from estimator.integrity.track_check import TrackCheck
 from estimator.measurements import MotionSource
 from estimator.methods import Method
 from estimator.models.prefit import Prefit
@@ -30,11 +29,10 @@ from estimator.models.state import State
 from estimator.navigation import Triple
 from estimator.odometry import vehicle
 from estimator.smoother import keyframing
-from estimator.smoother.bridges import Bridges
+from estimator.smoother.monitors import Monitors
 from estimator.smoother.outages import Outages
 from estimator.smoother.recovery import Recovery
 from estimator.smoother.satellite_variables import SatelliteVariables
-from estimator.smoother.separation import Separation
 from estimator.tdcp import kinematics
 from estimator.tdcp.step import Step
 from estimator.window.window import Window
@@ -65,11 +63,11 @@ class Smoother:
         self.step = step = Step(first, None, self.state, method, None)
         self.window = Window(step.time_gps_s, span_s)
         self._variables = self.window.variables
-        self.bridges, self.check = Bridges(self.window), TrackCheck(first.position_ecef_m)
-        self.separation = Separation(self.window, self.bridges)
-        self.recovery = Recovery(self.window, self.bridges, method.recovers_jointly)
-        self._satellites = SatelliteVariables(self._variables, self.recovery.arcs, method)
-        self.ambiguities, self.ramps = self._satellites.ambiguities, self._satellites.ramps
+        self.monitors = monitors = Monitors(self.window)
+        self.recovery = Recovery(self.window, monitors.bridges, method.recovers_jointly)
+        arcs, ramps = self.recovery.arcs, monitors.ramps
+        self._satellites = SatelliteVariables(self._variables, arcs, ramps, method)
+        self.ambiguities = self._satellites.ambiguities
         self._untracked_gps_s = self._solved_gps_s = step.time_gps_s
         self._code_gps_s, self._codes = step.time_gps_s - 1.0, list[Pseudorange]()
         self._origin = _NO_SLOTS
@@ -98,17 +96,20 @@ class Smoother:
         if returned := keyframing.code_returns(self.step, step):  # it judges the odometry at once
             self._code_gps_s = min(self._code_gps_s, step.time_gps_s - 1.0)
         self.step, pending = step, self._pending or Keyframe(self._method, step, standing)
-        self._satellites.follow(step, self.state)
+        self._satellites.follow(step)
         self.nlos.see_step(step)
         pending.extend(step, self._propagate(step, odometry), odometry)
         self._pending, now_s = pending, step.time_gps_s
-        if self._method.monitors and len(self._origin):
-            self.check.see(step, self.state, bool(self.bridges.open))
-            self.state.roughness = self.check.code.roughness
-            if step.tracking and self.check.refutes_phase:
-                self.ambiguities.withdraw()
+        if self._method.monitors:
+            self.monitors.see(step, self.state, self._outages.is_open)
+        if step.tracking and self.monitors.refutes_phase:
+            self.ambiguities.withdraw()
         waited_s = now_s - self._untracked_gps_s, now_s - self._solved_gps_s
-        due = returned or self.ramps.news or keyframing.is_due(*waited_s, self._outages.is_open)
+        due = (
+            returned
+            or self.monitors.ramps.news
+            or keyframing.is_due(*waited_s, self._outages.is_open)
+        )
         if due or self._slid or self.window.must_slide(now_s - _OVERDUE_S):
             self._close()
             self.behind = self.solve
@@ -122,11 +123,10 @@ class Smoother:
         self._close()
         self._variables.keep_s[self._origin] = 0.0
         self._origin = self._variables.add(at_ecef_m, sigma_m)
-        self.separation = Separation(self.window, self.bridges)
-        self.check.code.shift = None
+        self.monitors.forget_origin()
         self._tie(self._origin, miss_enu_m)
         self.solve()
-        self.check = TrackCheck(self.state.origin_ecef_m, self.check.code)
+        self.monitors.take_origin(self.state.origin_ecef_m)
 
     def _tie(self, place: Ints, miss_enu_m: Floats) -> None:
         tie = Origin(self._last.slots[POSITION], place, self.state.enu_from_ecef, miss_enu_m)
@@ -189,7 +189,7 @@ class Smoother:
             walk = vehicle.ERRORS[source].calibration_walk
             variables.walk[now.calibration] = np.multiply(walk, self._method.learns_odometry)
             if odometry.displacement and not now.step.tracking and self._method.learns_odometry:
-                now.slip = self.bridges.slip(source, state.time_gps_s, now.span_s)
+                now.slip = self.monitors.bridges.slip(source, state.time_gps_s, now.span_s)
         now.slots = variables.add(guess, sigma)
         if (uncoded_s := state.time_gps_s - self._code_gps_s) >= _CODE_INTERVAL_S:
             now.code_span_s, self._code_gps_s = min(uncoded_s, keyframing.USUAL_S), state.time_gps_s
@@ -213,11 +213,7 @@ class Smoother:
         position, rates = now.slots[POSITION], now.slots[RATES]
         origin = self._origin if len(self._origin) else position
         both = np.concatenate([position, origin])
-        by, code = state.enu_from_ecef @ _FROM_ORIGIN, self.check.code
-        before_m = state.enu_from_ecef.dot(state.position_ecef_m - state.origin_ecef_m)
-        by_code = code.shift and code.shift._replace(mean=before_m + code.shift.mean)
-        self.separation.judge(state.time_gps_s, (both, by), by_code, code.roughness)
-        code.correct(by.dot(values[both]) - before_m)
+        self.monitors.judge(state, both, state.enu_from_ecef @ _FROM_ORIGIN)
         self._outages.judge(self.recovery, position, state)
         attitude = np.concatenate([now.slots[ATTITUDE], now.calibration])
         covariance = self.window.covariance(np.concatenate([both, rates, attitude]))

@@ -71,24 +71,33 @@ def scaled_test(
         none = np.zeros_like(changes.locked)
         return Slips(none, none, np.zeros(len(none)), alone.fit(none))
     count, paired = np.count_nonzero(fit.inliers), np.count_nonzero(changes.paired)
-    if count == paired and (count >= MIN_SATELLITES or odometry is None):
-        return Slips(fit.inliers, fit.inliers, np.zeros(len(fit.inliers)), step)
     if count < _MOST * paired and (found := _many_at_once(prefit, changes, expected)):
         return found
-    if odometry is not None and (fit.contested or count < MIN_SATELLITES):
-        # Only now are the wheels asked: if they spin, they blame the satellites.
-        second = _agreeing(
-            _problem(prefit, changes, expected.fused(odometry)), changes, changes.locked
-        )
-        # One of a few may have slipped unseen. If it is anything else, it is the wheels.
-        clean, linked, _ = _verdicts(prefit, changes, second, repairs=True)
-        blamed = changes.locked > clean
-        slipped = np.count_nonzero(blamed) <= 1 and not (blamed > linked).any()
+    asks = fit.contested or count < MIN_SATELLITES + 2 * open_sky
+    if odometry is not None and asks:
+        # Among few, a fault can hide in the step. But if the wheels spin, they blame the satellites.
+        aided = _problem(prefit, changes, expected.fused(odometry))
+        second = _agreeing(aided, changes, changes.locked)
         rough = not open_sky and (count < MIN_SATELLITES - 1 or not second.contested)
-        if fit.dissent or slipped or rough:
+        if rough or (fit.dissent and (fit.contested or count < MIN_SATELLITES)):
             fit, step = second, alone.fit(second.inliers)._replace(dissent=second.dissent)
+        elif np.count_nonzero(blamed := fit.inliers > second.inliers) == 1:
+            # It may be either, so that phase is only broken off, and the window will tell.
+            if _could_have_slipped(changes, blamed, count):
+                step = alone.fit(kept := fit.inliers > blamed)._replace(dissent=second.dissent)
+                return Slips(kept, kept, np.zeros(len(kept)), step)
+    if count == paired and fit is step:
+        return Slips(fit.inliers, fit.inliers, np.zeros(len(fit.inliers)), step)
     # If it is contested, the wrong satellites may have won; the window will tell.
     return Slips(*_verdicts(prefit, changes, fit, repairs=not fit.contested), step)
+
+
+def _could_have_slipped(changes: Differences, blamed: Bools, count: int) -> bool:
+    """Under four phases can't show that they alone are to blame. A second band may clear one."""
+    if count >= MIN_SATELLITES - 1 or changes.between_bands is None:
+        return True
+    between_m, sigma_m = changes.between_bands
+    return not (abs(between_m) < LIMIT * sigma_m)[blamed].any()
 
 
 def _many_at_once(prefit: Prefit, changes: Differences, expected: Gaussian) -> Slips | None:

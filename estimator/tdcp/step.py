@@ -46,7 +46,7 @@ class Step:
         jumped = with_clock_jump(motion, innovation_m, not method.clock_walk)
         self.clock_jump_m = float(jumped.mean[3] - motion.mean[3]) if jumped else None
         motion = jumped or motion
-        self._changes, self._expected = changes, motion
+        self.changes, self._expected = changes, motion
         slips = cycle_slips.find(prefit, changes, motion, aid, method, not last or last.open_sky)
         self.slips = slips = slips._replace(slip_m=slips.slip_m + changes.told_m * slips.linked)
         self.motion = slips.fit.estimate  # see `kinematics`
@@ -68,20 +68,17 @@ class Step:
         contested = slips.fit.contested or (self.dopplers.contested and not self.tracking)
         share = last.contested_share if last else 0.0
         self.contested_share: float = share + (contested - share) * min(span_s / _MEMORY_S, 1.0)
+        self.roughness = state.roughness
         # Or else reflections may agree by chance.
         self.open_sky: bool = self.contested_share < _CONTESTED_SHARE and state.roughness < _ROUGH
         # Too few phases to fix the step can still contradict the odometry in part.
         self.partial = self.open_sky and self.linked >= 2 and not slips.fit.dissent
 
-    def by_phase_alone(self) -> Floats | None:
-        """The change by the phases that are heard, though they were left out."""
-        changes, prefit = self._changes, self.prefit
-        problem = Problem(
-            prefit.geometry, CHANGE, changes.change_m, changes.sigma_m, self._expected
-        )
-        fit = problem.consensus(changes.unbroken & prefit.has_code)
-        enough = np.count_nonzero(fit.inliers) >= cycle_slips.MIN_SATELLITES
-        return fit.estimate.mean[CHANGE] if enough else None
+    def by_phase_alone(self) -> Fit:
+        """The motion by the phases that are heard, though they were left out."""
+        changes, geometry = self.changes, self.prefit.geometry
+        problem = Problem(geometry, CHANGE, changes.change_m, changes.sigma_m, self._expected)
+        return problem.consensus(changes.unbroken & self.prefit.has_code)
 
     @property
     def level_m(self) -> Floats:

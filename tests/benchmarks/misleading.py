@@ -18,7 +18,7 @@ class Scored:
         phase = (quality == Quality.PHASE) & np.isfinite(off_m)
         after = time_gps_s > onset_gps_s + 0.02
         raised = np.diff(counter, prepend=counter[:1]) > 0
-        frame = np.cumsum(raised & (lost > 0))  # a jump that keeps the origin excuses nothing
+        frame = np.cumsum(raised * lost)  # a jump that keeps the origin excuses nothing
         self.jumped = bool((raised & after & (counter > 1)).any())
         old_frame = frame[phase & ~after].max(initial=frame[phase].min(initial=np.inf))
 

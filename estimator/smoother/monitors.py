@@ -1,0 +1,83 @@
+"""The integrity checks of one track: what they do to its window, and to its stated error."""
+
+import math
+
+import numpy as np
+
+from estimator.arrays import Floats, Ints
+from estimator.factors.code_position import CodePosition
+from estimator.fix import Integrity
+from estimator.gaussian import Gaussian
+from estimator.integrity.code_shift import CodeShift
+from estimator.integrity.ramps import Ramps
+from estimator.integrity.track_check import TrackCheck
+from estimator.models.single_point import MIN_SATELLITES
+from estimator.models.state import State
+from estimator.smoother.bridges import Bridges
+from estimator.smoother.separation import Separation
+from estimator.tdcp.step import Step
+from estimator.window.window import Window
+
+_CODE_INFLATION = 2.0  # after a new lock, a code is not quite what it was
+_PULL_S = 5.0
+_ACROSS = np.diag([0.5, 0.5, 0.0])
+
+
+class Monitors:
+    def __init__(self, window: Window) -> None:
+        self._window, self.ramps, self.bridges = window, Ramps(), Bridges(window)
+        self._code, self._pulled_gps_s = CodeShift(), -math.inf
+        self._check: TrackCheck | None = None  # once there is an origin
+        self._separation = Separation(window, self.bridges)
+
+    @property
+    def refutes_phase(self) -> bool:
+        return bool(self._check and self._check.refutes_phase)
+
+    def forget_origin(self) -> None:
+        """What was doubted is doubted against the old one."""
+        self._code, self._check = CodeShift(self._code.scatter), None
+        self._separation = Separation(self._window, self.bridges)
+        self.ramps.forget_leak()
+
+    def take_origin(self, origin_ecef_m: Floats) -> None:
+        self._check = TrackCheck(origin_ecef_m, self._code)
+
+    def see(self, step: Step, state: State, healing: bool) -> None:
+        """Once an epoch, when the state has taken the step."""
+        self.ramps.see(step, state.position_m2)
+        if self._check:
+            self._check.see(step, state, healing or bool(self.bridges.open))
+            state.roughness = self._code.roughness
+
+    def judge(self, state: State, slots: Ints, by_slots: Floats) -> None:
+        """After a solution, before the state takes it. These give the position from the origin."""
+        window, code, by_code = self._window, self._code, None
+        before_m = state.enu_from_ecef.dot(state.position_ecef_m - state.origin_ecef_m)
+        if code.shift:
+            by_code = Gaussian(before_m + code.shift.mean, code.shift.covariance * _CODE_INFLATION)
+        self._separation.judge(state.time_gps_s, slots, by_slots, by_code, code.roughness)
+        code.correct(by_slots.dot(window.variables.values[slots]) - before_m)
+
+        # The window distrusts the code, and would take minutes to follow it after a fault.
+        faulted = self.refutes_phase or self.bridges.contradicted
+        is_due = faulted and state.time_gps_s - self._pulled_gps_s >= _PULL_S
+        if by_code and is_due and code.chi2() > PULL:
+            window.add(state.time_gps_s, [CodePosition(slots, by_slots, by_code)])
+            self._pulled_gps_s = state.time_gps_s
+
+    def doubt_m2(self, tracking: bool) -> Floats:
+        """What the stated error must allow for faults, in east, north and up."""
+        doubt_m2 = self._separation.doubt_m2(tracking) + _ACROSS * self.ramps.leak_m2
+        return doubt_m2 + self._check.doubt_m2 if self._check else doubt_m2
+
+    def integrity(self, step: Step) -> Integrity:
+        if self.ramps.unexplained or (self._check and self._check.doubts):
+            return Integrity.DOUBTED
+        if step.tracking:
+            return Integrity.UNCHECKED if self.ramps.blind else Integrity.CHECKED
+        has_code = np.count_nonzero(step.prefit.has_code) >= MIN_SATELLITES
+        return Integrity.CHECKED if has_code else Integrity.UNCHECKED
+
+
+PULL = 4.0
