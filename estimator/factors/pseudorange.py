@@ -20,7 +20,6 @@ from estimator.window.variables import Variables
 
 _SIGMA_M = 4.0  # for a second of code; far above the tracking noise, since its errors last
 _CN0_SHARE = 4.0
-POWER = 0.0
 _SYSTEM_M, _SYSTEM_WALK_M_SQRT_S = np.full(5, 30.0), 0.003
 _BIAS_M = np.array([0.4, 0.4, 0.4, 0.4, 2.0])  # by `System`
 _BIAS_CORRELATION_S = 4_000.0
@@ -28,8 +27,7 @@ _SIGNS, _OWN_SIGNS = np.array([-1.0, -1.0, -1.0, 1.0]), np.array([1.0, -1.0])
 
 
 def code_sigma_m(now: Keyframe, sin_elevation: Floats, cn0_variance: Floats) -> Floats:
-    variance = (sin_elevation**-2 + _CN0_SHARE * cn0_variance) * now.step.roughness**POWER
-    return _SIGMA_M * np.sqrt(variance / now.code_span_s)
+    return _SIGMA_M * np.sqrt((sin_elevation**-2 + _CN0_SHARE * cn0_variance) / now.code_span_s)
 
 
 class Pseudorange(KeyframeFactor):

@@ -43,6 +43,9 @@ class CodeShift:
         shift_m, covariance_m2 = (self.shift.mean - less_m)[:2], self.shift.covariance + more_m2
         return float(shift_m.dot(solve(covariance_m2[:2, :2], shift_m))) / self.roughness
 
+    def forget(self) -> None:
+        self._known_s[:], self.shift = 0.0, None
+
     def correct(self, correction_m: Floats) -> None:
         """The track has moved, and the antenna has not."""
         self._corrected_m = self._corrected_m + correction_m
@@ -71,7 +74,10 @@ class CodeShift:
         fit = Problem(geometry, CHANGE, recent_m, sigma_m, _FREE).consensus(known)
         self.shift, explained_m = None, np.zeros(len(satellite))
         if (spare := int(np.count_nonzero(fit.inliers)) - 4) > 0:
-            squares = float(np.minimum((fit.residual / sigma_m) ** 2, LIMIT**2).sum()) / spare
+            # One outlier is a fault of its own, and says nothing of the others.
+            outliers = max(int(np.count_nonzero(known > fit.inliers)) - 1, 0)
+            squares = float(np.square(fit.residual / sigma_m).dot(fit.inliers))
+            squares = (squares + outliers * LIMIT**2) / spare
             mean_m, covariance_m2 = fit.estimate.marginal(slice(3))
             self.shift = Gaussian(mean_m, covariance_m2 * max(squares, 1.0))
             explained_m = geometry.dot(fit.estimate.mean) * holds

@@ -22,6 +22,7 @@ _NO_RANK_LOSS = 1e-6 * np.eye(4)
 class DopplerShift:
     def __init__(self) -> None:
         self.shift_m, self.chi2 = 0j, 0.0  # over the span that shows it best
+        self.heard = False  # in the newest step
         self._sums = [(0j, 0.0, 0j)] * len(_SPANS_S)  # differences, their variance, accelerations
         self._velocity_m_s = self._miss_m_s = 0j
         self._noise_m2_s2 = self._noise_s = 0.0
@@ -30,7 +31,9 @@ class DopplerShift:
         """The step was by the phases of these satellites."""
         span_s, velocity_m_s = step.span_s, complex(*step.dopplers.estimate.mean[4:6].tolist())
         change_m_s, self._velocity_m_s = velocity_m_s - self._velocity_m_s, velocity_m_s
-        if (miss_m := _miss_m(step, clean)) is None:
+        miss_m = _miss_m(step, clean)
+        self.heard = miss_m is not None
+        if miss_m is None:
             miss_m, change_m_s, variance_m2 = 0j, 0j, 0.0
         else:
             variance_m2 = self._noise(miss_m / span_s, span_s) + abs(_BEND_SHARE * change_m_s) ** 2
@@ -43,6 +46,10 @@ class DopplerShift:
             sum_m2 += abs(_LATE_S * faster_m_s) ** 2 + (_BIAS_M_S * leak_s) ** 2 + _FLOOR_M**2
             if (chi2 := abs(sum_m) ** 2 / sum_m2) > self.chi2:
                 self.shift_m, self.chi2 = sum_m, chi2
+
+    def sigma_m(self) -> float:
+        """On each axis, of the shift over the longest span."""
+        return math.sqrt(self._sums[-1][1] + (_BIAS_M_S * _SPANS_S[-1]) ** 2)
 
     def _noise(self, miss_m_s: complex, span_s: float) -> float:
         """On each axis, from how much the differences vary, which a steady fault does not enter."""

@@ -14,7 +14,6 @@ from estimator.integrity.verdict import Verdict
 from estimator.models import noise
 from estimator.satellites import SATELLITE_IDS
 from estimator.tdcp.consensus import LIMIT
-from estimator.tdcp.cycle_slips import MIN_SATELLITES
 from estimator.tdcp.step import Step
 
 _SPANS_S = np.array([4.0, 16.0, 64.0, 256.0])[:, None]
@@ -47,7 +46,8 @@ class Ramps:
     def walk_m_sqrt_s(self, satellite: Ints) -> Floats:
         """Of the range errors, that would explain what was seen."""
         walk_m2_s = np.where(self.excluded[satellite], _EXCLUDED_M2_S, self._walk_m2_s[satellite])
-        return np.sqrt(walk_m2_s.clip(max=_EXCLUDED_M2_S))
+        walk: Floats = np.sqrt(walk_m2_s.clip(max=_EXCLUDED_M2_S))
+        return walk
 
     def forget_leak(self) -> None:
         self.leak_m2 = self._kept_m2 = 0.0
@@ -87,7 +87,7 @@ class Ramps:
         self.leak_m2 = max(self._kept_m2, *(each.leak_m2 for each in verdicts))
 
         # A range that runs off fast seems to slip in every step, and always the same way.
-        running = abs(jumps[1]) > _MOST_JUMPS if step.linked > MIN_SATELLITES else jumps[1] > np.inf
+        running = abs(jumps[1]) > _MOST_JUMPS
         culprits = np.any([each.culprits for each in verdicts], axis=0) | running
         culprits &= step.unbroken
         agrees = np.max([each.score for each in verdicts], axis=0) < _AGREED_SIGMAS

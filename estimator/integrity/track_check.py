@@ -15,7 +15,7 @@ from estimator.models.state import State
 from estimator.tdcp.step import Step
 
 _HINT, _DOUBT, _REFUTE = 9.0, 22.0, 36.0  # χ², across
-_LEAST_M = 0.15
+_LEAST_M, _SIGMAS = 0.15, 3.0
 _SHARE = 0.2  # of a shift's square: three times that error covers it
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S, _FORGIVEN_S = 40.0, 320.0, 600.0
 _NONE = np.zeros((3, 3))
@@ -26,7 +26,7 @@ class TrackCheck:
 
     def __init__(self, origin_ecef_m: Floats, code: CodeShift) -> None:
         self.code, self._dopplers = code, DopplerShift()
-        self.refutes_phase = self.doubts = False
+        self.refutes_phase = self.doubts = self._unseen = False
         self.doubt_m2 = self._kept_m2 = self._by_code_m2 = _NONE
         self._origin_ecef_m, self._code_chi2 = origin_ecef_m, 0.0
         # While the phase is left out: the track that it would give, and the code against that.
@@ -37,9 +37,9 @@ class TrackCheck:
         """While a track is `unsettled` after an outage, its phase is not the first to be blamed."""
         # As it is published: the code moves the origin too, which would hide part of a fault.
         track_ecef_m = state.position_ecef_m - state.origin_ecef_m + self._origin_ecef_m
-        holds = unsettled or self._code_chi2 > _HINT
+        holds = self._code_chi2 > _HINT or (unsettled and state.relative_m2[0, 0] > _LEAST_M**2)
         if self.code.see(step.prefit, track_ecef_m, state.time_gps_s, holds):
-            shift, self._code_chi2 = self.code.shift, self.code.chi2()
+            shift, self._code_chi2 = self.code.shift, self._by_code(unsettled)
             self._by_code_m2 = _doubt_m2(shift.mean, self._code_chi2, _DOUBT) if shift else _NONE
             self.doubt_m2 = self._kept_m2 + self._by_code_m2
         if self.refutes_phase:
@@ -75,6 +75,17 @@ class TrackCheck:
 
     def _start_ghost(self, state: State) -> None:
         self._ghost_ecef_m, self._ghost = state.position_ecef_m, CodeShift(self.code.scatter)
+
+    def _by_code(self, unsettled: bool) -> float:
+        """The code's χ². But if the Dopplers would have seen its shift come, the code has moved."""
+        code, dopplers, chi2 = self.code, self._dopplers, self.code.chi2()
+        unseen = unsettled or self.refutes_phase or not dopplers.heard or dopplers.chi2 > _HINT / 2
+        self._unseen = chi2 > _HINT and (self._unseen or unseen)
+        shift_m = math.hypot(*code.shift.mean[:2]) if code.shift else 0.0
+        if chi2 > _DOUBT and not self._unseen and shift_m > _SIGMAS * dopplers.sigma_m():
+            code.forget()
+            return 0.0
+        return chi2
 
     def _by_doppler(self, step: Step, clean: Bools, code: CodeShift) -> tuple[float, Floats]:
         """The Dopplers' χ² and shift. The first is 0 if the code sides with the phase."""

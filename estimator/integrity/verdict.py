@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from estimator.arrays import Bools, Floats
-from estimator.gaussian import Gaussian
+from estimator.gaussian import Gaussian, inverse
 from estimator.models.prefit import Prefit
 from estimator.tdcp.consensus import Fit, Problem
 from estimator.tdcp.cycle_slips import MIN_SATELLITES
@@ -66,9 +66,11 @@ class Verdict:
     def _leak_m2(self, variance_m2: Floats) -> float:
         """Solution separation: how far any one that stands out a little has moved the track."""
         fit, weights = self._all, self._all.inliers / variance_m2
-        covariance = np.linalg.inv(self._geometry.T * weights @ self._geometry + np.eye(4) * 1e-4)
+        covariance = inverse(
+            self._geometry.T * weights @ self._geometry + inverse(_FREE.covariance)
+        )
         fault_m = fit.residual / np.maximum(fit.sigma**2 / self._variance_m2, _MIN_REDUNDANCY)
-        share = np.clip((_scores(fit) - _HINT) / (_DOUBT - _HINT), 0.0, 1.0) * _LEAK_SHARE
+        share: Floats = np.clip((_scores(fit) - _HINT) / (_DOUBT - _HINT), 0.0, 1.0) * _LEAK_SHARE
         return float((share * fault_m**2 * _gains2(self._geometry, weights, covariance)).max())
 
     def _blame(self, fit: Fit, faulty: int, variance_m2: Floats, span_s: Floats) -> None:

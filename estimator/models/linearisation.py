@@ -38,7 +38,10 @@ class Lineariser:
                     return self._accepted(prefit), False
                 # Either this epoch is nonsense, as with a wrong time, or the track is.
                 diverged = time_gps_s - self._agreed_gps_s > _DIVERGED_S
-                if not diverged or single_point(signals) is None:
+                # After an outage it is the odometry, and the window can take that back.
+                if reckoned := self._agreed_gps_s - self.fixed_gps_s > _MAX_PREDICTION_S:
+                    diverged = False
+                if not (diverged or reckoned) or single_point(signals) is None:
                     nothing = Prefit(signals.only(slice(0)), predicted_ecef_m)
                     return nothing if reckoning else None, False
         if (position_ecef_m := single_point(signals)) is None:

@@ -17,6 +17,7 @@ from estimator.window.window import Window
 
 _FREE_M_S, _EXACT_M_S = np.array([5.0, 5.0, 1.0]), 1e-4
 _MOST = 4
+_LOOSEST = 4.0  # times its slip
 _PAUSE_S, _LONGEST_S = 2.0, 90.0  # within one bridge
 _PROBATION_S = 90.0  # as long as the whole cycles across it may take
 _PLAUSIBLE, _REFUTED, _REFUTED_M = 5.0, 16.0, 0.5  # χ², χ², and the least that counts
@@ -39,9 +40,6 @@ class Bridge:
         self.sigma_m_s = max(speed_m_s * min(chi2 / _PLAUSIBLE - 1, _LOOSEST), _EXACT_M_S)
         miss_m = speed_m_s * (self.ended_gps_s - self.began_gps_s)
         self.miss_m = miss_m if chi2 > _REFUTED and miss_m > _REFUTED_M else 0.0
-
-
-_LOOSEST = 4.0
 
 
 class Bridges:

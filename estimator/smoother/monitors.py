@@ -19,7 +19,8 @@ from estimator.tdcp.step import Step
 from estimator.window.window import Window
 
 _CODE_INFLATION = 2.0  # after a new lock, a code is not quite what it was
-_PULL_S = 5.0
+_PULL_S, _PULL = 5.0, 4.0  # how often, and from what χ²
+_TIED_M2 = 0.3**2
 _ACROSS = np.diag([0.5, 0.5, 0.0])
 
 
@@ -43,11 +44,11 @@ class Monitors:
     def take_origin(self, origin_ecef_m: Floats) -> None:
         self._check = TrackCheck(origin_ecef_m, self._code)
 
-    def see(self, step: Step, state: State, healing: bool) -> None:
+    def see(self, step: Step, state: State, after_outage: bool) -> None:
         """Once an epoch, when the state has taken the step."""
         self.ramps.see(step, state.position_m2)
         if self._check:
-            self._check.see(step, state, healing or bool(self.bridges.open))
+            self._check.see(step, state, after_outage)
             state.roughness = self._code.roughness
 
     def judge(self, state: State, slots: Ints, by_slots: Floats) -> None:
@@ -62,13 +63,14 @@ class Monitors:
         # The window distrusts the code, and would take minutes to follow it after a fault.
         faulted = self.refutes_phase or self.bridges.contradicted
         is_due = faulted and state.time_gps_s - self._pulled_gps_s >= _PULL_S
-        if by_code and is_due and code.chi2() > PULL:
+        if by_code and is_due and code.chi2() > _PULL:
             window.add(state.time_gps_s, [CodePosition(slots, by_slots, by_code)])
             self._pulled_gps_s = state.time_gps_s
 
-    def doubt_m2(self, tracking: bool) -> Floats:
+    def doubt_m2(self, state: State, tracking: bool) -> Floats:
         """What the stated error must allow for faults, in east, north and up."""
-        doubt_m2 = self._separation.doubt_m2(tracking) + _ACROSS * self.ramps.leak_m2
+        more_m2 = self.ramps.leak_m2 + self._multipath_m2(state) * tracking
+        doubt_m2 = self._separation.doubt_m2(tracking) + _ACROSS * more_m2
         return doubt_m2 + self._check.doubt_m2 if self._check else doubt_m2
 
     def integrity(self, step: Step) -> Integrity:
@@ -79,5 +81,14 @@ class Monitors:
         has_code = np.count_nonzero(step.prefit.has_code) >= MIN_SATELLITES
         return Integrity.CHECKED if has_code else Integrity.UNCHECKED
 
+    def _multipath_m2(self, state: State) -> float:
+        """As far as only the code ties the position to its origin, it is no better than the code."""
+        relative_m2 = _across_m2(state.relative_m2)
+        if self._code.shift is None or relative_m2 < _TIED_M2:
+            return 0.0
+        share = relative_m2 / (_across_m2(state.position_m2) + _across_m2(state.origin_m2))
+        return min(_across_m2(self._code.shift.covariance) * min(share, 1.0), 2 * relative_m2)
 
-PULL = 4.0
+
+def _across_m2(covariance_m2: Floats) -> float:
+    return float(covariance_m2[0, 0] + covariance_m2[1, 1])

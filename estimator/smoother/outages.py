@@ -40,6 +40,11 @@ class Outages:
         """The newest may yet be healed."""
         return self._watched and not self._healed
 
+    @property
+    def is_recent(self) -> bool:
+        """Its whole cycles are still on probation, if they were found."""
+        return self._watched
+
     def follow(self, time_gps_s: float, tracking: bool) -> None:
         """Once an epoch."""
         since_s = time_gps_s - self._lost_gps_s

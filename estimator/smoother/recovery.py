@@ -21,7 +21,8 @@ from estimator.window.window import Window
 
 EVIDENCE_S = 60.0  # gathered after a signal's return
 PROBATION_S = 15.0  # at least
-LOOSEN = False
+# While an outage will not heal, the searches take turns in what they make of the odometry.
+_WAYS = "believed", "loosened", "believed", "loosened", "ignored"
 _QUORUM, _LIARS = 8, 3
 _LOCKED_SIGMA = 1e-7  # only breaks whose lock is said to have held are so sure
 
@@ -49,7 +50,7 @@ class Recovery:
         self._beliefs = deque([_Belief(-math.inf, [], Whole.nothing(0))], maxlen=256)
         # When the receiver's clock jumped with no phase to see it.
         self.resets_gps_s = deque[float](maxlen=8)
-        self._found_m, self._loose = np.zeros(SATELLITE_IDS), False
+        self._found_m, self._turn = np.zeros(SATELLITE_IDS), 0
 
     def slide(self, now_gps_s: float, room: int) -> None:
         """The window, which keeps the ambiguities that may yet be tied."""
@@ -63,9 +64,9 @@ class Recovery:
         """After that: the window, with the cycles that may be believed."""
         self.window.solve()
         last = _Belief(now_gps_s, self._cycles.breaks, self._whole)
-        # While an outage will not heal, every other search doubts the odometry.
         failed = unhealed and 2 * len(last.whole.values) < len(last.breaks)
-        self._loose = (self._loose != failed) and len(last.breaks) >= _QUORUM
+        ways = len(_WAYS) - (not self._bridges.open)
+        self._turn = (self._turn + failed) % ways if len(last.breaks) >= _QUORUM else 0
         self._resolve(last)
         if len(self._whole.values):
             self.window.suppose(self._cycles.factor(self._whole))
@@ -86,9 +87,9 @@ class Recovery:
         self._cycles, self._whole = LostCycles(breaks), Whole.nothing(len(breaks))
         if not breaks:
             return
-        if not self._loose:
+        if (way := _WAYS[self._turn]) != "ignored":
             self._bridges.suppose()
-        floating = self._cycles.floating(self.window, self.resets_gps_s, self._loose and LOOSEN)
+        floating = self._cycles.floating(self.window, self.resets_gps_s, way == "loosened")
         self.window.retract()
         (rounding := Rounding(floating)).take(_LOCKED_SIGMA)
         liars = [each for each, no in zip(breaks, rounding.refuted, strict=True) if no]

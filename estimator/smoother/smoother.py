@@ -101,7 +101,7 @@ class Smoother:
         pending.extend(step, self._propagate(step, odometry), odometry)
         self._pending, now_s = pending, step.time_gps_s
         if self._method.monitors:
-            self.monitors.see(step, self.state, self._outages.is_open)
+            self.monitors.see(step, self.state, self._outages.is_recent)
         if step.tracking and self.monitors.refutes_phase:
             self.ambiguities.withdraw()
         waited_s = now_s - self._untracked_gps_s, now_s - self._solved_gps_s

@@ -83,7 +83,7 @@ def scaled_test(
             fit, step = second, alone.fit(second.inliers)._replace(dissent=second.dissent)
         elif np.count_nonzero(blamed := fit.inliers > second.inliers) == 1:
             # It may be either, so that phase is only broken off, and the window will tell.
-            if _could_have_slipped(changes, blamed, count):
+            if _could_have_slipped(changes, blamed, int(count)):
                 step = alone.fit(kept := fit.inliers > blamed)._replace(dissent=second.dissent)
                 return Slips(kept, kept, np.zeros(len(kept)), step)
     if count == paired and fit is step:

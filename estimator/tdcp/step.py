@@ -68,7 +68,6 @@ class Step:
         contested = slips.fit.contested or (self.dopplers.contested and not self.tracking)
         share = last.contested_share if last else 0.0
         self.contested_share: float = share + (contested - share) * min(span_s / _MEMORY_S, 1.0)
-        self.roughness = state.roughness
         # Or else reflections may agree by chance.
         self.open_sky: bool = self.contested_share < _CONTESTED_SHARE and state.roughness < _ROUGH
         # Too few phases to fix the step can still contradict the odometry in part.

@@ -146,9 +146,10 @@ def test_the_plan_depends_on_the_seed_alone_and_has_every_kind():
 
 
 def test_a_spell_is_counted_and_a_new_frame_is_told():
-    table = np.array([(second, 5, 1, 0.05, 7, 0, 0) for second in range(20)], float)
-    table[5:, 4] += 1  # east
-    table[9, 3], table[10, 1], table[15:, 2] = 0.5, 6, 2  # well stated, reckoned, a new frame
+    table = np.array([(second, 5, 1, 0, 0.05, 7, 0, 0) for second in range(20)], float)
+    table[5:, 5] += 1  # east
+    table[9, 4], table[10, 1], table[12:, 2] = 0.5, 6, 2  # well stated, reckoned, a jump
+    table[15:, 2:4] = 3, 1  # a lost frame
     scored = Scored(SimpleNamespace(error_enu_m=lambda _, enu_m: enu_m), table, 2)
     assert (scored.since_s[scored.misleading] + 2).tolist() == [5, 6, 7, 8, 11, 12, 13, 14]
     assert (scored.spell_s, scored.excused_m, scored.error_at_m(15)) == (4, 1, 1)
