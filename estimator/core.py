@@ -168,7 +168,7 @@ class Estimator:
         # Smoother: at a keyframe, the factors go into the window.
         smoother.add(step, increment, self._odometry.standstill.standing)
         for bridge in smoother.monitors.bridges.take_refuted() if step.tracking else ():
-            self._odometry.discredit(bridge.source, bridge.miss_m)
+            self._odometry.discredit(bridge.source, bridge.miss_m, bridge.span_s)
         return smoother
 
     def _begin(self, prefit: Prefit) -> Smoother:

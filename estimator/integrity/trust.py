@@ -3,7 +3,8 @@
 import math
 from cmath import rect
 
-_DEBT_S_PER_M, _MOST_S, _DISCREDITED_S = 10.0, 30.0, 3.0
+_DEBT_S_PER_M, _MOST_PER_S = 10.0, 2.5
+_DOUBTED_S, _DISCREDITED_S, _MOST_S = 1.5, 4.0, 30.0
 _AT_REST = 0.3  # of the time counts: a dead encoder is right while the robot stands
 _LEAK_S = 1.0
 _SLACK_M, _SLACK_SHARE = 0.12, 0.3
@@ -17,15 +18,16 @@ class Trust:
 
     @property
     def doubted(self) -> bool:
-        return self._debt_s > 0
+        return self._debt_s > _DOUBTED_S
 
-    def wrong(self, miss_m: float) -> None:
-        self._debt_s = min(self._debt_s + _DEBT_S_PER_M * miss_m, _MOST_S)
+    def wrong(self, miss_m: float, span_s: float) -> None:
+        added_s = min(_DEBT_S_PER_M * miss_m, _MOST_PER_S * span_s)
+        self._debt_s = min(self._debt_s + added_s, _MOST_S)
         self.discredited |= self._debt_s > _DISCREDITED_S
 
     def right(self, span_s: float, moving: bool) -> None:
         self._debt_s = max(self._debt_s - span_s * (1.0 if moving else _AT_REST), 0.0)
-        self.discredited &= self.doubted
+        self.discredited &= self._debt_s > 0
 
 
 class Pace:

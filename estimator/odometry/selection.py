@@ -39,6 +39,7 @@ class Odometry:
         self._sources, self.standstill = {}, StandstillDetector()
         self._active: Source | None = None
         self.state = OdometryState.ABSENT
+        self.reckons = False  # in the newest step, the position rests on it
         self._ground, self._disputed_m = Pace(), 0.0
 
     def predict(self, state: State, end_gps_s: float) -> Gaussian | None:
@@ -59,17 +60,19 @@ class Odometry:
         """Also sets `state`, and looks for a standstill if the method `holds` it."""
         source, moves, self.state = self._active, None, OdometryState.ABSENT
         increment = source.judge(step, self._compare(step, source)) if source else None
+        self.reckons = bool(increment and increment.displacement)
         if source and (travel := source.travel):
             self.state = source.state
             if source.kind is MotionSource.WHEELS and not source.faulty:  # poses jitter at rest
                 moves = travel.path_m > _STILL_M_S * travel.span_s
                 moves |= abs(travel.turn_rad) > _STILL_RAD_S * travel.span_s
+            self.reckons &= self.state is not OdometryState.ALIGNING
         if holds and self.standstill.observe(step, moves) and moves is False:
             self.state = OdometryState.STANDING
         return increment
 
-    def discredit(self, kind: MotionSource, miss_m: float) -> None:
-        self._sources[kind].trust.wrong(miss_m)
+    def discredit(self, kind: MotionSource, miss_m: float, span_s: float) -> None:
+        self._sources[kind].trust.wrong(miss_m, span_s)
 
     def _compare(self, step: Step, active: Source) -> float:
         """The paces: of sources that have no yaw with the ground's, or else with each other.
@@ -86,7 +89,7 @@ class Odometry:
         for source, travel in heard:
             if step.decisive and not (source is active and source.aligned):
                 if miss_m := source.pace.miss_m(self._ground, source.lever_m, span_s):
-                    source.trust.wrong(miss_m * step.open_sky)
+                    source.trust.wrong(miss_m * step.open_sky, span_s)
                 else:
                     source.trust.right(span_s, abs(ground_m) > travel.path_m / 2 > 0)
             elif source is not active and not (source.faulty or source.trust.doubted):

@@ -25,6 +25,8 @@ _SPIN_TURN_RAD2_S = 0.05**2
 _SPIN_ONSET_S = 1.5  # a spin may have begun so long before it shows
 _PRECISE_M = 0.05
 _REALIGN_S, _REALIGN_RAD = 4.0, 0.3
+_ON_THE_GROUND_M2_S = np.array([5.0, 5.0, 0.005]) ** 2
+_BUMPS_M2_M = 0.04**2
 _CARRIED_RAD2_M = 0.3**2
 _EYE, _VEHICLE = np.eye(3), np.eye(8)[1:]
 _MOVED, _REST = slice(3), slice(3, None)
@@ -100,7 +102,7 @@ class Source:
             # No travel is no displacement, whatever the yaw.
         if self._learns and self.trust.doubted and not step.decisive:
             self.state = OdometryState.DOUBTED
-            return self._unbelieved(travel, 0.0) if self.aligned else self._unaligned()
+            return self._unbelieved(step, travel, 0.0) if self.aligned else self._unaligned()
 
         noise_m2 = self._test.variance_factor * self._noise_m2
         if step.decisive:  # the cheap way to the newest yaw, until the window is solved
@@ -116,20 +118,30 @@ class Source:
     def _outvoted(self, step: Step, travel: Travel, moving: bool) -> Increment:
         ground_m, own_m = (complex(*of.mean[:2]) for of in (step.motion, self._displacement))
         self.state, seen = OdometryState.SLIPPING, step.decisive or step.partial
-        self.trust.wrong(abs(ground_m - own_m) * (seen and step.open_sky))
+        self.trust.wrong(abs(ground_m - own_m) * (seen and step.open_sky), step.span_s)
         found = self._found_yaw(step) if step.decisive else None
         if found and abs(math.remainder(found[0] - self._yaws_rad[1], math.tau)) > _REALIGN_RAD:
             return self._realigned(*found)._replace(suspect_s=_SPIN_ONSET_S)  # turned by hand
         self._slipping_s += travel.span_s * moving
         self.aligned = self._slipping_s < max(_REALIGN_S, 3 * travel.span_s)
         self._variances[0] += _CARRIED_RAD2_M * max(abs(ground_m) - 2 * abs(own_m), 0.0)
-        return self._unbelieved(travel, _SPIN_ONSET_S * seen)
+        return self._unbelieved(step, travel, _SPIN_ONSET_S * seen)
 
-    def _unbelieved(self, travel: Travel, suspect_s: float) -> Increment:
-        """A wheel that spins also claims a turn."""
+    def _unbelieved(self, step: Step, travel: Travel, suspect_s: float) -> Increment:
+        """A wheel that spins also claims a turn. But it stays on the ground, and with that height
+        three phases give the step.
+        """
         self._variances[0] += _SPIN_TURN_RAD2_S * travel.span_s + travel.turn_rad**2 / 4
         head = self.kind, self._antenna_m, self._vehicle
-        return Increment(*head, travel, self._variances, suspect_s=suspect_s)
+        if step.decisive or not step.partial or step.linked < 3:
+            return Increment(*head, travel, self._variances, suspect_s=suspect_s)
+        ground_m, own_m = (math.hypot(*of.mean[:2]) for of in (step.motion, self._displacement))
+        noise_m2 = _ON_THE_GROUND_M2_S * travel.span_s + _BUMPS_M2_M * ground_m
+        share = ground_m / own_m if own_m > ground_m else 1.0  # of the climb that it claims
+        mean_m, covariance_m2 = self._with_noise(noise_m2)
+        travel, claim = travel._replace(chord_m=travel.chord_m * share), mean_m * share
+        believed = noise_m2, Gaussian(claim, covariance_m2)
+        return Increment(*head, travel, self._variances, *believed, suspect_s)
 
     def _found_yaw(self, step: Step) -> tuple[float, float] | None:
         (before_rad, after_rad), ground_m = self._yaws_rad, complex(*step.motion.mean[:2].tolist())

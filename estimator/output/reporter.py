@@ -29,7 +29,7 @@ class Reporter:
         frames.follow(smoother, self._gate.steady, self.last.position if self.last else None)
         self.last = found = solution(smoother, frames, odometry, self.last)
         has_code = bool(np.count_nonzero(step.prefit.has_code) >= MIN_FOLLOWED)
-        reckoning, error_m = odometry.state is OdometryState.USED, found.relative.horizontal_m
+        reckoning, error_m = odometry.reckons, found.relative.horizontal_m
         in_frame, lacks_point = frames.frame is not None, frames.wants_point and not frames.known
         quality, reason = self._gate.grade(
             has_code, reckoning, error_m * uses_phase, in_frame, lacks_point

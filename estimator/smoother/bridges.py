@@ -33,12 +33,16 @@ class Bridge:
     miss_m: float = 0.0  # 0 unless it is refuted
     told: bool = False
 
+    @property
+    def span_s(self) -> float:
+        return self.ended_gps_s - self.began_gps_s
+
     def weigh(self, slip: Gaussian, roughness: float) -> None:
         """One that the satellites contradict is believed no closer than it has missed."""
         chi2 = float(slip.mean.dot(solve(slip.covariance, slip.mean))) / roughness
         speed_m_s = float(np.hypot(*slip.mean))
         self.sigma_m_s = max(speed_m_s * min(chi2 / _PLAUSIBLE - 1, _LOOSEST), _EXACT_M_S)
-        miss_m = speed_m_s * (self.ended_gps_s - self.began_gps_s)
+        miss_m = speed_m_s * self.span_s
         self.miss_m = miss_m if chi2 > _REFUTED and miss_m > _REFUTED_M else 0.0
 
 

@@ -20,6 +20,8 @@ from estimator.window.window import Window
 
 _CODE_INFLATION = 2.0  # after a new lock, a code is not quite what it was
 _PULL_S, _PULL = 5.0, 4.0  # how often, and from what χ²
+# Where too few satellites could show it, the stated error allows for one spin of the wheels.
+_SPIN, _SPIN_S = 0.2, 1.5
 _TIED_M2 = 0.3**2
 _ACROSS = np.diag([0.5, 0.5, 0.0])
 
@@ -27,7 +29,7 @@ _ACROSS = np.diag([0.5, 0.5, 0.0])
 class Monitors:
     def __init__(self, window: Window) -> None:
         self._window, self.ramps, self.bridges = window, Ramps(), Bridges(window)
-        self._code, self._pulled_gps_s = CodeShift(), -math.inf
+        self._code, self._pulled_gps_s, self._spun_m = CodeShift(), -math.inf, 0.0
         self._check: TrackCheck | None = None  # once there is an origin
         self._separation = Separation(window, self.bridges)
 
@@ -47,6 +49,9 @@ class Monitors:
     def see(self, step: Step, state: State, after_outage: bool) -> None:
         """Once an epoch, when the state has taken the step."""
         self.ramps.see(step, state.position_m2)
+        speed_m_s = math.hypot(*state.rates.mean[:2].tolist())
+        spun_m = min(self._spun_m + _SPIN * speed_m_s * step.span_s, _SPIN * speed_m_s * _SPIN_S)
+        self._spun_m = 0.0 if step.tracking else max(self._spun_m, spun_m)
         if self._check:
             self._check.see(step, state, after_outage)
             state.roughness = self._code.roughness
@@ -69,7 +74,7 @@ class Monitors:
 
     def doubt_m2(self, state: State, tracking: bool) -> Floats:
         """What the stated error must allow for faults, in east, north and up."""
-        more_m2 = self.ramps.leak_m2 + self._multipath_m2(state) * tracking
+        more_m2 = self.ramps.leak_m2 + (self._multipath_m2(state) if tracking else self._spun_m**2)
         doubt_m2 = self._separation.doubt_m2(tracking) + _ACROSS * more_m2
         return doubt_m2 + self._check.doubt_m2 if self._check else doubt_m2
 
@@ -82,7 +87,7 @@ class Monitors:
         return Integrity.CHECKED if has_code else Integrity.UNCHECKED
 
     def _multipath_m2(self, state: State) -> float:
-        """As far as only the code ties the position to its origin, it is no better than the code."""
+        """As far as only the code ties a position to its origin, it is no better than that."""
         relative_m2 = _across_m2(state.relative_m2)
         if self._code.shift is None or relative_m2 < _TIED_M2:
             return 0.0

@@ -44,6 +44,7 @@ _FIRST_SIGMA = (1e3, 1e3, 1e3, 1.0, 30.0, 30.0, 30.0, 1e3, 1e3, 0.1, 1e3, 1e3)
 _FROM_ORIGIN = np.eye(3, 6) - np.eye(3, 6, 3)
 # Sliding costs as much as solving, so it is done an epoch before, or else a little late.
 _MAX_AHEAD_S, _OVERDUE_S, _ROOM = 1.0, 0.25, 32
+_HEIGHT_ALONE = np.array([1e-9, 1e-9, 1.0])
 _CODE_INTERVAL_S = 0.95
 _CODE_JUMP_M = 150.0  # some receivers reset the clock of the code alone, or of the phase alone
 
@@ -133,11 +134,11 @@ class Smoother:
         self.window.add(self.state.time_gps_s, [tie])
 
     def _withdraw(self, source: MotionSource, since_gps_s: float) -> None:
-        """Its displacements; the turns stay. The next solution is without them."""
+        """Its displacements across; the heights and turns stay. The next solution is without them."""
         for factor in self.window.factors(since_gps_s):
             odometry = factor.now.odometry if isinstance(factor, Displacement) else None
             if odometry and odometry.source is source:
-                self.window.withdraw(factor)
+                self.window.reweight(factor, _HEIGHT_ALONE)
 
     def _propagate(self, step: Step, odometry: vehicle.Increment | None) -> Floats:
         """The cheap way to the newest epoch. Returns the change of position and clock."""

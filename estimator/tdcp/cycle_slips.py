@@ -75,25 +75,26 @@ def scaled_test(
         return found
     asks = fit.contested or count < MIN_SATELLITES + 2 * open_sky
     if odometry is not None and asks:
-        # Among few, a fault can hide in the step. But if the wheels spin, they blame the satellites.
+        # Among few, a fault can hide in the step. But wheels that spin blame the satellites.
         aided = _problem(prefit, changes, expected.fused(odometry))
         second = _agreeing(aided, changes, changes.locked)
         rough = not open_sky and (count < MIN_SATELLITES - 1 or not second.contested)
         if rough or (fit.dissent and (fit.contested or count < MIN_SATELLITES)):
             fit, step = second, alone.fit(second.inliers)._replace(dissent=second.dissent)
-        elif np.count_nonzero(blamed := fit.inliers > second.inliers) == 1:
+        elif _could_be_one_phase(changes, blamed := fit.inliers > second.inliers, int(count)):
             # It may be either, so that phase is only broken off, and the window will tell.
-            if _could_have_slipped(changes, blamed, int(count)):
-                step = alone.fit(kept := fit.inliers > blamed)._replace(dissent=second.dissent)
-                return Slips(kept, kept, np.zeros(len(kept)), step)
+            step = alone.fit(kept := fit.inliers > blamed)._replace(dissent=second.dissent)
+            return Slips(kept, kept, np.zeros(len(kept)), step)
     if count == paired and fit is step:
         return Slips(fit.inliers, fit.inliers, np.zeros(len(fit.inliers)), step)
     # If it is contested, the wrong satellites may have won; the window will tell.
     return Slips(*_verdicts(prefit, changes, fit, repairs=not fit.contested), step)
 
 
-def _could_have_slipped(changes: Differences, blamed: Bools, count: int) -> bool:
-    """Under four phases can't show that they alone are to blame. A second band may clear one."""
+def _could_be_one_phase(changes: Differences, blamed: Bools, count: int) -> bool:
+    """Among under four, any error may look so; then a second band can clear that phase."""
+    if np.count_nonzero(blamed) != 1:
+        return False
     if count >= MIN_SATELLITES - 1 or changes.between_bands is None:
         return True
     between_m, sigma_m = changes.between_bands
