@@ -17,13 +17,14 @@ from estimator.tdcp.consensus import LIMIT
 from estimator.tdcp.step import Step
 
 _SPANS_S = np.array([4.0, 16.0, 64.0, 256.0])[:, None]
-_INTERVAL_S = 1.95
+_INTERVAL_S, _QUIET_INTERVAL_S = 1.95, 3.95
 _MULTIPATH_M, _USUAL_VARIANCE_FACTOR = 0.008, 6.0
 _DRIFT_M_S, _IONOSPHERE_M_S, _TURN_RAD_S = 2e-4, 2e-4, 1e-4  # the last of a line of sight
 _STEADY_S = 400.0  # for so long, the walk of a range may look like a drift
 _WAVE_S = 200.0  # and the ionosphere keeps its rate
 _MOST_JUMPS, _AGREED_SIGMAS = 5.0, 2.5
 _FORGET_S, _PROBATION_S, _EXCLUDED_M2_S = 15.0, 30.0, 1.0
+_FEW = 10  # among more satellites, a fault moves the position slowly
 _NEWS = 9.0  # times the variance
 
 
@@ -62,7 +63,8 @@ class Ramps:
         self._new[:, satellite] += *new, np.sign(fit.residual) * jumped
         self._counted[:], self._counted[satellite] = False, counted
         self._span_s += step.span_s
-        if self._span_s >= _INTERVAL_S and sound:
+        quiet = not self.leak_m2 and step.linked > _FEW
+        if sound and self._span_s >= (_QUIET_INTERVAL_S if quiet else _INTERVAL_S):
             self._sums *= np.exp(-self._span_s / _SPANS_S)
             self._sums += self._new[:, None]
             self._test(step, position_m2)

@@ -32,7 +32,7 @@ PARTS = ("campaign", "release", "clean")
 LABELS = (*OF_SATELLITES, *OF_ODOMETRY, "pair-of-satellites", "pair-with-odometry")
 SKIES = ("open sky", "2 to 4 left", "total outage")
 HEADER = ("Runs", "Fixes", "Carrier phase, %", "Misleading", "Misleading, %")
-HEADER += ("Longest for a step, s", "for a ramp, s", "Runs over the limit", "New frame")
+HEADER += ("Longest for a step, s", "for a ramp, s", "Runs over the limit", "Jumped")
 _QUICK_S = 120
 
 
@@ -70,7 +70,7 @@ def _row(label, found):
         100 * misleading_share(found),
         *(f"{max(each):g}" if each else None for each in spells_s),
         sum(each.too_long for each in found),
-        sum(each.scored.excused_m is not None for each in found),
+        sum(each.scored.jumped for each in found),
     )
 
 
@@ -93,7 +93,8 @@ def _print_runs(title, found, most):
 def report(name, found, most):
     found = [each for each in found if len(each.scored.phase)]
     groups = [*_grouped(found, "label", LABELS), ("All", found)]
-    print_table(f"{name}, by fault", ("Fault", *HEADER), [_row(*each) for each in groups])
+    groups += [("All without phase-walk", [e for e in found if "phase-walk" not in e.run.kinds])]
+    print_table(f"{name}, by fault", ("Fault", *HEADER), [_row(*g) for g in groups if g[1]])
     groups = _grouped(found, "scene", SCENES) + _grouped(found, "bands", ("auto", "one"))
     print_table(f"{name}, by scene and bands", ("Scene", *HEADER), [_row(*each) for each in groups])
     if compared := [each for each in found if each.worse_m is not None]:
@@ -108,7 +109,9 @@ def report(name, found, most):
     _print_runs("Runs that mislead", misled, most)
     worse = sorted((e for e in compared if e.too_much_worse), key=lambda each: -each.worse_m)
     _print_runs("Runs that are worse than with no odometry", worse, most)
-    _print_runs("Runs with a new frame", [e for e in found if e.scored.excused_m is not None], None)
+    _print_runs(
+        "Runs that lost the frame", [e for e in found if e.scored.excused_m is not None], None
+    )
 
 
 def trace(run):
