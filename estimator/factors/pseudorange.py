@@ -33,7 +33,7 @@ def code_sigma_m(now: Keyframe, sin_elevation: Floats, cn0_variance: Floats) -> 
 class Pseudorange(KeyframeFactor):
     def __init__(self, before: Keyframe, now: Keyframe, variables: Variables) -> None:
         super().__init__(before, now, variables)
-        self.satellite = satellite = self.prefit.satellite[self.prefit.has_code]
+        satellite = self.prefit.satellite[self.prefit.has_code]
         system = satellite // IDS_PER_SYSTEM
         shared = variables.named("system", np.arange(5), np.zeros(5), _SYSTEM_M, math.inf)
         variables.walk[shared] = _SYSTEM_WALK_M_SQRT_S

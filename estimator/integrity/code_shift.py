@@ -53,7 +53,7 @@ class CodeShift:
             self.shift = self.shift._replace(mean=self.shift.mean - correction_m)
 
     def see(self, prefit: Prefit, track_ecef_m: Floats, time_gps_s: float, holds: bool) -> bool:
-        """Whether there is news. While it `holds`, the shift does not fade into the past."""
+        """Whether there is news. While the track may be off, it `holds` the past as it is."""
         if (span_s := min(time_gps_s - self._time_gps_s, _RECENT_S)) < _INTERVAL_S:
             return False
         if np.count_nonzero(used := prefit.has_code) < MIN_SATELLITES:
@@ -62,6 +62,9 @@ class CodeShift:
         satellite, geometry = prefit.satellite[used], prefit.geometry[used]
         known_s = self._known_s[satellite] * (time_gps_s - self._seen_gps_s[satellite] < _AWAY_S)
         code_m = prefit.code_m + prefit.steps_m - prefit.explained_m(track_ecef_m, _NO_ATMOSPHERE)
+        if holds and np.count_nonzero(known_s) < MIN_SATELLITES:  # nor may a past begin now
+            self.shift = None
+            return True
         change_m, known = code_m[used] - self._past_m[satellite], known_s > 0
         change_m -= median(change_m[known]) if known.any() else 0.0
         recent_m = self._recent_m[satellite] - geometry[:, :3].dot(self._corrected_m)

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints, median
+from estimator.arrays import Floats, median
+from estimator.models.prefit import Prefit
 from estimator.satellites import SATELLITE_IDS
 from estimator.tdcp.step import Step
 
@@ -22,6 +23,7 @@ class NlosInflation:
     def __init__(self, resumed: bool) -> None:
         # A track that began at a saved place owes little to the code at first.
         self._code_share = 0.0 if resumed else 1.0
+        self.pinned = False  # to a known point; if that is wrong, the code is not to blame
         self.drift_m2 = 0.0  # on each axis, since the track began
         self._spread_m = self._code_s = 0.0
         self._lasting_m = np.zeros(SATELLITE_IDS)
@@ -30,8 +32,13 @@ class NlosInflation:
         distance_m = math.hypot(*step.motion.mean[:3].tolist())
         self.drift_m2 += _DRIFT_M2_PER_M * step.contested_share**2 * distance_m
 
-    def see_code(self, satellite: Ints, residual_m: Floats, span_s: float) -> None:
+    def see_code(self, prefit: Prefit, residual_m: Floats, span_s: float) -> None:
         """Only what lasts counts, so each satellite's residual is averaged first."""
+        satellite, geometry = prefit.satellite[prefit.has_code], prefit.geometry[prefit.has_code]
+        if self.pinned:
+            residual_m = (
+                residual_m - geometry @ np.linalg.lstsq(geometry, residual_m, rcond=None)[0]
+            )
         self._code_s = min(self._code_s + span_s, _CODE_MEMORY_S)
         self._code_share = min(self._code_share + span_s / _TAKE_OVER_S, 1.0)
         share = span_s / self._code_s

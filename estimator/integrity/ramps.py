@@ -10,10 +10,12 @@ import math
 import numpy as np
 
 from estimator.arrays import Floats, Ints
+from estimator.integrity.lasting_doubt import LastingDoubt
 from estimator.integrity.verdict import Verdict
 from estimator.models import noise
 from estimator.satellites import SATELLITE_IDS
 from estimator.tdcp.consensus import LIMIT
+from estimator.tdcp.cycle_slips import MIN_SATELLITES
 from estimator.tdcp.step import Step
 
 _SPANS_S = np.array([4.0, 16.0, 64.0, 256.0])[:, None]
@@ -25,19 +27,22 @@ _WAVE_S = 200.0  # and the ionosphere keeps its rate
 _MOST_JUMPS, _AGREED_SIGMAS = 5.0, 2.5
 _FORGET_S, _PROBATION_S, _EXCLUDED_M2_S = 15.0, 30.0, 1.0
 _FEW = 10  # among more satellites, a fault moves the position slowly
+ACROSS = np.diag([0.5, 0.5, 0.0])
+_STARVED_S, _PAROLE_M2_S = 60.0, 0.02**2
 _NEWS = 9.0  # times the variance
 
 
 class Ramps:
     """Arrays are by satellite id."""
 
-    def __init__(self) -> None:
+    def __init__(self, lasting: LastingDoubt) -> None:
+        self._lasting, self._unsound_s = lasting, 0.0
         self.excluded = np.zeros(SATELLITE_IDS, bool)
         self.ionosphere_walk_m_sqrt_s = 0.0  # of the vertical delay, as the residuals show it
         self.news = False  # the window should be solved for it
         self.unexplained = False  # there is a fault, and several satellites could have it
         self.blind = False  # one satellite could move the position, and the rest not show it
-        self.leak_m2 = self._kept_m2 = 0.0  # across: what a fault may have done before it showed
+        self.leak_m2 = 0.0  # across: how far one that stands out may have moved the track
         self._walk_m2_s, self._agreed_s = np.zeros((2, SATELLITE_IDS))
         # Since the last test: the residuals, the time that they cover, its breaks, and the jumps.
         self._new, self._span_s = np.zeros((4, SATELLITE_IDS)), 0.0
@@ -50,9 +55,6 @@ class Ramps:
         walk: Floats = np.sqrt(walk_m2_s.clip(max=_EXCLUDED_M2_S))
         return walk
 
-    def forget_leak(self) -> None:
-        self.leak_m2 = self._kept_m2 = 0.0
-
     def see(self, step: Step, position_m2: Floats) -> None:
         fit, satellite, self.news = step.slips.fit, step.prefit.satellite, False
         sound = step.tracking and step.decisive
@@ -63,12 +65,22 @@ class Ramps:
         self._new[:, satellite] += *new, np.sign(fit.residual) * jumped
         self._counted[:], self._counted[satellite] = False, counted
         self._span_s += step.span_s
+        self._parole(step, sound)
         quiet = not self.leak_m2 and step.linked > _FEW
         if sound and self._span_s >= (_QUIET_INTERVAL_S if quiet else _INTERVAL_S):
             self._sums *= np.exp(-self._span_s / _SPANS_S)
             self._sums += self._new[:, None]
             self._test(step, position_m2)
             self._new[:], self._span_s = 0.0, 0.0
+
+    def _parole(self, step: Step, sound: bool) -> None:
+        """Those that are left out can't be cleared while the others are too few without them."""
+        if sound:
+            self._unsound_s = 0.0
+        elif np.count_nonzero(step.prefit.hears_phase) >= MIN_SATELLITES:
+            self._unsound_s += step.span_s
+        if self._unsound_s > _STARVED_S:
+            self._walk_m2_s[self.excluded], self.excluded[:] = _PAROLE_M2_S, False
 
     def _test(self, step: Step, position_m2: Floats) -> None:
         prefit, satellite = step.prefit, step.prefit.satellite
@@ -85,8 +97,8 @@ class Ramps:
         self.ionosphere_walk_m_sqrt_s = rate_m_s * math.sqrt(_WAVE_S)
         self.unexplained = any(each.unexplained for each in verdicts)
         self.blind = verdicts[0].blind
-        self._kept_m2 = max(self._kept_m2, *(v.leak_m2 for v in verdicts if v.walk_m2_s.any()), 0.0)
-        self.leak_m2 = max(self._kept_m2, *(each.leak_m2 for each in verdicts))
+        self.leak_m2 = max(each.leak_m2 for each in verdicts)
+        self._lasting.raise_to(ACROSS * max(v.leak_m2 * v.walk_m2_s.any() for v in verdicts))
 
         # A range that runs off fast seems to slip in every step, and always the same way.
         running = abs(jumps[1]) > _MOST_JUMPS

@@ -11,6 +11,7 @@ import numpy as np
 from estimator.arrays import Bools, Floats
 from estimator.integrity.code_shift import CodeShift
 from estimator.integrity.doppler_shift import DopplerShift
+from estimator.integrity.lasting_doubt import LastingDoubt
 from estimator.models.state import State
 from estimator.tdcp.step import Step
 
@@ -24,24 +25,24 @@ _NONE = np.zeros((3, 3))
 class TrackCheck:
     """For one origin. Shifts and covariances are in east, north and up."""
 
-    def __init__(self, origin_ecef_m: Floats, code: CodeShift) -> None:
-        self.code, self._dopplers = code, DopplerShift()
+    def __init__(self, origin_ecef_m: Floats, code: CodeShift, lasting: LastingDoubt) -> None:
+        self.code, self._dopplers, self._lasting = code, DopplerShift(), lasting
         self.refutes_phase = self.doubts = self._unseen = False
-        self.doubt_m2 = self._kept_m2 = self._by_code_m2 = _NONE
+        self.doubt_m2 = self._by_code_m2 = _NONE
         self._origin_ecef_m, self._code_chi2 = origin_ecef_m, 0.0
         # While the phase is left out: the track that it would give, and the code against that.
         self._ghost_ecef_m, self._ghost = origin_ecef_m, code
         self._refuted_gps_s, self._pause_s = -math.inf, 0.0
 
-    def see(self, step: Step, state: State, unsettled: bool) -> None:
+    def see(self, step: Step, state: State, unhealed: bool, unsettled: bool) -> None:
         """While a track is `unsettled` after an outage, its phase is not the first to be blamed."""
         # As it is published: the code moves the origin too, which would hide part of a fault.
         track_ecef_m = state.position_ecef_m - state.origin_ecef_m + self._origin_ecef_m
-        holds = self._code_chi2 > _HINT or (unsettled and state.relative_m2[0, 0] > _LEAST_M**2)
+        holds = unhealed or not step.tracking or self._code_chi2 > _HINT
         if self.code.see(step.prefit, track_ecef_m, state.time_gps_s, holds):
             shift, self._code_chi2 = self.code.shift, self._by_code(unsettled)
             self._by_code_m2 = _doubt_m2(shift.mean, self._code_chi2, _DOUBT) if shift else _NONE
-            self.doubt_m2 = self._kept_m2 + self._by_code_m2
+            self.doubt_m2 = self._by_code_m2
         if self.refutes_phase:
             self._watch(step, state)
             return
@@ -51,12 +52,12 @@ class TrackCheck:
             doubt_m2 = max(doubt_m2, _doubt_m2(shift_m, chi2, _HINT), key=np.trace)
         if self._code_chi2 > _DOUBT and not unsettled:  # and a track that is unsure may be off
             chi2 = max(chi2, self.code.chi2(more_m2=state.relative_m2))
-        self.doubts, self.doubt_m2 = chi2 > _DOUBT, self._kept_m2 + doubt_m2
+        self.doubts, self.doubt_m2 = chi2 > _DOUBT, doubt_m2
         if chi2 > _REFUTE and step.tracking:
             again = state.time_gps_s - self._refuted_gps_s < _FORGIVEN_S
             self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S) if again else _FIRST_PAUSE_S
             # The frame's origin has taken up some of the fault, and that stays.
-            self._kept_m2 = max(self._kept_m2, _SHARE * doubt_m2, key=np.trace)
+            self._lasting.raise_to(_SHARE * doubt_m2)
             self.refutes_phase, self._refuted_gps_s = True, state.time_gps_s
             self._start_ghost(state)
 

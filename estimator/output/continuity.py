@@ -131,6 +131,7 @@ class FrameContinuity:
         state = smoother.state
         if self.frame and self.on_earth:  # it keeps its origin, where it may have been parked
             self.earth.follow(smoother)
+            smoother.monitors.lasting.clear()
             self.frame.creep(state, self._wanted_ecef_m, at_once=True)
         else:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)

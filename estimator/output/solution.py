@@ -69,7 +69,7 @@ def stated_errors(
     earth_m2 = frames.earth.covariance_m2(smoother) + _SHIFT_SHARE * offset_m * offset_m[:, None]
     doubt_m2 = smoother.monitors.doubt_m2(state, smoother.step.tracking)
     if (start_m2 := frames.start_doubt_m2(smoother)) is not None:
-        doubt_m2 += start_m2
+        doubt_m2 = doubt_m2 + start_m2
     absolute = _sigma(earth_m2 + doubt_m2, 0.0)
     if frame is None or frames.on_earth:
         return absolute, absolute

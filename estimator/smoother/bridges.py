@@ -18,8 +18,8 @@ from estimator.window.window import Window
 _FREE_M_S, _EXACT_M_S = np.array([5.0, 5.0, 1.0]), 1e-4
 _MOST = 4
 _LOOSEST = 4.0  # times its slip
-_PAUSE_S, _LONGEST_S = 2.0, 90.0  # within one bridge
-_PROBATION_S = 90.0  # as long as the whole cycles across it may take
+_PAUSE_S = 2.0  # of tracking, within one bridge
+_PROBATION_S = 90.0  # of tracking: as long as the whole cycles across it may take
 _PLAUSIBLE, _REFUTED, _REFUTED_M = 5.0, 16.0, 0.5  # χ², χ², and the least that counts
 
 
@@ -27,15 +27,11 @@ _PLAUSIBLE, _REFUTED, _REFUTED_M = 5.0, 16.0, 0.5  # χ², χ², and the least t
 class Bridge:
     source: MotionSource
     slots: Ints
-    began_gps_s: float
-    ended_gps_s: float
+    span_s: float = 0.0
+    tracked_s: float = 0.0  # since
     sigma_m_s: float = _EXACT_M_S  # to which it is believed
     miss_m: float = 0.0  # 0 unless it is refuted
     told: bool = False
-
-    @property
-    def span_s(self) -> float:
-        return self.ended_gps_s - self.began_gps_s
 
     def weigh(self, slip: Gaussian, roughness: float) -> None:
         """One that the satellites contradict is believed no closer than it has missed."""
@@ -55,23 +51,25 @@ class Bridges:
     def contradicted(self) -> bool:
         return any(each.sigma_m_s > _EXACT_M_S for each in self.open)
 
-    def slip(self, source: MotionSource, time_gps_s: float, span_s: float) -> Ints:
-        """The slots of the slip velocity in an interval that ends at this time."""
-        began_gps_s, last = time_gps_s - span_s, self.open[-1] if self.open else None
-        goes_on = last and last.source is source and began_gps_s - last.ended_gps_s < _PAUSE_S
-        if not (last and goes_on and began_gps_s - last.began_gps_s < _LONGEST_S):
-            slots = self._window.variables.add(np.zeros(3), _FREE_M_S)
-            self.open.append(last := Bridge(source, slots, began_gps_s, time_gps_s))
-        last.ended_gps_s = time_gps_s
+    def slip(self, source: MotionSource, span_s: float) -> Ints:
+        """The slots of the slip velocity in the newest interval."""
+        if not self.open or self.open[-1].tracked_s > _PAUSE_S:
+            self.open.append(Bridge(source, self._window.variables.add(np.zeros(3), _FREE_M_S)))
+        last = self.open[-1]
+        last.source, last.span_s, last.tracked_s = source, last.span_s + span_s, 0.0
         return last.slots
+
+    def track(self, span_s: float) -> None:
+        for bridge in self.open:
+            bridge.tracked_s += span_s
 
     def suppose(self) -> None:
         if self.open:
             self._window.suppose(_no_slip(self.open))
 
-    def ended(self, now_gps_s: float) -> int:
+    def ended(self) -> int:
         """How many are past their probation, or have no more room."""
-        kept = [b for b in self.open[-_MOST:] if now_gps_s - b.ended_gps_s < _PROBATION_S]
+        kept = [b for b in self.open[-_MOST:] if b.tracked_s < _PROBATION_S]
         return len(self.open) - len(kept)
 
     def settle(self, count: int) -> None:

@@ -9,11 +9,13 @@ from estimator.factors.code_position import CodePosition
 from estimator.fix import Integrity
 from estimator.gaussian import Gaussian
 from estimator.integrity.code_shift import CodeShift
-from estimator.integrity.ramps import Ramps
+from estimator.integrity.lasting_doubt import LastingDoubt
+from estimator.integrity.ramps import ACROSS, Ramps
 from estimator.integrity.track_check import TrackCheck
 from estimator.models.single_point import MIN_SATELLITES
 from estimator.models.state import State
 from estimator.smoother.bridges import Bridges
+from estimator.smoother.outages import Outages
 from estimator.smoother.separation import Separation
 from estimator.tdcp.step import Step
 from estimator.window.window import Window
@@ -23,15 +25,15 @@ _PULL_S, _PULL = 5.0, 4.0  # how often, and from what χ²
 # Where too few satellites could show it, the stated error allows for one spin of the wheels.
 _SPIN, _SPIN_S = 0.2, 1.5
 _TIED_M2 = 0.3**2
-_ACROSS = np.diag([0.5, 0.5, 0.0])
 
 
 class Monitors:
     def __init__(self, window: Window) -> None:
-        self._window, self.ramps, self.bridges = window, Ramps(), Bridges(window)
+        self._window, self.lasting = window, LastingDoubt()
+        self.ramps, self.bridges = Ramps(self.lasting), Bridges(window)
         self._code, self._pulled_gps_s, self._spun_m = CodeShift(), -math.inf, 0.0
         self._check: TrackCheck | None = None  # once there is an origin
-        self._separation = Separation(window, self.bridges)
+        self._separation = Separation(window, self.bridges, self.lasting)
 
     @property
     def refutes_phase(self) -> bool:
@@ -40,20 +42,21 @@ class Monitors:
     def forget_origin(self) -> None:
         """What was doubted is doubted against the old one."""
         self._code, self._check = CodeShift(self._code.scatter), None
-        self._separation = Separation(self._window, self.bridges)
-        self.ramps.forget_leak()
+        self.lasting.clear()
 
     def take_origin(self, origin_ecef_m: Floats) -> None:
-        self._check = TrackCheck(origin_ecef_m, self._code)
+        self._check = TrackCheck(origin_ecef_m, self._code, self.lasting)
 
-    def see(self, step: Step, state: State, after_outage: bool) -> None:
+    def see(self, step: Step, state: State, outages: Outages) -> None:
         """Once an epoch, when the state has taken the step."""
         self.ramps.see(step, state.position_m2)
+        self.bridges.track(step.span_s * step.tracking)
+        self.lasting.fade(step.span_s)
         speed_m_s = math.hypot(*state.rates.mean[:2].tolist())
         spun_m = min(self._spun_m + _SPIN * speed_m_s * step.span_s, _SPIN * speed_m_s * _SPIN_S)
         self._spun_m = 0.0 if step.tracking else max(self._spun_m, spun_m)
         if self._check:
-            self._check.see(step, state, after_outage)
+            self._check.see(step, state, outages.is_open, outages.is_recent)
             state.roughness = self._code.roughness
 
     def judge(self, state: State, slots: Ints, by_slots: Floats) -> None:
@@ -62,7 +65,7 @@ class Monitors:
         before_m = state.enu_from_ecef.dot(state.position_ecef_m - state.origin_ecef_m)
         if code.shift:
             by_code = Gaussian(before_m + code.shift.mean, code.shift.covariance * _CODE_INFLATION)
-        self._separation.judge(state.time_gps_s, slots, by_slots, by_code, code.roughness)
+        self._separation.judge(slots, by_slots, by_code, code.roughness)
         code.correct(by_slots.dot(window.variables.values[slots]) - before_m)
 
         # The window distrusts the code, and would take minutes to follow it after a fault.
@@ -75,11 +78,12 @@ class Monitors:
     def doubt_m2(self, state: State, tracking: bool) -> Floats:
         """What the stated error must allow for faults, in east, north and up."""
         more_m2 = self.ramps.leak_m2 + (self._multipath_m2(state) if tracking else self._spun_m**2)
-        doubt_m2 = self._separation.doubt_m2(tracking) + _ACROSS * more_m2
-        return doubt_m2 + self._check.doubt_m2 if self._check else doubt_m2
+        doubt_m2 = self._separation.doubt_m2(tracking) + ACROSS * more_m2
+        doubt_m2 = doubt_m2 + self._check.doubt_m2 if self._check else doubt_m2
+        return max(doubt_m2, self.lasting.covariance_m2, key=_across_m2)
 
     def integrity(self, step: Step) -> Integrity:
-        if self.ramps.unexplained or (self._check and self._check.doubts):
+        if (step.tracking and self.ramps.unexplained) or (self._check and self._check.doubts):
             return Integrity.DOUBTED
         if step.tracking:
             return Integrity.UNCHECKED if self.ramps.blind else Integrity.CHECKED

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimator.arrays import Floats, Ints
 from estimator.gaussian import Gaussian
+from estimator.integrity.lasting_doubt import LastingDoubt
 from estimator.smoother.bridges import Bridge, Bridges
 from estimator.window.window import Window
 
@@ -16,15 +17,13 @@ _NONE, _POSITION = np.zeros((3, 3)), slice(3)
 
 
 class Separation:
-    """For one origin. Positions are from that, and all is in east, north and up."""
+    """Positions are from the origin, and all is in east, north and up."""
 
-    def __init__(self, window: Window, bridges: Bridges) -> None:
-        self._window, self._bridges = window, bridges
-        self._shift_m2 = self._spread_m2 = self._kept_m2 = _NONE
+    def __init__(self, window: Window, bridges: Bridges, lasting: LastingDoubt) -> None:
+        self._window, self._bridges, self._lasting = window, bridges, lasting
+        self._shift_m2 = self._spread_m2 = _NONE
 
-    def judge(
-        self, now_gps_s: float, slots: Ints, by_slots: Floats, code: Gaussian | None, rough: float
-    ) -> None:
+    def judge(self, slots: Ints, by_slots: Floats, code: Gaussian | None, rough: float) -> None:
         """Then the window supposes what is believed. The slots give the position, as does `code`.
 
         The window distrusts the code, for errors that last. Across an outage those cancel.
@@ -41,16 +40,16 @@ class Separation:
             bridge.weigh(without.marginal(slice(3 * index, 3 * index + 2)), rough)
         self._bridges.suppose()
         believed = _believed(free, bridges, 0)
-        if ended := self._bridges.ended(now_gps_s):  # one fault is allowed for: the worst
-            kept_m2 = np.add(*_doubts_m2(_believed(without, bridges, ended), believed))
-            self._kept_m2 = max(self._kept_m2, kept_m2, key=np.trace)
+        if ended := self._bridges.ended():
+            lasting_m2 = np.add(*_doubts_m2(_believed(without, bridges, ended), believed))
+            self._lasting.raise_to(lasting_m2)
             self._bridges.settle(ended)
         self._shift_m2, self._spread_m2 = _doubts_m2(without.marginal(_POSITION), believed)
 
     def doubt_m2(self, tracking: bool) -> Floats:
         """Dead reckoning is known to rest on the odometry, and need not allow for every fault."""
-        now_m2 = self._shift_m2 + self._spread_m2 * tracking
-        return max(self._kept_m2, now_m2, key=np.trace)
+        doubt_m2: Floats = self._shift_m2 + self._spread_m2 * tracking
+        return doubt_m2
 
 
 def _believed(joint: Gaussian, bridges: list[Bridge], first: int) -> Gaussian:

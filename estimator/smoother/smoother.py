@@ -102,7 +102,7 @@ class Smoother:
         pending.extend(step, self._propagate(step, odometry), odometry)
         self._pending, now_s = pending, step.time_gps_s
         if self._method.monitors:
-            self.monitors.see(step, self.state, self._outages.is_recent)
+            self.monitors.see(step, self.state, self._outages)
         if step.tracking and self.monitors.refutes_phase:
             self.ambiguities.withdraw()
         waited_s = now_s - self._untracked_gps_s, now_s - self._solved_gps_s
@@ -125,6 +125,7 @@ class Smoother:
         self._variables.keep_s[self._origin] = 0.0
         self._origin = self._variables.add(at_ecef_m, sigma_m)
         self.monitors.forget_origin()
+        self.nlos.pinned = sigma_m < _FREE
         self._tie(self._origin, miss_enu_m)
         self.solve()
         self.monitors.take_origin(self.state.origin_ecef_m)
@@ -134,7 +135,7 @@ class Smoother:
         self.window.add(self.state.time_gps_s, [tie])
 
     def _withdraw(self, source: MotionSource, since_gps_s: float) -> None:
-        """Its displacements across; the heights and turns stay. The next solution is without them."""
+        """Its displacements across, from the next solution on. The heights and turns stay."""
         for factor in self.window.factors(since_gps_s):
             odometry = factor.now.odometry if isinstance(factor, Displacement) else None
             if odometry and odometry.source is source:
@@ -190,7 +191,7 @@ class Smoother:
             walk = vehicle.ERRORS[source].calibration_walk
             variables.walk[now.calibration] = np.multiply(walk, self._method.learns_odometry)
             if odometry.displacement and not now.step.tracking and self._method.learns_odometry:
-                now.slip = self.monitors.bridges.slip(source, state.time_gps_s, now.span_s)
+                now.slip = self.monitors.bridges.slip(source, now.span_s)
         now.slots = variables.add(guess, sigma)
         if (uncoded_s := state.time_gps_s - self._code_gps_s) >= _CODE_INTERVAL_S:
             now.code_span_s, self._code_gps_s = min(uncoded_s, keyframing.USUAL_S), state.time_gps_s
@@ -232,6 +233,6 @@ class Smoother:
         drifts, state.atmosphere_m = self._variables.find("drift"), values[now.atmosphere]
         state.range_drift_m_s = values[drifts] * (drifts >= 0)
         for code in self._codes:
-            self.nlos.see_code(code.satellite, code.error_m(values), code.now.code_span_s)
+            self.nlos.see_code(code.prefit, code.error_m(values), code.now.code_span_s)
         self._solved_gps_s, self._codes = state.time_gps_s, []
         self._blind_m2 = np.zeros((4, 4))

@@ -11,7 +11,7 @@ from estimator.gaussian import Gaussian, inverse
 LIMIT = 4.0  # standard deviations
 _FEW_OUTLIERS = 2  # up to here, dropping the worst one at a time finds them
 _DRAWS = 96
-_MAX_DISSENT = 0.3
+MAX_DISSENT = 0.3
 _SUM = np.ones(8)
 
 
@@ -25,7 +25,7 @@ class Fit(NamedTuple):
     @property
     def contested(self) -> bool:
         """Among buildings, a few reflections can agree with each other by chance."""
-        return self.dissent > _MAX_DISSENT
+        return self.dissent > MAX_DISSENT
 
 
 class Problem:

@@ -8,7 +8,7 @@ from estimator.arrays import Bools, Floats, median
 from estimator.gaussian import Gaussian
 from estimator.methods import Method
 from estimator.models.prefit import Prefit
-from estimator.tdcp.consensus import LIMIT, Fit, Problem
+from estimator.tdcp.consensus import LIMIT, MAX_DISSENT, Fit, Problem
 from estimator.tdcp.differences import Differences
 from estimator.tdcp.kinematics import CHANGE
 from estimator.tdcp.many_slips import by_second_band, by_whole_cycles
@@ -83,7 +83,8 @@ def scaled_test(
             fit, step = second, alone.fit(second.inliers)._replace(dissent=second.dissent)
         elif _could_be_one_phase(changes, blamed := fit.inliers > second.inliers, int(count)):
             # It may be either, so that phase is only broken off, and the window will tell.
-            step = alone.fit(kept := fit.inliers > blamed)._replace(dissent=second.dissent)
+            kept, dissent = fit.inliers > blamed, min(second.dissent, MAX_DISSENT)
+            step = alone.fit(kept)._replace(dissent=dissent)
             return Slips(kept, kept, np.zeros(len(kept)), step)
     if count == paired and fit is step:
         return Slips(fit.inliers, fit.inliers, np.zeros(len(fit.inliers)), step)

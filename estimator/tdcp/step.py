@@ -47,6 +47,8 @@ class Step:
         self.clock_jump_m = float(jumped.mean[3] - motion.mean[3]) if jumped else None
         motion = jumped or motion
         self.changes, self._expected = changes, motion
+        if last and last._few_slipped and method.scaled_slip_test:  # twice running, it is the aid
+            aid = None
         slips = cycle_slips.find(prefit, changes, motion, aid, method, not last or last.open_sky)
         self.slips = slips = slips._replace(slip_m=slips.slip_m + changes.told_m * slips.linked)
         self.motion = slips.fit.estimate  # see `kinematics`
@@ -70,6 +72,7 @@ class Step:
         self.contested_share: float = share + (contested - share) * min(span_s / _MEMORY_S, 1.0)
         # Or else reflections may agree by chance.
         self.open_sky: bool = self.contested_share < _CONTESTED_SHARE and state.roughness < _ROUGH
+        self._few_slipped: bool = self.open_sky and self.linked < 3 and bool(self.slipped.any())
         # Too few phases to fix the step can still contradict the odometry in part.
         self.partial = self.open_sky and self.linked >= 2 and not slips.fit.dissent
 
