@@ -33,6 +33,7 @@ class Keyframe:
     anchored: Bools | bool = False  # in Hold here and at the keyframe before, with no break
     second_band: SecondBand | None = None  # only where the code is taken
     second_ambiguities: tuple[Bools, Ints, Floats]  # whose phase is used, their slots, that phase
+    ionosphere_walk_m_sqrt_s = 0.0  # of the vertical delays, beyond a usual day's
     code_span_s = 0.0  # that its code stands for; 0 if the last code was too recent
     code_jump_m: float | None = None  # of the code's clock against the phase's
 

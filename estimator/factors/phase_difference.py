@@ -37,5 +37,7 @@ class PhaseDifference(KeyframeFactor):
         ]
         jacobian += [(drifts[:, None], now.span_s)]
         sigma_m = noise.phase_change_sigma_m(prefit, now.span_s, now.step.variance_factor)[rows]
+        slant_m2_s = (now.ionosphere_walk_m_sqrt_s * now.by_errors[rows, 1]) ** 2
+        sigma_m = np.sqrt(sigma_m**2 + slant_m2_s * now.span_s)
         sigma_m *= noise.CONTESTED if now.contested else 1.0
         return Linearised(residual_m + values[drifts] * now.span_s, jacobian, sigma_m, 1.345)

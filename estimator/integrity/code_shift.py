@@ -13,12 +13,13 @@ from estimator.gaussian import Gaussian, solve
 from estimator.models.prefit import Prefit
 from estimator.models.single_point import MIN_SATELLITES
 from estimator.satellites import SATELLITE_IDS
-from estimator.tdcp.consensus import LIMIT, Problem
+from estimator.tdcp.consensus import LIMIT, Fit, Problem
 from estimator.tdcp.kinematics import CHANGE
 
 _INTERVAL_S, _RECENT_S, _PAST_S, _AWAY_S = 0.95, 2.0, 150.0, 120.0
 _CODE_M, _YOUNG_S = 0.2, 10.0  # a past as short as that doubles the variance
 _FIRST_SCATTER, _LEAST_SCATTER, _OPEN_SKY_SCATTER, _SCATTER_S = 9.0, 0.25, 15.0, 20.0
+_MANY, _ALONE = 12, 6.0  # among so many, a fault of one shows; χ² without one
 _FREE, _NO_ATMOSPHERE = Gaussian(np.zeros(4), np.eye(4) * 1e8), np.zeros(4)
 
 
@@ -29,6 +30,7 @@ class CodeShift:
         self.shift: Gaussian | None = None  # from the track; None with too few satellites
         self.scatter = scatter  # the variance, over that of a good antenna in the open
         self._past_m, self._recent_m, self._known_s, self._seen_gps_s = np.zeros((4, SATELLITE_IDS))
+        self._fitted: tuple[Problem, Fit] | None = None
         self._time_gps_s, self._corrected_m = -math.inf, np.zeros(3)
 
     @property
@@ -42,6 +44,18 @@ class CodeShift:
             return 0.0
         shift_m, covariance_m2 = (self.shift.mean - less_m)[:2], self.shift.covariance + more_m2
         return float(shift_m.dot(solve(covariance_m2[:2, :2], shift_m))) / self.roughness
+
+    def is_shared(self) -> bool:
+        """No one satellite's code could have made the shift, with a fault of its own."""
+        if not (self.shift and self._fitted):
+            return False
+        problem, fit = self._fitted
+        for row in rows if len(rows := fit.inliers.nonzero()[0]) < _MANY else ():
+            rest = fit.inliers & (np.arange(len(fit.inliers)) != row)
+            shift_m, covariance_m2 = problem.fit(rest).estimate.marginal(slice(2))
+            if shift_m.dot(solve(covariance_m2, shift_m)) < _ALONE:
+                return False
+        return True
 
     def forget(self) -> None:
         self._known_s[:], self.shift = 0.0, None
@@ -74,7 +88,8 @@ class CodeShift:
 
         noise = (prefit.sin_elevation**-2 + 4 * prefit.cn0_variance)[used]
         sigma_m = _CODE_M * np.sqrt(noise * self.scatter * (1 + _YOUNG_S / (known_s + 1e-3)))
-        fit = Problem(geometry, CHANGE, recent_m, sigma_m, _FREE).consensus(known)
+        problem = Problem(geometry, CHANGE, recent_m, sigma_m, _FREE)
+        self._fitted = problem, fit = problem, problem.consensus(known)
         self.shift, explained_m = None, np.zeros(len(satellite))
         if (spare := int(np.count_nonzero(fit.inliers)) - 4) > 0:
             # One outlier is a fault of its own, and says nothing of the others.

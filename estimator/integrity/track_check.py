@@ -27,7 +27,7 @@ class TrackCheck:
 
     def __init__(self, origin_ecef_m: Floats, code: CodeShift, lasting: LastingDoubt) -> None:
         self.code, self._dopplers, self._lasting = code, DopplerShift(), lasting
-        self.refutes_phase = self.doubts = self._unseen = False
+        self.refutes_phase = self.doubts = self._unseen = self._shared = False
         self.doubt_m2 = self._by_code_m2 = _NONE
         self._origin_ecef_m, self._code_chi2 = origin_ecef_m, 0.0
         # While the phase is left out: the track that it would give, and the code against that.
@@ -38,9 +38,10 @@ class TrackCheck:
         """While a track is `unsettled` after an outage, its phase is not the first to be blamed."""
         # As it is published: the code moves the origin too, which would hide part of a fault.
         track_ecef_m = state.position_ecef_m - state.origin_ecef_m + self._origin_ecef_m
-        holds = unhealed or not step.tracking or self._code_chi2 > _HINT
+        holds = unhealed or not step.tracking or self._shared
         if self.code.see(step.prefit, track_ecef_m, state.time_gps_s, holds):
             shift, self._code_chi2 = self.code.shift, self._by_code(unsettled)
+            self._shared = self._code_chi2 > _HINT and self.code.is_shared()
             self._by_code_m2 = _doubt_m2(shift.mean, self._code_chi2, _DOUBT) if shift else _NONE
             self.doubt_m2 = self._by_code_m2
         if self.refutes_phase:
@@ -50,7 +51,8 @@ class TrackCheck:
         doubt_m2 = self._by_code_m2
         if chi2:
             doubt_m2 = max(doubt_m2, _doubt_m2(shift_m, chi2, _HINT), key=np.trace)
-        if self._code_chi2 > _DOUBT and not unsettled:  # and a track that is unsure may be off
+        if self._code_chi2 > _DOUBT and self._shared and not unsettled:
+            # A track that is known to be unsure may be off.
             chi2 = max(chi2, self.code.chi2(more_m2=state.relative_m2))
         self.doubts, self.doubt_m2 = chi2 > _DOUBT, doubt_m2
         if chi2 > _REFUTE and step.tracking:

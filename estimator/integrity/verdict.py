@@ -18,6 +18,7 @@ from estimator.tdcp.kinematics import CHANGE
 _HINT, _DOUBT, _EXCLUDE = 2.3, 3.5, 7.0  # standard deviations
 _RIVAL = 8.0  # χ²: a satellite that explains the residuals nearly as well
 _MOST_FAULTS, _OTHERS_SHARE = 3, 0.2
+_TAILS = 2.0  # a wave strikes some satellites far harder than the rest
 _LEAK_SHARE, _MIN_REDUNDANCY = 0.25, 0.03
 _BLIND_SLOPE = 10.0  # the position's error across, for what one range's error leaves in residuals
 _FREE = Gaussian(np.zeros(4), np.eye(4) * 1e4)
@@ -45,7 +46,8 @@ class Verdict:
             self.leak_m2 = self._leak_m2(variance_m2 + walk_m2_s * span_s)
         fit, slant_s2 = _without_faults(problem, self._all), (span_s / prefit.sin_elevation) ** 2
         if excess := _excess(fit, variance_m2, slant_s2):
-            self.ionosphere_m_s, variance_m2 = math.sqrt(excess), variance_m2 + excess * slant_s2
+            self.ionosphere_m_s = math.sqrt(excess)
+            variance_m2 = variance_m2 + _TAILS * excess * slant_s2
             problem = Problem(prefit.geometry, CHANGE, error_m, np.sqrt(variance_m2), _FREE)
             fit = _without_faults(problem, problem.fit(used))
         self.score = _scores(fit)

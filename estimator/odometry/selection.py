@@ -66,7 +66,6 @@ class Odometry:
             if source.kind is MotionSource.WHEELS and not source.faulty:  # poses jitter at rest
                 moves = travel.path_m > _STILL_M_S * travel.span_s
                 moves |= abs(travel.turn_rad) > _STILL_RAD_S * travel.span_s
-            self.reckons &= self.state is not OdometryState.ALIGNING
         if holds and self.standstill.observe(step, moves) and moves is False:
             self.state = OdometryState.STANDING
         return increment
@@ -77,7 +76,7 @@ class Odometry:
     def _compare(self, step: Step, active: Source) -> float:
         """The paces: of sources that have no yaw with the ground's, or else with each other.
 
-        Where two disagree and nothing can say which is right, returns the variance that adds.
+        Where two disagree and nothing can say which is right, returns what that adds on each axis.
         """
         span_s, before_m = step.span_s, self._disputed_m
         self._ground.add(span_s, ground_m := complex(*step.motion.mean[:2].tolist()))
@@ -94,12 +93,14 @@ class Odometry:
                     source.trust.right(span_s, abs(ground_m) > travel.path_m / 2 > 0)
             elif source is not active and not (source.faulty or source.trust.doubted):
                 self._disputed_m += source.pace.miss_m(active.pace, source.lever_m, span_s)
-        return self._disputed_m**2 - before_m**2
+        return (self._disputed_m**2 - before_m**2) / 2
 
     def covers(self, time_gps_s: float) -> bool:
         """Whether the robot could be followed up to this time without satellites."""
         active = self._active
-        return bool(active and active.aligned and self.integrators[active.kind].covers(time_gps_s))
+        if not (active and self.integrators[active.kind].covers(time_gps_s)):
+            return False
+        return active.aligned or bool(active.travel and not active.travel.turning_s)  # needs no yaw
 
     def heading_rad(self, state: State) -> tuple[float, float] | None:
         """Where the nose points now, anticlockwise from east, and its standard deviation."""

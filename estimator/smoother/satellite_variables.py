@@ -37,7 +37,8 @@ class SatelliteVariables:
         walks = np.hypot(self._wander.walk_m_sqrt_s(high), self._ramps.walk_m_sqrt_s(high))
         errors, drifts = range_error.add_variables(prefit, variables, self._scale, walks)
         walk = self._second.activity.walk_m_sqrt_s(time_gps_s)
-        walk = max(walk, self._ramps.ionosphere_walk_m_sqrt_s)
+        now.ionosphere_walk_m_sqrt_s = self._ramps.ionosphere_walk_m_sqrt_s
+        walk = max(walk, now.ionosphere_walk_m_sqrt_s)
         delays = atmosphere.add_own(prefit, variables, self._scale, walk)
         slots = np.full((len(prefit.rows), 3), -1)
         slots[prefit.is_high] = np.array([errors, delays, drifts]).T
