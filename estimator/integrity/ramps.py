@@ -13,6 +13,7 @@ from estimator.arrays import Floats, Ints
 from estimator.integrity.lasting_doubt import LastingDoubt
 from estimator.integrity.verdict import Verdict
 from estimator.models import noise
+from estimator.models.state import State
 from estimator.satellites import SATELLITE_IDS
 from estimator.tdcp.consensus import LIMIT
 from estimator.tdcp.cycle_slips import MIN_SATELLITES
@@ -55,7 +56,7 @@ class Ramps:
         walk: Floats = np.sqrt(walk_m2_s.clip(max=_EXCLUDED_M2_S))
         return walk
 
-    def see(self, step: Step, position_m2: Floats) -> None:
+    def see(self, step: Step, state: State) -> None:
         fit, satellite, self.news = step.slips.fit, step.prefit.satellite, False
         sound = step.tracking and step.decisive
         counted = sound & (step.slips.clean | step.unbroken)
@@ -70,7 +71,7 @@ class Ramps:
         if sound and self._span_s >= (_QUIET_INTERVAL_S if quiet else _INTERVAL_S):
             self._sums *= np.exp(-self._span_s / _SPANS_S)
             self._sums += self._new[:, None]
-            self._test(step, position_m2)
+            self._test(step, state)
             self._new[:], self._span_s = 0.0, 0.0
 
     def _parole(self, step: Step, sound: bool) -> None:
@@ -82,10 +83,10 @@ class Ramps:
         if self._unsound_s > _STARVED_S:
             self._walk_m2_s[self.excluded], self.excluded[:] = _PAROLE_M2_S, False
 
-    def _test(self, step: Step, position_m2: Floats) -> None:
+    def _test(self, step: Step, state: State) -> None:
         prefit, satellite = step.prefit, step.prefit.satellite
         sums_m, spans_s, breaks, jumps = self._sums[:, :, satellite]
-        variances_m2 = _usual_m2(step, spans_s, breaks, position_m2.trace())
+        variances_m2 = _usual_m2(step, spans_s, breaks, state.position_m2.trace())
         before_m2_s = self._walk_m2_s[satellite] + noise.RANGE_WALK_M2_S[satellite]
         rows = zip(sums_m, spans_s, variances_m2, strict=True)
         verdicts = [Verdict(prefit, step.slips.linked, before_m2_s, *row) for row in rows]
@@ -93,9 +94,11 @@ class Ramps:
         walk_m2_s = np.max([each.walk_m2_s for each in verdicts], axis=0)
         self._walk_m2_s *= math.exp(-self._span_s / _FORGET_S)
         self._walk_m2_s[satellite] = np.maximum(self._walk_m2_s[satellite], walk_m2_s)
-        rate_m_s = max(each.ionosphere_m_s for each in verdicts)
+        # Over seconds, and among buildings, what all of them leave is reflections.
+        rate_m_s = max(each.ionosphere_m_s for each in verdicts[1:]) / state.roughness
         self.ionosphere_walk_m_sqrt_s = rate_m_s * math.sqrt(_WAVE_S)
-        self.unexplained = any(each.unexplained for each in verdicts)
+        outvoted = step.linked <= MIN_SATELLITES and np.count_nonzero(self.excluded[satellite]) > 1
+        self.unexplained = bool(outvoted) or any(each.unexplained for each in verdicts)
         self.blind = verdicts[0].blind
         self.leak_m2 = max(each.leak_m2 for each in verdicts)
         self._lasting.raise_to(ACROSS * max(v.leak_m2 * v.walk_m2_s.any() for v in verdicts))

@@ -13,6 +13,7 @@ from estimator.integrity.code_shift import CodeShift
 from estimator.integrity.doppler_shift import DopplerShift
 from estimator.integrity.lasting_doubt import LastingDoubt
 from estimator.models.state import State
+from estimator.tdcp.cycle_slips import MIN_SATELLITES
 from estimator.tdcp.step import Step
 
 _HINT, _DOUBT, _REFUTE = 9.0, 22.0, 36.0  # χ², across
@@ -27,7 +28,9 @@ class TrackCheck:
 
     def __init__(self, origin_ecef_m: Floats, code: CodeShift, lasting: LastingDoubt) -> None:
         self.code, self._dopplers, self._lasting = code, DopplerShift(), lasting
-        self.refutes_phase = self.doubts = self._unseen = self._shared = False
+        self.refutes_phase = self.doubts = False
+        # The code's shift came while no Doppler could see it; it is not one satellite's doing.
+        self._unseen = self._shared = False
         self.doubt_m2 = self._by_code_m2 = _NONE
         self._origin_ecef_m, self._code_chi2 = origin_ecef_m, 0.0
         # While the phase is left out: the track that it would give, and the code against that.
@@ -35,7 +38,7 @@ class TrackCheck:
         self._refuted_gps_s, self._pause_s = -math.inf, 0.0
 
     def see(self, step: Step, state: State, unhealed: bool, unsettled: bool) -> None:
-        """While a track is `unsettled` after an outage, its phase is not the first to be blamed."""
+        """An outage may be `unhealed`. Until it is settled, the phase is not the first suspect."""
         # As it is published: the code moves the origin too, which would hide part of a fault.
         track_ecef_m = state.position_ecef_m - state.origin_ecef_m + self._origin_ecef_m
         holds = unhealed or not step.tracking or self._shared
@@ -54,7 +57,7 @@ class TrackCheck:
         if self._code_chi2 > _DOUBT and self._shared and not unsettled:
             # A track that is known to be unsure may be off.
             chi2 = max(chi2, self.code.chi2(more_m2=state.relative_m2))
-        self.doubts, self.doubt_m2 = chi2 > _DOUBT, doubt_m2
+        self.doubts, self.doubt_m2 = max(chi2, self._code_chi2) > _DOUBT, doubt_m2
         if chi2 > _REFUTE and step.tracking:
             again = state.time_gps_s - self._refuted_gps_s < _FORGIVEN_S
             self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S) if again else _FIRST_PAUSE_S
@@ -68,7 +71,7 @@ class TrackCheck:
         chi2, _ = self._by_doppler(step, fit.inliers, self._ghost)
         self._ghost_ecef_m = self._ghost_ecef_m + fit.estimate.mean[:3].dot(state.enu_from_ecef)
         self._ghost.see(step.prefit, self._ghost_ecef_m, state.time_gps_s, holds=False)
-        if np.count_nonzero(fit.inliers) <= 4:  # that proves nothing, and breaks its track
+        if np.count_nonzero(fit.inliers) < MIN_SATELLITES:  # that proves nothing, and breaks its track
             self._refuted_gps_s += step.span_s
             self._start_ghost(state)
         elif max(chi2, self._ghost.chi2()) > _DOUBT / 2:

@@ -49,7 +49,7 @@ class Monitors:
 
     def see(self, step: Step, state: State, outages: Outages) -> None:
         """Once an epoch, when the state has taken the step."""
-        self.ramps.see(step, state.position_m2)
+        self.ramps.see(step, state)
         self.bridges.track(step.span_s * step.tracking)
         self.lasting.fade(step.span_s)
         speed_m_s = math.hypot(*state.rates.mean[:2].tolist())

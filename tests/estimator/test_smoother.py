@@ -82,7 +82,9 @@ def test_wheels_that_are_found_spinning_lose_their_last_seconds_in_the_window():
     scenario = scene(23, rate_hz=10, route=ROUTE, wheels=WHEELS, events=[Spin(20.5, 5, 0.3)])
     drive = Drive(scenario)
     found_s = next(f.time_gps_s for f in drive.fixes if f.odometry is OdometryState.SLIPPING)
-    believed_s = [each.step.time_gps_s for each in keyframes(drive.estimator, Displacement)]
+    rows = drive.estimator._smoother.window._rows.values()
+    across = (each for each in rows if np.min(each.weight) == 1)  # the heights stay
+    believed_s = [each.time_s for each in across if isinstance(each.factor, Displacement)]
     assert found_s > scenario.start_gps_s + 20.65  # so the spin had been believed
     assert found_s - 6 < max(believed_s) < scenario.start_gps_s + 20.5
 
