@@ -30,12 +30,17 @@ class TrackCheck:
         self.code, self._dopplers, self._lasting = code, DopplerShift(), lasting
         self.refutes_phase = self.doubts = False
         # The code's shift came while no Doppler could see it; it is not one satellite's doing.
-        self._unseen = self._shared = False
+        self._unseen = self._shared = self._accuses = False
         self.doubt_m2 = self._by_code_m2 = _NONE
         self._origin_ecef_m, self._code_chi2 = origin_ecef_m, 0.0
         # While the phase is left out: the track that it would give, and the code against that.
         self._ghost_ecef_m, self._ghost = origin_ecef_m, code
         self._refuted_gps_s, self._pause_s = -math.inf, 0.0
+
+    @property
+    def is_off(self) -> bool:
+        """Whatever the cause."""
+        return self.refutes_phase or (self._accuses and self._code_chi2 > _REFUTE)
 
     def see(self, step: Step, state: State, unhealed: bool, unsettled: bool) -> None:
         """An outage may be `unhealed`. Until it is settled, the phase is not the first suspect."""
@@ -45,6 +50,8 @@ class TrackCheck:
         if self.code.see(step.prefit, track_ecef_m, state.time_gps_s, holds):
             shift, self._code_chi2 = self.code.shift, self._by_code(unsettled)
             self._shared = self._code_chi2 > _HINT and self.code.is_shared()
+            # Whole cycles that are on probation are taken back by their own means.
+            self._accuses = self._shared and (unhealed or not unsettled)
             self._by_code_m2 = _doubt_m2(shift.mean, self._code_chi2, _DOUBT) if shift else _NONE
             self.doubt_m2 = self._by_code_m2
         if self.refutes_phase:
@@ -54,9 +61,9 @@ class TrackCheck:
         doubt_m2 = self._by_code_m2
         if chi2:
             doubt_m2 = max(doubt_m2, _doubt_m2(shift_m, chi2, _HINT), key=np.trace)
-        if self._code_chi2 > _DOUBT and self._shared and not unsettled:
+        if self._code_chi2 > _DOUBT and self._accuses:
             # A track that is known to be unsure may be off.
-            chi2 = max(chi2, self.code.chi2(more_m2=state.relative_m2))
+            chi2 = max(chi2, self.code.chi2(more_m2=state.relative_m2) / (1 + 3 * unsettled))
         self.doubts, self.doubt_m2 = max(chi2, self._code_chi2) > _DOUBT, doubt_m2
         if chi2 > _REFUTE and step.tracking:
             again = state.time_gps_s - self._refuted_gps_s < _FORGIVEN_S
@@ -71,7 +78,9 @@ class TrackCheck:
         chi2, _ = self._by_doppler(step, fit.inliers, self._ghost)
         self._ghost_ecef_m = self._ghost_ecef_m + fit.estimate.mean[:3].dot(state.enu_from_ecef)
         self._ghost.see(step.prefit, self._ghost_ecef_m, state.time_gps_s, holds=False)
-        if np.count_nonzero(fit.inliers) < MIN_SATELLITES:  # that proves nothing, and breaks its track
+        if (
+            np.count_nonzero(fit.inliers) < MIN_SATELLITES
+        ):  # that proves nothing, and breaks its track
             self._refuted_gps_s += step.span_s
             self._start_ghost(state)
         elif max(chi2, self._ghost.chi2()) > _DOUBT / 2:

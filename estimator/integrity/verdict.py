@@ -18,6 +18,7 @@ from estimator.tdcp.kinematics import CHANGE
 _HINT, _DOUBT, _EXCLUDE = 2.3, 3.5, 7.0  # standard deviations
 _RIVAL = 8.0  # χ²: a satellite that explains the residuals nearly as well
 _MOST_FAULTS, _OTHERS_SHARE = 3, 0.2
+_OUTLASTS = 2.5  # times the span in which it was seen: a ramp grows faster than a walk
 _TAILS = 2.0  # a wave strikes some satellites far harder than the rest
 _LEAK_SHARE, _MIN_REDUNDANCY = 0.25, 0.03
 _BLIND_SLOPE = 10.0  # the position's error across, for what one range's error leaves in residuals
@@ -82,7 +83,8 @@ class Verdict:
         few = np.count_nonzero(fit.inliers) <= MIN_SATELLITES + 1  # so two others could do it too
         share = np.where(suspects, 1.0, fit.inliers * few * _OTHERS_SHARE)
         fault_m2 = (fit.residual * variance_m2 / fit.sigma**2) ** 2 * (1 - _DOUBT**2 / chi2[faulty])
-        self.walk_m2_s = np.maximum(self.walk_m2_s, share * fault_m2 / np.maximum(span_s, 1.0))
+        walk_m2_s = share * fault_m2 * _OUTLASTS / np.maximum(span_s, 1.0)
+        self.walk_m2_s = np.maximum(self.walk_m2_s, walk_m2_s)
         if chi2[faulty] > _EXCLUDE**2:
             self.culprits[faulty] = alone = np.count_nonzero(suspects) == 1 and not few
             self.unexplained |= not alone

@@ -69,7 +69,7 @@ class Monitors:
         code.correct(by_slots.dot(window.variables.values[slots]) - before_m)
 
         # The window distrusts the code, and would take minutes to follow it after a fault.
-        faulted = self.refutes_phase or self.bridges.contradicted
+        faulted = bool(self._check and self._check.is_off) or self.bridges.contradicted
         is_due = faulted and state.time_gps_s - self._pulled_gps_s >= _PULL_S
         if by_code and is_due and code.chi2() > _PULL:
             window.add(state.time_gps_s, [CodePosition(slots, by_slots, by_code)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimator.arrays import Bools, Floats
+from estimator.arrays import Bools, Floats, median
 from estimator.models import noise
 from estimator.models.prefit import Prefit
 from estimator.models.state import State
@@ -10,6 +10,7 @@ from estimator.models.state import State
 _MAX_SPAN_S = 120.0  # over a longer gap, the slow errors could hide a slip
 _MAX_LOCK_S = 64.5  # u-blox receivers count no further
 _LOCK_SLACK_S = 0.01
+_WILD_M = 40.0  # from the code's change, and from what the others' is
 
 
 class Differences:
@@ -44,12 +45,15 @@ class Differences:
         steady = resolved | (self._halves_known[0] == self._halves_known[1])
         needed_s = max(span_s - _LOCK_SLACK_S, 0.0) if span_s < _MAX_LOCK_S else np.inf
         self.unbroken = heard & steady & (new.lock_s[rows] > needed_s)  # the receiver claims so
-        self.locked = self.paired & self.unbroken
 
         at = state.position_ecef_m, state.atmosphere_m
         before_m = before.phase_m - before.explained_m(*at)
         change_m = now.phase_m - now.explained_m(*at) - before_m[row] - self.told_m
         self.change_m = (change_m - state.range_drift_m_s[now.satellite] * span_s) * heard
+        self.unbroken &= _follows_code(
+            self.change_m - (now.code_m - before.code_m[row]), self.unbroken
+        )
+        self.locked = self.paired & self.unbroken
         self.sigma_m = noise.phase_change_sigma_m(now, abs(span_s), variance_factor)
         self.between_bands = between_bands and (between_bands[0] + self.told_m, between_bands[1])
 
@@ -63,3 +67,11 @@ class Differences:
         half_s = (now.epoch.time_gps_s - before.epoch.time_gps_s) / 2
         change_m = (now.range_rate_m_s + before.range_rate_m_s[row]) * half_s
         return change_m, now.has_doppler & before.has_doppler[row]
+
+
+def _follows_code(apart_m: Floats, locked: Bools) -> Bools | bool:
+    """A phase with the wrong sign, unit or carrier does not. The clocks of the two may differ."""
+    if len(claimed_m := apart_m[locked]) < 2 or np.ptp(claimed_m) < _WILD_M:
+        return True
+    near = abs(apart_m - median(claimed_m)) < _WILD_M
+    return near & (2 * np.count_nonzero(near & locked) > len(claimed_m))

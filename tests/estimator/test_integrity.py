@@ -139,6 +139,20 @@ def test_phase_that_agrees_again_is_taken_back():
     assert misleading_s(drive) <= 3
 
 
+@pytest.mark.parametrize(("times", "count"), [(-1, 20), (0.19, 20), (0, 20), (60 / 77, 14)])
+def test_phase_with_the_wrong_sign_unit_or_carrier_leaves_the_codes_position(times, count):
+    scenario = replace(FIELD, duration_s=70, wheels=None, second_band=None)
+
+    def spoil(step):
+        bad = np.arange(len(step.epoch.satellite)) < count
+        return with_epoch(step, phase_cyc=step.epoch.phase_cyc * np.where(bad, times, 1))
+
+    drive = Drive(scenario, during(30, 70, spoil))
+    assert Quality.NONE not in drive.quality
+    assert drive.worst_m < 3
+    assert misleading_s(drive) == 0
+
+
 def test_one_bad_code_among_few_does_not_outvote_the_phase():
     step = faults.on_steps(faults.CodeFault(T0 + 60, BEST[2], step_m=8.0))
 
