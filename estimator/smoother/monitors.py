@@ -21,7 +21,7 @@ from estimator.tdcp.step import Step
 from estimator.window.window import Window
 
 _CODE_INFLATION = 2.0  # after a new lock, a code is not quite what it was
-_PULL_S, _PULL = 5.0, 4.0  # how often, and from what χ²
+_PULL_S, _PULL = 5.0, 4.0  # for how long the code must contradict, and by what χ²
 # Where too few satellites could show it, the stated error allows for one spin of the wheels.
 _SPIN, _SPIN_S = 0.2, 1.5
 _TIED_M2 = 0.3**2
@@ -31,7 +31,8 @@ class Monitors:
     def __init__(self, window: Window) -> None:
         self._window, self.lasting = window, LastingDoubt()
         self.ramps, self.bridges = Ramps(self.lasting), Bridges(window)
-        self._code, self._pulled_gps_s, self._spun_m = CodeShift(), -math.inf, 0.0
+        self._code, self._patient_gps_s, self._spun_m = CodeShift(), -math.inf, 0.0
+        self._unhealed = False
         self._check: TrackCheck | None = None  # once there is an origin
         self._separation = Separation(window, self.bridges, self.lasting)
 
@@ -49,6 +50,9 @@ class Monitors:
 
     def see(self, step: Step, state: State, outages: Outages) -> None:
         """Once an epoch, when the state has taken the step."""
+        self._unhealed = outages.is_open
+        if self._code.shift is None or step.span_s > _PULL_S / 2:  # the code has just returned
+            self._patient_gps_s = state.time_gps_s
         self.ramps.see(step, state)
         self.bridges.track(step.span_s * step.tracking)
         self.lasting.fade(step.span_s)
@@ -68,12 +72,14 @@ class Monitors:
         self._separation.judge(slots, by_slots, by_code, code.roughness)
         code.correct(by_slots.dot(window.variables.values[slots]) - before_m)
 
-        # The window distrusts the code, and would take minutes to follow it after a fault.
-        faulted = bool(self._check and self._check.is_off) or self.bridges.contradicted
-        is_due = faulted and state.time_gps_s - self._pulled_gps_s >= _PULL_S
-        if by_code and is_due and code.chi2() > _PULL:
+        # The window distrusts the code, and would take minutes to follow it after a fault. But
+        # whole cycles are far better, and get their chance first.
+        faulted = self._unhealed and self.bridges.contradicted
+        if not (faulted or (self._check and self._check.is_off)) or code.chi2() < _PULL:
+            self._patient_gps_s = state.time_gps_s
+        elif by_code and state.time_gps_s - self._patient_gps_s >= _PULL_S:
             window.add(state.time_gps_s, [CodePosition(slots, by_slots, by_code)])
-            self._pulled_gps_s = state.time_gps_s
+            self._patient_gps_s = state.time_gps_s
 
     def doubt_m2(self, state: State, tracking: bool) -> Floats:
         """What the stated error must allow for faults, in east, north and up."""

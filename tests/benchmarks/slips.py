@@ -62,8 +62,8 @@ def trial(name, seed, sizes, share=0.02, every=1, bands="auto"):
     items, added = injected(messages(name), seed, sizes, share, every)
     records, clock_m, ours = [], [np.nan], cycle_slips.scaled_test
 
-    def watch(prefit, changes, expected, odometry):
-        found = ours(prefit, changes, expected, odometry)
+    def watch(prefit, changes, expected, odometry, open_sky=True):
+        found = ours(prefit, changes, expected, odometry, open_sky)
         record = np.full(len(prefit.satellite), np.nan, RECORD)
         epoch, index, limit_m = prefit.epoch, prefit.rows, prefit.wavelength_m / 4
         record["key"] = round(epoch.time_gps_s * 100) * SATELLITE_IDS + prefit.satellite

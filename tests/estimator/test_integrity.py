@@ -9,6 +9,7 @@ import pytest
 from drivers.simulated.route import stand, straight
 from drivers.simulated.scenario import Outage, PoseErrors, Scenario
 from estimator.core import Estimator
+from estimator.factors.code_position import CodePosition
 from estimator.fix import Integrity, OdometryState, Quality, Reason, SatelliteUse
 from tests.benchmarks import faults
 from tests.benchmarks.misleading import misleads
@@ -182,7 +183,13 @@ def test_a_robot_that_is_carried_in_an_outage_finds_its_place_in_the_same_frame(
     assert not drive.fixes[-1].frame_lost
 
 
-def test_also_in_an_outage_too_long_for_whole_cycles():
+def test_the_code_does_not_pull_a_track_that_whole_cycles_heal():
+    drive = faulted(replace(PARKED, duration_s=70), *carried(12))
+    assert drive.fixes[-1].outages_healed == 1
+    assert not any(isinstance(f, CodePosition) for f in drive.estimator._smoother.window.factors())
+
+
+def test_a_robot_is_found_also_after_an_outage_too_long_for_whole_cycles():
     drive = faulted(replace(PARKED, duration_s=230), *carried(6, hidden_s=130))
     assert misleading_s(drive) == 0
     assert shift_m(drive, 39, 230) < 1.5
