@@ -277,3 +277,12 @@ def test_a_robot_that_is_not_on_its_start_is_noticed_and_states_the_distance(off
 def test_a_start_in_a_national_datum_is_believed():
     drive = Drive(PARKED, start=moved(first_step(PARKED).truth.position, 0.9))
     assert verdicts(drive) == {Integrity.CHECKED}
+
+
+def test_a_new_earth_frame_drops_the_doubt_that_a_fault_has_left():
+    drive = Drive(replace(FIELD, duration_s=60), frame="earth")
+    drive.estimator._smoother.monitors.lasting.raise_to(np.eye(3) * 100)
+    doubted = Drive(replace(FIELD, duration_s=63), during(0, 60, lambda _: None), drive.estimator)
+    drive.estimator.reframe()
+    after = Drive(replace(FIELD, duration_s=66), during(0, 63, lambda _: None), drive.estimator)
+    assert doubted.absolute_sigma_m[-1] > 10 > 3 > after.absolute_sigma_m[-1]
