@@ -99,8 +99,9 @@ class Points:
                 " still, or add --force"
             )
 
-    def _check_near(self, request: AtName | AtPlace, fix: Fix, solution: Solution) -> None:
-        point = self._point(request)
+    def _check_near(
+        self, request: AtName | AtPlace, point: KnownPoint, fix: Fix, solution: Solution
+    ) -> None:
         tied = fix.frame_known and not fix.frame_lost and fix.integrity != Integrity.OFF_START
         named = isinstance(request, AtName)
         # The Earth frame creeps away from a point that was marked while it settled.
@@ -144,7 +145,7 @@ class Points:
         point, solution = self._point(request), _solution(fix, "to tie to the point")
         if fix is not None and not request.force:
             self._check_at_rest(fix)
-            self._check_near(request, fix, solution)
+            self._check_near(request, point, fix, solution)
         way_m = _way_enu_m(solution, point)
         self._tracker.stand_at(point.position, point.sigma_m)
         self._recorder.add(StoodAt(point))

@@ -59,7 +59,7 @@ class Ramps:
     def see(self, step: Step, state: State) -> None:
         fit, satellite, self.news = step.slips.fit, step.prefit.satellite, False
         sound = step.tracking and step.decisive
-        counted = sound & (step.slips.clean | step.unbroken)
+        counted = sound & (step.slips.clean | step.changes.unbroken)
         jumped = (counted > step.slips.clean) & (abs(fit.residual) > LIMIT * fit.sigma)
         counted &= ~jumped
         new = fit.residual * counted, step.span_s * counted, counted > self._counted[satellite]
@@ -106,7 +106,7 @@ class Ramps:
         # A range that runs off fast seems to slip in every step, and always the same way.
         running = abs(jumps[1]) > _MOST_JUMPS
         culprits = np.any([each.culprits for each in verdicts], axis=0) | running
-        culprits &= step.unbroken
+        culprits &= step.changes.unbroken
         agrees = np.max([each.score for each in verdicts], axis=0) < _AGREED_SIGMAS
         agreed_s = self._agreed_s[satellite] + self._new[1, satellite]
         self._agreed_s[satellite] = agreed_s = agreed_s * (agrees & (abs(jumps[1]) < 2) > culprits)

@@ -52,7 +52,6 @@ class Step:
         slips = cycle_slips.find(prefit, changes, motion, aid, method, not last or last.open_sky)
         self.slips = slips = slips._replace(slip_m=slips.slip_m + changes.told_m * slips.linked)
         self.motion = slips.fit.estimate  # see `kinematics`
-        self.unbroken = changes.unbroken  # by the receiver's word; also of those left out
         self.slipped = changes.paired > slips.linked  # and not repaired
         self._repaired_m: Floats = last._repaired_m.copy() if last else np.zeros(SATELLITE_IDS)
         self._repaired_m[prefit.satellite] += slips.slip_m
