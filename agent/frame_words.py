@@ -5,6 +5,8 @@ from agent.payloads import FixPayload
 
 def frame_words(fix: FixPayload) -> str:
     """For a fix with a position."""
+    if fix.frame_rtk:
+        return f"{fix.frame}, the RTK base's"
     if fix.frame_known:
         return f"{fix.frame}, tied to a known point"
     if fix.frame_earth:

@@ -10,12 +10,13 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
-from estimator.fix import Fix, Integrity, Satellites, SatelliteUse, Solution
+from estimator.fix import Fix, Integrity, RtkState, Satellites, SatelliteUse, Solution
 from estimator.gpstime import unix_from_gps
 from estimator.satellites import satellite_name
 
 SCHEMA_VERSION = 1
 INTEGRITIES = {state.name.lower(): state for state in Integrity}  # by their names in a payload
+RTK_STATES = {state.name.lower(): state for state in RtkState}
 
 Level: TypeAlias = Literal["ok", "warning", "error"]
 # name, use, elevation_deg, azimuth_deg, cn0_dbhz, repaired_cyc
@@ -33,6 +34,23 @@ _FrameFar: TypeAlias = Annotated[
 ]
 _Integrity: TypeAlias = Annotated[
     str | None, Meta(description="checked, unchecked, doubted or off_start; more may be added")
+]
+# These are sent only with `rtk.enabled`.
+_FrameRtk: TypeAlias = Annotated[
+    bool | UnsetType, Meta(description="The frame is an RTK base's. Only with RTK on")
+]
+_Rtk: TypeAlias = Annotated[
+    str | UnsetType,
+    Meta(
+        description="fixed, joining, refused, old, float, none or silent; more may be added."
+        " Only with RTK on"
+    ),
+]
+_RtkFixAge: TypeAlias = Annotated[
+    _Size | UnsetType | None, Meta(description="Time since the last RTK fix that was taken")
+]
+_RtkFalseFixes: TypeAlias = Annotated[
+    _Count | UnsetType, Meta(description="Spells in which the receiver's RTK fix was refused")
 ]
 _USE_NAMES = {use.value: use.name.lower() for use in SatelliteUse}
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -67,6 +85,10 @@ class FixPayload(Struct, frozen=True, kw_only=True, gc=False):
         ),
     ]
     integrity: _Integrity = None
+    frame_rtk: _FrameRtk = UNSET
+    rtk: _Rtk = UNSET
+    rtk_fix_age_s: _RtkFixAge = UNSET
+    rtk_false_fixes: _RtkFalseFixes = UNSET
     lat_deg: Annotated[_Latitude | None, _say("WGS 84 latitude")] = None
     lon_deg: Annotated[_Longitude | None, _say("WGS 84 longitude")] = None
     height_m: Annotated[float | None, _say("Height above the ellipsoid")] = None
@@ -122,6 +144,14 @@ class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
         _Size | None, _say("RMS horizontal error on the Earth of the newest fix")
     ] = None
     integrity: _Integrity = None
+    frame_rtk: _FrameRtk = UNSET
+    rtk: _Rtk = UNSET
+    rtk_fix_age_s: _RtkFixAge = UNSET
+    rtk_false_fixes: _RtkFalseFixes = UNSET
+    correction_age_s: Annotated[
+        _Size | UnsetType | None, _say("Of the corrections that the receiver has. Only with RTK on")
+    ] = UNSET
+    rtk_station: Annotated[_Count | UnsetType | None, _say("Their base's id. Likewise")] = UNSET
     receiver_connected: Annotated[bool, _say("The receiver's port is open")] = False
     receiver_problem: Annotated[str | None, _say("What is wrong with the receiver")] = None
     receiver_rate_hz: Annotated[float | None, _say("Measured rate of epochs")] = None
@@ -192,7 +222,20 @@ def fix_payload(fix: Fix, seq: int, with_satellites: bool = False) -> FixPayload
         outages_healed=int(fix.outages_healed) if with_satellites else UNSET,
         outages_unhealed=int(fix.outages_unhealed) if with_satellites else UNSET,
         **({} if fix.solution is None else _solution_fields(fix.solution)),
+        **rtk_fields(fix),
     )
+
+
+def rtk_fields(fix: Fix) -> dict[str, Any]:
+    """Those that a fix and health share."""
+    if fix.rtk is None:
+        return {}
+    return {
+        "frame_rtk": bool(fix.frame_rtk),
+        "rtk": fix.rtk.state.name.lower(),
+        "rtk_fix_age_s": _rounded(fix.rtk.fix_age_s, 100),
+        "rtk_false_fixes": int(fix.rtk.false_fixes),
+    }
 
 
 def _rounded(value: float | None, scale: float = 1e3) -> float | None:

@@ -16,10 +16,12 @@ from estimator.core import Estimator, PointRefusedError
 from estimator.fix import Fix, OdometryState, Quality, Reason, Satellites
 from estimator.frames import Geodetic
 from estimator.gpstime import assumed_leap_s
-from estimator.measurements import Epoch, Motion
+from estimator.measurements import Epoch, Motion, RtkPosition
 from estimator.navigation import Navigation
 from estimator.saved import Calibration, SavedFrame
 from estimator.settings import Settings
+
+Input = Epoch | Navigation | Motion | RtkPosition
 
 _CHECKPOINT_S = 5.0
 _SOUND_EPOCHS = 100  # solved in a row, after which a fault counts as a new one
@@ -67,13 +69,15 @@ class Tracker:
         except Exception as error:
             self._recover(error)
 
-    def feed(self, item: Epoch | Navigation | Motion) -> Fix | None:
+    def feed(self, item: Input) -> Fix | None:
         try:
             if isinstance(item, Motion):
                 self.wheel_direction.add(item)
                 self.estimator.add_motion(item)
             elif isinstance(item, Epoch):
                 return self._solve(item)
+            elif isinstance(item, RtkPosition):
+                self.estimator.add_rtk(item)
             else:
                 self.estimator.add_navigation(item)
                 self._heard[type(item), getattr(item, "satellite", 0)] = item

@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from drivers.errors import InputError
+from drivers.ubx.decoder import Message
 from drivers.words import duration_words, time_words
 from estimator.measurements import Epoch
-from estimator.navigation import Navigation
 
 GAP_S = 60.0  # the slowest logs have an epoch every 30 s
 _JUMP_S = 2.0
@@ -30,10 +30,10 @@ class Chronology:
         self._strays = self._left_out = 0
         self._first_step = ""
 
-    def ordered(self, messages: Iterable[Epoch | Navigation]) -> Iterator[Epoch | Navigation]:
+    def ordered(self, messages: Iterable[Message]) -> Iterator[Message]:
         """Raises `InputError` at a stretch that belongs before what has already gone out."""
         jumped: Epoch | None = None  # waits for the next epoch to bear it out
-        behind: list[Navigation] = []
+        behind: list[Message] = []
         for message in messages:
             if not isinstance(message, Epoch):
                 if jumped:

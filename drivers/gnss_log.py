@@ -16,9 +16,9 @@ from drivers.rinex.navigation import NAVIGATION_KINDS, read_navigation
 from drivers.rinex.observations import read_observations
 from drivers.rinex.schedule import Schedule
 from drivers.text import decode_lines, encoding_of
-from drivers.ubx.decoder import UbxDecoder
+from drivers.ubx.decoder import Message, UbxDecoder
 from estimator.measurements import Epoch
-from estimator.navigation import Ephemeris, Navigation
+from estimator.navigation import Ephemeris
 
 MAX_BARREN_BYTES = 32 << 20  # of UBX without an epoch
 _SNIFFED_BYTES = 8192
@@ -39,15 +39,20 @@ class GnssLog:
     """Iterate it for `Epoch`s in time order, each after the `Navigation` that was known by then."""
 
     def __init__(
-        self, path: str | os.PathLike[str], nav_paths: Iterable[str | os.PathLike[str]] = ()
+        self,
+        path: str | os.PathLike[str],
+        nav_paths: Iterable[str | os.PathLike[str]] = (),
+        rtk: bool = False,
     ) -> None:
+        """With `rtk`, a UBX log also gives the receiver's own solutions, as they came."""
+        self._rtk = rtk
         self.file, self.nav_files = _sorted_members(InputFile(path))
         for nav_path in nav_paths:
             self.nav_files += _navigation_members(InputFile(nav_path))
         self.decoder: UbxDecoder | None = None  # once it is known to be UBX
         self.schedule = Schedule(())
 
-    def __iter__(self) -> Iterator[Epoch | Navigation]:
+    def __iter__(self) -> Iterator[Message]:
         head, chunks = peek(self.file.chunks(), _SNIFFED_BYTES)
         kind = _kind_of(head)
         if not head:
@@ -61,9 +66,7 @@ class GnssLog:
         messages = Chronology(self.file.name).ordered(self._messages(kind, chunks))
         yield from self._with_schedule(messages) if self.nav_files else messages
 
-    def _with_schedule(
-        self, messages: Iterable[Epoch | Navigation]
-    ) -> Iterator[Epoch | Navigation]:
+    def _with_schedule(self, messages: Iterable[Message]) -> Iterator[Message]:
         coverage = Coverage(self.schedule)
         healthy: dict[int, bool] = {}  # by the log's own word: files don't hold the alert flag
         for message in messages:
@@ -79,15 +82,15 @@ class GnssLog:
             yield message
         coverage.report(self.file.name)
 
-    def _messages(self, kind: _Kind, chunks: Iterator[bytes]) -> Iterator[Epoch | Navigation]:
+    def _messages(self, kind: _Kind, chunks: Iterator[bytes]) -> Iterator[Message]:
         if kind in (_Kind.UBX, _Kind.UNKNOWN):
             return self._ubx_messages(chunks)
         decode = expanded if kind is _Kind.COMPACT_OBSERVATIONS else decode_lines
         lines = decode(chunks, self.file.name)
         return read_observations(lines, self.file.name, self.schedule.glonass_channel)
 
-    def _ubx_messages(self, chunks: Iterator[bytes]) -> Iterator[Epoch | Navigation]:
-        self.decoder = UbxDecoder()
+    def _ubx_messages(self, chunks: Iterator[bytes]) -> Iterator[Message]:
+        self.decoder = UbxDecoder(rtk=self._rtk)
         barren_bytes = 0
         for chunk in chunks:
             messages = self.decoder.feed(chunk)

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.fix import Fix
 from estimator.frames import Geodetic
-from estimator.measurements import Epoch, Motion
+from estimator.measurements import Epoch, Motion, RtkPosition
 from estimator.methods import METHODS
 from estimator.models.broadcast import Broadcast, Signals
 from estimator.models.linearisation import Lineariser, code_fits
@@ -68,6 +68,9 @@ class Estimator:
         """Give motions in time order, as they come. An epoch uses those that have come by then."""
         if self._method.odometry:
             self._odometry.integrators[motion.source].add(motion)
+
+    def add_rtk(self, solution: RtkPosition) -> None:
+        """Before its epoch or after it, as it comes. It is ignored unless `Settings.rtk` is on."""
 
     def update(self, epoch: Epoch) -> Fix | None:
         """The fix for this epoch; None if its time is not after the last one's."""

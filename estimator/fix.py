@@ -83,6 +83,28 @@ class OdometryState(Enum):
     WRONG_SCALE = "not used: the distance is far off, check the encoders and the wheel settings"
 
 
+class RtkState(Enum):
+    """What became of the receiver's own solution. Only `FIXED` is GGA's quality 4."""
+
+    SILENT = "the receiver sends no solution of its own"
+    NONE = "the receiver has no RTK solution"
+    FLOAT = "float, which is not used"
+    OLD = "fixed on old corrections, which is not used"
+    REFUSED = "fixed, but refused: it contradicts the carrier phase"
+    JOINING = "fixed, but the track is not yet on it"
+    FIXED = "fixed"
+
+
+@dataclass(frozen=True, slots=True)
+class Rtk:
+    state: RtkState
+    fix_age_s: float | None = None  # since the last RTK fix that was taken
+    false_fixes: int = 0  # spells of refusal since the estimator began
+    miss_m: float = 0.0  # while it is refused: how far the receiver's fix is from the track
+    correction_age_s: float | None = None
+    station: int | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Satellites:
     """Each satellite of the epoch. Angles are 0 where there is no ephemeris or position."""
@@ -149,3 +171,5 @@ class Fix:
     outages_healed: int = 0
     outages_unhealed: int = 0
     integrity: Integrity = Integrity.UNCHECKED
+    frame_rtk: bool = False  # the frame is an RTK base's, and so also `frame_known`
+    rtk: Rtk | None = None  # None unless `Settings.rtk` is on

@@ -1,9 +1,10 @@
-"""What goes into the estimator: epochs from the receiver and motion from odometry."""
+"""What goes into the estimator: the receiver's epochs and RTK, and motion from odometry."""
 
 from dataclasses import dataclass
 from enum import StrEnum
 
 from estimator.arrays import Bools, Floats, Ints
+from estimator.frames import Geodetic
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +29,27 @@ class Epoch:
     clock_reset: bool = False
     leap_s: int | None = None  # GPS - UTC, if the source confirms it
     second_band: "Epoch | None" = None  # the same for L2, E5b or L5, with satellites of its own
+
+
+class RtkMode(StrEnum):
+    NONE = "none"
+    FLOAT = "float"
+    FIXED = "fixed"
+
+
+@dataclass(frozen=True, slots=True)
+class RtkPosition:
+    """The receiver's own solution for the antenna. A later one for the same time replaces it."""
+
+    time_gps_s: float  # true, and not by the receiver's clock
+    mode: RtkMode
+    position: Geodetic | None  # in the base's frame; None only if the mode is NONE
+    horizontal_sigma_m: float = 0.014  # RMS, as the receiver states it
+    vertical_sigma_m: float = 0.02
+    correction_age_s: float | None = None  # None where the receiver does not tell
+    station: int | None = None  # the base's id
+    satellites_used: int = 0  # 0 where the receiver does not tell; so is the dilution
+    dop: float = 0.0
 
 
 class MotionSource(StrEnum):

@@ -20,3 +20,4 @@ class Settings:
     bands: str = "auto"  # or "one", which leaves a second band unused
     frame: str = "start"  # or "earth"; it applies while there is no known point
     shift_enu_m: tuple[float, float, float] = (0.0, 0.0, 0.0)  # from the Earth frame to the map's
+    rtk: bool = False  # use what `Estimator.add_rtk` is given

@@ -23,12 +23,11 @@ from agent.config.options import add_config_arguments, load_config
 from agent.config.schema import Config
 from agent.errors import UsageError
 from agent.recording.reader import Recording, is_recording
-from agent.tracker import Tracker
+from agent.tracker import Input, Tracker
 from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
 from drivers.wheels.log import read_wheels
-from estimator.measurements import Epoch, Motion, MotionSource
-from estimator.navigation import Navigation
+from estimator.measurements import Motion, MotionSource
 from estimator.settings import Settings
 
 
@@ -78,7 +77,7 @@ def _read_recording(args: argparse.Namespace, drive: Drive) -> Config:
     return newest
 
 
-def _follow(items: Iterable[Epoch | Navigation | Motion], drive: Drive, name: str) -> None:
+def _follow(items: Iterable[Input], drive: Drive, name: str) -> None:
     from tqdm import tqdm
 
     tracker = Tracker(Settings())

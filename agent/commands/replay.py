@@ -140,7 +140,7 @@ def _replay(args: argparse.Namespace) -> tuple[LogReplay | FlightReplay, Config]
     odometry = list(_odometry_logs(args, config))
     if config.estimator.method == "odometry" and not odometry:
         raise UsageError("the method odometry needs --wheels or --odometry")
-    log = GnssLog(args.gnss_file, args.nav)
+    log = GnssLog(args.gnss_file, args.nav, config.rtk.enabled)
     return LogReplay(log, odometry, config.estimator_settings()), config
 
 

@@ -8,6 +8,7 @@ from msgspec import Meta, Struct, field
 
 from agent.mqtt.settings import MqttSettings
 from drivers.coordinates import parse_point
+from drivers.corrections.settings import RtkSettings
 from drivers.errors import InputError
 from drivers.nmea.settings import NmeaSettings
 from drivers.poses.settings import OdometrySettings
@@ -160,6 +161,7 @@ class Config(Struct, frozen=True, forbid_unknown_fields=True):
     odometry: OdometrySettings = field(default_factory=OdometrySettings)
     antenna: AntennaSettings = field(default_factory=AntennaSettings)
     origin: OriginSettings = field(default_factory=OriginSettings)
+    rtk: RtkSettings = field(default_factory=RtkSettings)
     estimator: EstimatorSettings = field(default_factory=EstimatorSettings)
     nmea: NmeaSettings = field(default_factory=NmeaSettings)
     mqtt: MqttSettings = field(default_factory=MqttSettings)
@@ -178,4 +180,5 @@ class Config(Struct, frozen=True, forbid_unknown_fields=True):
             bands=self.estimator.bands,
             frame=self.origin.frame,
             shift_enu_m=self.origin.shift_enu_m,
+            rtk=self.rtk.enabled,
         )

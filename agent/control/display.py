@@ -7,7 +7,7 @@ from msgspec import UNSET
 
 from agent.control.protocol import Status
 from agent.frame_words import frame_words
-from agent.payloads import INTEGRITIES, FixPayload
+from agent.payloads import INTEGRITIES, RTK_STATES, FixPayload, HealthPayload
 from estimator.fix import USE_WORDS, OdometryState
 
 _STATES = {0: "no position", 1: "code only", 5: "tracking carrier phase", 6: "wheels alone"}
@@ -38,6 +38,7 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
         if shift := status.last_shift:
             yield "Last shift", f"{shift.words} at {shift.time}"
         yield from _satellite_rows(fix)
+    yield from _rtk_rows(health)
     yield from _receiver_rows(status)
     rate = f"; {health.wheels_rate_hz:.0f} frames a second" if health.wheels_rate_hz else ""
     idle = rate and not health.satellites_seen and health.odometry == "absent"
@@ -68,6 +69,17 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
     memory, free = _figure(health.memory_mb, ".0f"), _figure(health.disk_free_mb, ".0f")
     usage = f"{memory} MB of memory, {free} MB free on disk"
     yield "Agent", f"up {health.uptime_s:.0f} s, {health.restarts} restarts; {usage}"
+
+
+def _rtk_rows(health: HealthPayload) -> Iterator[tuple[str, str]]:
+    if (state := RTK_STATES.get(health.rtk or "")) is None:
+        return
+    age_s, correction_age_s = health.rtk_fix_age_s, health.correction_age_s
+    last = f"last fix {age_s:.1f} s ago" if isinstance(age_s, float) else "no fix yet"
+    yield "RTK", f"{state.value}; {last}; false fixes refused: {health.rtk_false_fixes}"
+    if isinstance(correction_age_s, float):
+        station = f", from station {health.rtk_station}" * isinstance(health.rtk_station, int)
+        yield "", f"the receiver's corrections are {correction_age_s:.1f} s old{station}"
 
 
 def _receiver_rows(status: Status) -> Iterator[tuple[str, str]]:

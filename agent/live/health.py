@@ -9,9 +9,10 @@ from agent.config.schema import HealthSettings
 from agent.control.protocol import BrokerLink, Problem, ReceiverLink, Status
 from agent.live.parts import Parts
 from agent.live.positioner import Positioner
+from agent.live.rtk_health import rtk_warning
 from agent.live.trust import Trust
 from agent.live.vitals import Vitals
-from agent.payloads import HealthPayload, fix_payload, utc_text
+from agent.payloads import HealthPayload, fix_payload, rtk_fields, utc_text
 from agent.state.store import Store
 from agent.tracker import Tracker
 from estimator.fix import Fix, OdometryState, Quality, Reason, SatelliteUse
@@ -104,6 +105,9 @@ class Monitor:
             memory_mb=vitals.memory_mb,
             temperature_c=vitals.temperature_c,
             disk_free_mb=vitals.disk_free_mb,
+            correction_age_s=_rounded(fix.rtk.correction_age_s, 1) if fix.rtk else msgspec.UNSET,
+            rtk_station=fix.rtk.station if fix.rtk else msgspec.UNSET,
+            **rtk_fields(fix),
         )
 
     def status(self, problems: list[Problem], now_mono_s: float) -> Status:
@@ -156,6 +160,7 @@ class Monitor:
             and (why := self._tracker.estimator.start_refusal)
         ):
             yield f"origin.start is not used: {why}"
+        yield rtk_warning(fix)
         yield from self._trust.warnings(fix)
         yield parts.outputs.status(now_mono_s).problem
         yield parts.wheels.status(now_mono_s).problem

@@ -49,5 +49,6 @@ def open_parts(config: Config) -> Parts:
         from agent.mqtt.publisher import Publisher  # paho and ssl are heavy
 
         publisher = Publisher(config.mqtt, config.state.path())
-    receiver = Receiver(config.receiver, second_band=config.estimator.bands == "auto")
+    second_band = config.estimator.bands == "auto"
+    receiver = Receiver(config.receiver, second_band=second_band, rtk=config.rtk.enabled)
     return Parts(clock, receiver, wheels, poses, Outputs(config.nmea), publisher)

@@ -16,7 +16,7 @@ from agent.state.formats import Messages
 from agent.tracker import Tracker
 from drivers.nmea.sentences import NmeaEncoder
 from estimator.fix import Fix, SatelliteUse
-from estimator.measurements import Epoch
+from estimator.measurements import Epoch, RtkPosition
 
 
 class Positioner:
@@ -52,6 +52,8 @@ class Positioner:
             if isinstance(message, Epoch):
                 waiting -= 1
                 self._solve(message, waiting, now_mono_s)
+            elif isinstance(message, RtkPosition):  # a replay finds it in the receiver's bytes
+                self._tracker.feed(message)
             else:
                 self._recorder.add(Broadcast(Messages.of([message])))
                 self._tracker.feed(message)

@@ -9,13 +9,15 @@ import msgspec
 
 from agent.payloads import SCHEMA_VERSION, FixPayload, HealthPayload, StatusPayload
 
-PAYLOADS = {"fix": FixPayload, "health": HealthPayload, "status": StatusPayload}
-_OUTAGES = ("outages_healed", "outages_unhealed")
-# A fix has its satellites and outages only in `--jsonl`. The rest are always sent now, but a
-# message from release 0.1.0 must stay valid.
-_OPTIONAL = {
-    "fix": ("frame_earth", "frame_far", "integrity", "satellites", *_OUTAGES),
-    "health": ("frame_known", "frame_earth", "frame_far", "sigma_abs_m", "integrity", *_OUTAGES),
+PAYLOADS: dict[str, type[msgspec.Struct]] = {
+    "fix": FixPayload,
+    "health": HealthPayload,
+    "status": StatusPayload,
+}
+# These are always sent now, but a message from release 0.1.0 must stay valid.
+_ADDED = {
+    "fix": ("frame_earth", "frame_far", "integrity"),
+    "health": ("frame_known", "frame_earth", "frame_far", "sigma_abs_m", "integrity"),
     "status": (),
 }
 
@@ -24,9 +26,10 @@ def json_schema(kind: str) -> dict[str, Any]:
     payload = PAYLOADS[kind]
     body: dict[str, Any] = msgspec.json.schema(payload)["$defs"][payload.__name__]
     for field in body["properties"].values():
-        field.pop("default", None)  # defaults serve our constructors; every field is always sent
+        field.pop("default", None)  # defaults serve our constructors
     body["properties"]["schema"]["const"] = SCHEMA_VERSION
-    body["required"] = [name for name in body["properties"] if name not in _OPTIONAL[kind]]
+    unset = [f.name for f in msgspec.structs.fields(payload) if f.default is msgspec.UNSET]
+    body["required"] = [name for name in body["properties"] if name not in (*_ADDED[kind], *unset)]
     body["title"] = f"phasefix {kind}"
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **body}
 

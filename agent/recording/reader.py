@@ -1,5 +1,6 @@
 """Repeats a recorded run: the same inputs in the same order, so the same fixes."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,17 +14,17 @@ from agent.errors import UsageError
 from agent.recording import events
 from agent.recording.events import Event, Header, segment_path, segment_sizes
 from agent.state.files import UnreadableError, decode_versioned
-from agent.tracker import Checkpoint, Outages, Tracker
+from agent.tracker import Checkpoint, Input, Outages, Tracker
 from drivers.errors import InputError
-from drivers.ubx.decoder import UbxDecoder
+from drivers.ubx.decoder import Message, UbxDecoder
 from estimator.core import PointRefusedError
 from estimator.fix import Fix
-from estimator.measurements import Epoch, Motion
-from estimator.navigation import Navigation
+from estimator.measurements import Epoch, Motion, RtkPosition
 
 _MAX_LINE_BYTES = 4_000_000
 _CHUNK_BYTES = 16_384
 _MAX_NOTES = 20
+_MAX_SOLUTIONS = 1_000  # between two epochs; the estimator keeps fewer
 _NEAR_S = 60.0
 
 _decode_event: Callable[[bytes], Event] = msgspec.json.Decoder(Event).decode
@@ -80,23 +81,23 @@ class Recording:
             start = Checkpoint(header.frame, header.calibrations, header.navigation.all())
             settings = configure(self._values(stretch)).estimator_settings()
             tracker = Tracker(settings, start, outages)
-            yield from self._repeat(stretch, tracker)
+            yield from self._repeat(stretch, tracker, settings.rtk)
             outages = tracker.outages
             if tracker.faults:
                 self._note(stretch.numbers[0], f"the estimator failed: {tracker.last_fault}")
             if backwards := tracker.wheel_direction.problem:
                 self._note(stretch.numbers[0], backwards)
 
-    def runs(self) -> list[tuple[Values, Iterator[Epoch | Navigation | Motion]]]:
+    def runs(self) -> list[tuple[Values, Iterator[Input]]]:
         """Each run's configuration, and the measurements as the estimator got them."""
         return [(self._values(stretch), self._inputs(stretch)) for stretch in self._stretches]
 
-    def _inputs(self, stretch: _Stretch) -> Iterator[Epoch | Navigation | Motion]:
+    def _inputs(self, stretch: _Stretch) -> Iterator[Input]:
         yield from stretch.header.navigation.all()
-        yield from (item for _, items in self._steps(stretch) for item in items)
+        yield from (item for _, items in self._steps(stretch, rtk=False) for item in items)
 
-    def _repeat(self, stretch: _Stretch, tracker: Tracker) -> Iterator[Fix]:
-        for event, items in self._steps(stretch):
+    def _repeat(self, stretch: _Stretch, tracker: Tracker, rtk: bool) -> Iterator[Fix]:
+        for event, items in self._steps(stretch, rtk):
             for item in items:
                 fix = tracker.feed(item)
                 if fix is not None and isinstance(event, events.Solved) and event.sent:
@@ -117,11 +118,11 @@ class Recording:
                 except PointRefusedError as error:
                     self._note(stretch.numbers[0], f"a new frame was refused: {error}")
 
-    def _steps(
-        self, stretch: _Stretch
-    ) -> Iterator[tuple[Event, tuple[Epoch | Navigation | Motion, ...]]]:
+    def _steps(self, stretch: _Stretch, rtk: bool) -> Iterator[tuple[Event, tuple[Input, ...]]]:
         """Each event, with the measurements that it stands for."""
-        epochs = self._epochs(stretch)
+        # The receiver's own solutions need no events: they were taken in the order of its bytes.
+        solutions = deque[RtkPosition](maxlen=_MAX_SOLUTIONS)
+        epochs = self._epochs(stretch, solutions if rtk else None)
         epoch = next(epochs, None)
         for event in self._events(stretch):
             match event:
@@ -133,7 +134,8 @@ class Recording:
                         self._note(stretch.numbers[-1], "the receiver's data end early")
                         return
                     if epoch.time_gps_s == time_gps_s:
-                        yield event, (epoch,)
+                        yield event, (*solutions, epoch)
+                        solutions.clear()
                         epoch = next(epochs, None)
                     elif stretch.header.first:
                         self._note(stretch.numbers[0], "some of the receiver's data are damaged")
@@ -155,14 +157,20 @@ class Recording:
                     except (ValueError, RecursionError, msgspec.DecodeError):
                         self._note(number, "a line that is cut short or damaged was skipped")
 
-    def _epochs(self, stretch: _Stretch) -> Iterator[Epoch]:
-        decoder = UbxDecoder()
+    def _epochs(self, stretch: _Stretch, solutions: deque[RtkPosition] | None) -> Iterator[Epoch]:
+        for message in self._messages(stretch, UbxDecoder(rtk=solutions is not None)):
+            if isinstance(message, Epoch):
+                yield message
+            elif isinstance(message, RtkPosition) and solutions is not None:
+                solutions.append(message)
+
+    def _messages(self, stretch: _Stretch, decoder: UbxDecoder) -> Iterator[Message]:
         for number in stretch.numbers:
             with segment_path(self._folder, number, ".ubx").open("rb") as file:
                 while chunk := file.read(_CHUNK_BYTES):
                     self.read_bytes += len(chunk)
-                    yield from (one for one in decoder.feed(chunk) if isinstance(one, Epoch))
-        yield from (one for one in decoder.finish() if isinstance(one, Epoch))
+                    yield from decoder.feed(chunk)
+        yield from decoder.finish()
 
     def _add_segment(self, number: int) -> None:
         path = segment_path(self._folder, number, ".jsonl")

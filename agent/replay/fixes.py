@@ -3,12 +3,12 @@
 import os
 from collections.abc import Iterable, Iterator
 
-from agent.tracker import Tracker
+from agent.tracker import Input, Tracker
 from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
+from drivers.ubx.decoder import Message
 from estimator.fix import Fix
 from estimator.measurements import Epoch, Motion
-from estimator.navigation import Navigation
 from estimator.settings import Settings
 
 _STALE_MOTION_S = 600.0  # odometry from further before an epoch is about another drive
@@ -21,13 +21,11 @@ def replay_fixes(
     settings: Settings | None = None,
 ) -> Iterator[Fix]:
     """One fix for each epoch. `motions` are in time order. Raises `InputError`."""
-    items = merged(GnssLog(gnss_path, nav_paths), motions)
-    return solved(items, Tracker(settings or Settings()))
+    settings = settings or Settings()
+    return solved(merged(GnssLog(gnss_path, nav_paths, settings.rtk), motions), Tracker(settings))
 
 
-def merged(
-    messages: Iterable[Epoch | Navigation], motions: Iterable[Motion]
-) -> Iterator[Epoch | Navigation | Motion]:
+def merged(messages: Iterable[Message], motions: Iterable[Motion]) -> Iterator[Input]:
     """Before each epoch come the motions that had ended by then, and no others."""
     coming = iter(motions)
     motion = next(coming, None)
@@ -40,7 +38,7 @@ def merged(
         yield message
 
 
-def solved(items: Iterable[Epoch | Navigation | Motion], tracker: Tracker) -> Iterator[Fix]:
+def solved(items: Iterable[Input], tracker: Tracker) -> Iterator[Fix]:
     """Stops if the known start is refused: the track would not be in the frame that was asked."""
     for item in items:
         if (fix := tracker.feed(item)) is not None:

@@ -8,11 +8,12 @@ from agent.replay.odometry import OdometryLog
 from agent.replay.summary import Summary
 from agent.tracker import Tracker
 from drivers.gnss_log import GnssLog
+from drivers.ubx.decoder import Message
 from drivers.words import time_words
 from estimator.fix import Fix, Reason
 from estimator.measurements import Epoch
 from estimator.models.single_point import MIN_SATELLITES
-from estimator.navigation import Ephemeris, Navigation
+from estimator.navigation import Ephemeris
 from estimator.settings import Settings
 
 _OTHER_DAY_S = 18 * 3600
@@ -60,7 +61,7 @@ class LogReplay:
             return None
         return f"{self._log.file.name} gives no fix: {self._lack(summary)}"
 
-    def _watched(self) -> Iterator[Epoch | Navigation]:
+    def _watched(self) -> Iterator[Message]:
         for message in self._log:
             if isinstance(message, Epoch):
                 self._most_satellites = max(self._most_satellites, len(message.satellite))

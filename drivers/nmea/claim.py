@@ -1,13 +1,16 @@
-"""When a phase-tracked fix may be called RTK fixed."""
+"""When a fix may be called RTK fixed: the receiver's is, or the user's limit holds."""
 
-from estimator.fix import Fix, Quality
+import math
+
+from estimator.fix import Fix, Quality, RtkState
 
 STEADY_S = 5.0
 MARGIN = 0.9  # of the limit
 
 
 class RtkFixedClaim:
-    """Falls at once. It returns only after a steady spell with room to spare, so it can't flap."""
+    """Falls at once. The limit holds again only after a steady spell with room to spare, so that
+    it can't flap."""
 
     def __init__(self, limit_m: float) -> None:
         self._limit_m = limit_m
@@ -16,9 +19,12 @@ class RtkFixedClaim:
         self._good_since_gps_s: float | None = None
 
     def update(self, fix: Fix) -> bool:
-        tracked = fix.solution if fix.quality == Quality.PHASE else None
+        fixed = fix.rtk is not None and fix.rtk.state is RtkState.FIXED
+        return self._is_within_limit(fix) or fixed
+
+    def _is_within_limit(self, fix: Fix) -> bool:
         limit_m = self._limit_m * (MARGIN if self._has_fallen and not self._claimed else 1.0)
-        if tracked is None or not tracked.relative.horizontal_m < limit_m:
+        if not _error_m(fix) < limit_m:
             self._has_fallen |= self._claimed
             self._claimed, self._good_since_gps_s = False, None
         elif not self._claimed:
@@ -27,3 +33,11 @@ class RtkFixedClaim:
             steady_s = round(fix.time_gps_s - self._good_since_gps_s, 2)
             self._claimed = not self._has_fallen or steady_s >= STEADY_S
         return self._claimed
+
+
+def _error_m(fix: Fix) -> float:
+    if fix.solution is None or fix.quality != Quality.PHASE:
+        return math.inf
+    # Who has RTK has a map in the base's frame, and a frame of our own may be metres beside it.
+    is_adrift = fix.rtk is not None and not fix.frame_known
+    return (fix.solution.absolute if is_adrift else fix.solution.relative).horizontal_m

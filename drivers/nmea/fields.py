@@ -5,7 +5,7 @@ import time
 from functools import lru_cache, reduce
 from operator import xor
 
-from estimator.fix import Satellites, SatelliteUse, Sigma
+from estimator.fix import Rtk, Satellites, SatelliteUse, Sigma
 from estimator.gpstime import DAY_S, unix_from_gps
 from estimator.satellites import IDS_PER_SYSTEM
 
@@ -21,6 +21,7 @@ _USED = {
     SatelliteUse.NO_PHASE,
 }
 _LEAST_SIGMA_M, _MOST_SIGMA_M = 0.001, 99_999.0  # never zero, and never too long for a line
+_MOST_AGE_S = 999.9
 
 
 def checksum(body: bytes) -> int:
@@ -58,6 +59,14 @@ def heights(height_m: float, separation_m: float) -> str:
     separation_mm = round(separation_m * 1000)
     altitude_mm = round(height_m * 1000) - separation_mm
     return f"{altitude_mm / 1000:.3f},M,{separation_mm / 1000:.3f},M"
+
+
+def corrections(rtk: Rtk | None) -> str:
+    """Their age and station."""
+    if rtk is None or rtk.correction_age_s is None or not rtk.correction_age_s >= 0:
+        return ","
+    station = "" if rtk.station is None else f"{rtk.station:04d}"
+    return f"{min(rtk.correction_age_s, _MOST_AGE_S):.1f},{station}"
 
 
 def bearing(bearing_deg: float, north_deg: int = 0) -> str:

@@ -76,12 +76,13 @@ class NmeaEncoder:
         knots, km_h = f"{solution.speed_m_s / KNOT_M_S:.3f}", f"{solution.speed_m_s * 3.6:.3f}"
         course = fields.bearing(solution.course_deg)
         rmc_mode, vtg_mode = _RMC_AND_VTG_MODES[quality]
+        corrections = fields.corrections(fix.rtk)
         slots = fields.used_satellites(fix.satellites)
         bodies: dict[Sentence, str] = {
             "gst": f"{time},,{fields.errors(sigma)}",
             "gsa": f"A,3,{slots},{pdop:.2f},{hdop:.2f},{solution.vdop:.2f}",
             "vtg": f"{course},T,,M,{knots},N,{km_h},K,{vtg_mode}",
-            "gga": f"{time},{place},{quality},{used:02d},{hdop:.2f},{heights},,",
+            "gga": f"{time},{place},{quality},{used:02d},{hdop:.2f},{heights},{corrections}",
             "rmc": f"{time},A,{place},{knots},{course},{date},,,{rmc_mode}",
         }
         if solution.heading_deg is not None:

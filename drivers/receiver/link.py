@@ -13,10 +13,9 @@ from drivers.receiver.session import Session
 from drivers.receiver.settings import ReceiverSettings
 from drivers.receiver.setup import Line
 from drivers.receiver.status import ReceiverStatus
-from drivers.ubx.decoder import UbxDecoder
+from drivers.ubx.decoder import Message, UbxDecoder
 from drivers.ubx.frames import Frame
 from estimator.measurements import Epoch
-from estimator.navigation import Navigation
 
 _REOPEN_S = 0.5
 _STALL_S = 0.5
@@ -25,7 +24,7 @@ _STALL_S = 0.5
 @dataclass(frozen=True, slots=True)
 class Received:
     data: bytes  # exactly what the one decoder was fed, so that a recording replays the same
-    messages: list[Epoch | Navigation]
+    messages: list[Message]
 
 
 class Receiver:
@@ -40,12 +39,13 @@ class Receiver:
         settings: ReceiverSettings,
         list_ports: Callable[[], list[UsbPort]] = usb_ports,
         second_band: bool = True,
+        rtk: bool = False,
     ) -> None:
         self._settings = settings
         self._list_ports = list_ports
         self._second_band = second_band
         self._others: list[Frame] = []
-        self._decoder = UbxDecoder(self._others.append)
+        self._decoder = UbxDecoder(self._others.append, rtk)
         self._open: tuple[DevicePort | UrlPort, Session] | None = None
         self._stable: Path | None = None  # another name of the configured port
         self._reopen_mono_s = self._polled_mono_s = -math.inf
@@ -98,7 +98,7 @@ class Receiver:
             self._open[0].close()
             self._open = None
 
-    def _decode(self, data: bytes, session: Session, now_mono_s: float) -> list[Epoch | Navigation]:
+    def _decode(self, data: bytes, session: Session, now_mono_s: float) -> list[Message]:
         messages = self._decoder.feed(data)
         epochs = [message for message in messages if isinstance(message, Epoch)]
         session.flow.observe(len(data), self._decoder.counts, epochs, now_mono_s)

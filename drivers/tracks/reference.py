@@ -10,9 +10,10 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.files import InputFile, peek
+from drivers.nmea.reading import SENTENCE
 from drivers.table import MAX_TITLE_LINES, table_rows
 from drivers.text import decode_lines, encoding_of
-from drivers.tracks.nmea_log import SENTENCE, nmea_points
+from drivers.tracks.nmea_log import nmea_points
 from drivers.tracks.point import Point
 from drivers.tracks.tables import TRUTH_HEADER, table_points
 from estimator.arrays import Floats

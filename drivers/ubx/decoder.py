@@ -1,4 +1,4 @@
-"""A receiver's bytes in; epochs and navigation data out."""
+"""A receiver's bytes in; epochs, navigation data and, if asked for, its own solutions out."""
 
 from collections import deque
 from collections.abc import Callable
@@ -6,12 +6,15 @@ from dataclasses import dataclass
 
 from drivers.navigation.assembler import Assembler
 from drivers.navigation.pages import Page
+from drivers.ubx import solutions
 from drivers.ubx.frames import Frame, Framer, Kind
 from drivers.ubx.rawx import read_epoch, read_header
 from drivers.ubx.sfrbx import read_page
 from drivers.ubx.signals import SignalChooser
-from estimator.measurements import Epoch
+from estimator.measurements import Epoch, RtkPosition
 from estimator.navigation import Navigation
+
+Message = Epoch | Navigation | RtkPosition
 
 _MAX_WAITING_PAGES = 1_024  # a few minutes of a full sky
 _MAX_STEP_S = 1_800.0  # after a longer gap, or one back in time, a new log has begun
@@ -62,12 +65,14 @@ class UbxCounts:
 class UbxDecoder:
     """Decodes RAWX and SFRBX, and hands any other frame to `on_other`.
 
-    An ephemeris comes out once, and again only if it changes.
+    An ephemeris comes out once, and again only if it changes. An `RtkPosition` comes out only
+    with `rtk`.
     """
 
-    def __init__(self, on_other: Callable[[Frame], None] | None = None) -> None:
+    def __init__(self, on_other: Callable[[Frame], None] | None = None, rtk: bool = False) -> None:
         self._on_other = on_other
-        self._framer = Framer()
+        self._framer = Framer(with_gga=rtk)
+        self._solutions = solutions.SolutionReader() if rtk else None
         self._chooser = SignalChooser()
         self._assembler = Assembler()
         self._waiting: deque[Page] = deque(maxlen=_MAX_WAITING_PAGES)
@@ -76,10 +81,10 @@ class UbxDecoder:
         self._leap_s: int | None = None
         self._rawx = self._undated_rawx = self._old_raw = self._sfrbx = self._repeats = 0
 
-    def feed(self, data: bytes) -> list[Epoch | Navigation]:
+    def feed(self, data: bytes) -> list[Message]:
         return self._decode(self._framer.feed(data))
 
-    def finish(self) -> list[Epoch | Navigation]:
+    def finish(self) -> list[Message]:
         """At the stream's end: what lay behind a frame that was never completed."""
         return self._decode(self._framer.finish())
 
@@ -99,8 +104,8 @@ class UbxDecoder:
             repeated_signals=self._repeats + self._chooser.repeats,
         )
 
-    def _decode(self, frames: list[Frame]) -> list[Epoch | Navigation]:
-        messages: list[Epoch | Navigation] = []
+    def _decode(self, frames: list[Frame]) -> list[Message]:
+        messages: list[Message] = []
         for frame in frames:
             if frame.kind == Kind.RXM_RAWX:
                 self._rawx += 1
@@ -112,11 +117,14 @@ class UbxDecoder:
                     messages += self._navigation()
             elif frame.kind == Kind.RXM_RAW:
                 self._old_raw += 1
+            elif self._solutions and frame.kind in solutions.KINDS:
+                if self._time_gps_s is not None:
+                    messages += self._solutions.read(frame, self._time_gps_s, self._leap_s)
             elif self._on_other is not None:
                 self._on_other(frame)
         return messages
 
-    def _measurements(self, payload: bytes) -> list[Epoch | Navigation]:
+    def _measurements(self, payload: bytes) -> list[Message]:
         header = read_header(payload)
         self._time_gps_s, self._leap_s = header.time_gps_s, header.leap_s
         if header.time_gps_s is None:

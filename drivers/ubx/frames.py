@@ -16,6 +16,7 @@ _MAX_OTHER_PAYLOAD_BYTES = 4_096  # NAV-SIG with 255 signals has 4088
 
 _SENTENCE = re.compile(rb"\$G[A-Z]{4},")
 _SENTENCE_START_BYTES = 7
+_GGA, _MAX_GGA_BYTES = re.compile(rb"\$G[A-Z]GGA,[^$*]{0,150}\*[0-9A-Fa-f]{2}"), 160
 
 # Fletcher's two sums as one product: A weighs each byte once, B by its distance from the end.
 # Eight-bit arithmetic does the modulo.
@@ -28,9 +29,13 @@ class Kind(IntEnum):
     """A message's class in the high byte and its id in the low one."""
 
     NAV_STATUS = 0x0103
+    NAV_PVT = 0x0107
+    NAV_HPPOSLLH = 0x0114
     RXM_RAW = 0x0210
     RXM_SFRBX = 0x0213
     RXM_RAWX = 0x0215
+    RXM_RTCM = 0x0232
+    RXM_COR = 0x0234
     ACK_NAK = 0x0500
     ACK_ACK = 0x0501
     CFG_PRT = 0x0600
@@ -44,6 +49,7 @@ class Kind(IntEnum):
     MON_COMMS = 0x0A36
     MON_RF = 0x0A38
     SEC_SIG = 0x2709
+    NMEA_GGA = 0xF000  # no UBX frame, but u-blox numbers it so
 
 
 # Messages that state their length twice: where the count is, fixed bytes, bytes for each item.
@@ -73,8 +79,10 @@ def encode_frame(message_class: int, message_id: int, payload: bytes = b"") -> b
 class Framer:
     """Finds the frames, however the stream is split. It holds less than one frame's bytes."""
 
-    def __init__(self) -> None:
+    def __init__(self, with_gga: bool = False) -> None:
+        """`with_gga` also gives each GGA sentence, unchecked, in its place among the frames."""
         self._held = b""
+        self._text = b"" if with_gga else None  # in which a sentence may have begun
         self.frames = 0
         self.damaged_frames = 0  # starts with an impossible length or a wrong checksum
         self.other_bytes = 0  # in no good frame
@@ -88,7 +96,7 @@ class Framer:
         return self._scan(self._held, ended=True)
 
     def _scan(self, data: bytes, ended: bool) -> list[Frame]:
-        frames = []
+        frames: list[Frame] = []
         used = search = 0
         while (start := data.find(SYNC, search)) >= 0:
             end = _frame_end(data, start)
@@ -100,21 +108,28 @@ class Framer:
                 self.damaged_frames += 1
                 search = start + 1  # a good frame may begin inside a damaged one
             else:
-                self._pass_over(data, used, start)
+                self._pass_over(data, used, start, frames)
+                self.frames += 1
                 kind = data[start + 2] << 8 | data[start + 3]
                 frames.append(Frame(kind, data[start + HEADER_BYTES : end - CHECKSUM_BYTES]))
                 used = search = end
         if start < 0:
             start = len(data) if ended else _unfinished_start(data, search)
-        self._pass_over(data, used, start)
+        self._pass_over(data, used, start, frames)
         self._held = data[start:]
-        self.frames += len(frames)
         return frames
 
-    def _pass_over(self, data: bytes, start: int, end: int) -> None:
-        if end > start:
-            self.other_bytes += end - start
-            self.nmea_sentences += len(_SENTENCE.findall(data, start, end))
+    def _pass_over(self, data: bytes, start: int, end: int, frames: list[Frame]) -> None:
+        if end <= start:
+            return
+        self.other_bytes += end - start
+        self.nmea_sentences += len(_SENTENCE.findall(data, start, end))
+        if self._text is not None:
+            text, used = self._text + data[start:end], 0
+            for found in _GGA.finditer(text):
+                frames.append(Frame(Kind.NMEA_GGA, found[0]))
+                used = found.end()
+            self._text = text[used:][-_MAX_GGA_BYTES:]
 
 
 def _frame_end(data: bytes, start: int) -> int | None:

@@ -1,0 +1,1 @@
+"""RTCM 3 on its way to the receiver."""
