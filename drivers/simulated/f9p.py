@@ -8,12 +8,13 @@ import numpy as np
 
 from drivers.nmea import fields
 from drivers.simulated.constellations import LEAP_S
+from drivers.simulated.inbox import Inbox
 from drivers.simulated.noise import generator
 from drivers.simulated.robot import Truth
 from drivers.simulated.signal_keys import factory_signals, signals_left_on
 from drivers.simulated.simulation import Simulation
 from drivers.simulated.stream import Broadcast, frame, rawx
-from drivers.ubx.frames import Framer, Kind
+from drivers.ubx.frames import Kind
 from estimator.measurements import Epoch
 from estimator.satellites import SATELLITE_IDS
 
@@ -25,6 +26,9 @@ USB_UBX, USB_NMEA = 0x10780001, 0x10780002
 USB_MESSAGES = {
     Kind.RXM_RAWX: 0x209102A7,
     Kind.RXM_SFRBX: 0x20910234,
+    Kind.RXM_RTCM: 0x2091026B,
+    Kind.NAV_PVT: 0x20910009,
+    Kind.NAV_HPPOSLLH: 0x20910036,
     Kind.NAV_STATUS: 0x2091001D,
     Kind.MON_RF: 0x2091035C,
     Kind.SEC_SIG: 0x20910637,
@@ -41,6 +45,8 @@ def factory_settings(firmware: Firmware) -> dict[int, int]:
     settings |= dict.fromkeys((0x40520001, 0x40530001), 38400)
     for port in (0x10740000, 0x10760000, 0x10780000):
         settings |= {port + 1: 1, port + 2: 1}
+    for port in (0x10710000, 0x10730000, 0x10750000, 0x10770000, 0x10790000):
+        settings |= {port + 1: 1, port + 2: 1, port + 4: 1}  # it takes UBX, NMEA and RTCM 3
     for kind, usb_key in USB_MESSAGES.items():
         if kind is not Kind.SEC_SIG or firmware == "1.51":
             settings |= dict.fromkeys(range(usb_key - 3, usb_key + 2), 0)  # one for each port
@@ -56,12 +62,12 @@ class F9P:
         self._factory = factory_settings(firmware) | self._signals
         self.settings = dict(self._factory)
         self.writes = 0  # accepted VALSETs
+        self.inbox = Inbox()
         self._firmware = firmware
         self._warm = self._owes_head_start = warm
         self._period_ms = 1000 / simulation.scenario.rate_hz
         self._broadcast = Broadcast(simulation.sky)
         self._random = generator(simulation.scenario.seed, "power")
-        self._framer = Framer()
         self._epochs = 0
         self._on_since_gps_s: float | None = -np.inf
         self._lost_cyc = np.zeros((2, SATELLITE_IDS))  # on each band
@@ -69,12 +75,12 @@ class F9P:
     def power_cycle(self) -> None:
         """It forgets its settings and its phase locks."""
         self.settings = dict(self._factory)
-        self._framer = Framer()
+        self.inbox.forget_unfinished()
         self._owes_head_start = self._warm
         self._lose_locks()
 
     def answer(self, data: bytes) -> bytes:
-        return b"".join(self._answer(*request) for request in self._framer.feed(data))
+        return b"".join(self._answer(*request) for request in self.inbox.feed(data))
 
     def output(self, epoch: Epoch, truth: Truth) -> bytes:
         """Call it for every epoch. It leaves some out if it is set to a lower rate."""

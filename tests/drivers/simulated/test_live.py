@@ -70,6 +70,25 @@ def test_one_bad_key_refuses_them_all(f9p, bad):
     assert f9p.settings[RATE_MEAS] == 1000
 
 
+def test_it_knows_the_keys_of_rtk(f9p):
+    messages = ("UBX_NAV_PVT", "UBX_NAV_HPPOSLLH", "UBX_RXM_RTCM")
+    for port in ("USB", "UART1", "UART2", "I2C", "SPI"):
+        keys = [f"CFG_{port}INPROT_RTCM3X", *(f"CFG_MSGOUT_{name}_{port}" for name in messages)]
+        assert names(f9p.answer(valset(*((key, 1) for key in keys)))) == ["ACK-ACK"]
+
+
+@pytest.mark.parametrize("piece_bytes", [1, 7, 1000])
+def test_corrections_between_requests_are_kept_and_never_taken_for_one(f9p, piece_bytes):
+    bits = b"\xb5\x62\x06\x8a\xff\x03" + valset(("CFG_RATE_MEAS", 500))
+    others = b"\xd3" + len(bits).to_bytes(2) + bits + b"crc", b"\xb5\x62\0\0\xff\xff\xd3$GP"
+    data = b"".join(other + valset(("CFG_RATE_NAV", 2)) for other in others)
+    pieces = (data[at : at + piece_bytes] for at in range(0, len(data), piece_bytes))
+    assert names(b"".join(map(f9p.answer, pieces))) == ["ACK-ACK"] * 2
+    assert (f9p.inbox.other, f9p.settings[RATE_MEAS]) == (b"".join(others), 1000)
+    f9p.answer(bytes(1_000_000))
+    assert len(f9p.inbox.other) < 300_000
+
+
 def test_it_reports_jamming_as_its_firmware_does(f9p):
     f9p.jammed = True
     polls = UBXMessage("MON", "MON-RF", POLL), UBXMessage("SEC", "SEC-SIG", POLL)
