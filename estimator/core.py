@@ -19,6 +19,7 @@ from estimator.output.continuity import FrameContinuity
 from estimator.output.known_point import PointRefusedError
 from estimator.output.reporter import Reporter
 from estimator.output.restart import saved_epoch, saved_place
+from estimator.output.rtk_tie import RtkTie
 from estimator.output.timeline import Timeline
 from estimator.saved import Calibration, SavedFrame, SavedPlace
 from estimator.settings import BANDS, FRAMES, SHIFT_LIMIT_M, WINDOW_LIMITS_S, Settings
@@ -57,7 +58,8 @@ class Estimator:
         self._lineariser, self._frames = Lineariser(), FrameContinuity(settings, frame)
         self._odometry = Odometry(settings.antenna_offset_m, calibrations, method.learns_odometry)
         self._outages, limit_m = Outages(), settings.dead_reckoning_limit_m
-        self._reporter = Reporter(self._frames, self._odometry, self._outages, limit_m)
+        self._rtk = RtkTie(self._frames, self._outages) if settings.rtk else None
+        self._reporter = Reporter(self._frames, self._odometry, self._outages, self._rtk, limit_m)
         self._smoother: Smoother | None = None  # lasts as long as the epochs follow each other
 
     def add_navigation(self, message: Navigation) -> None:
@@ -71,6 +73,8 @@ class Estimator:
 
     def add_rtk(self, solution: RtkPosition) -> None:
         """Before its epoch or after it, as it comes. It is ignored unless `Settings.rtk` is on."""
+        if self._rtk:
+            self._rtk.feed.add(solution)
 
     def update(self, epoch: Epoch) -> Fix | None:
         """The fix for this epoch; None if its time is not after the last one's."""
@@ -81,7 +85,7 @@ class Estimator:
             self._broadcast.renew_ionosphere()
         signals = self._broadcast.signals(epoch)
         fix = self._guarded(lambda: self._solve(signals)) or self._reporter.no_fix(signals)
-        return fix if self._timeline.advances(fix.time_gps_s) else None
+        return self._reporter.with_rtk(fix) if self._timeline.advances(fix.time_gps_s) else None
 
     def prepare(self) -> None:
         """Do now what the next `update` would begin with. Its fix is the same, and comes sooner."""
@@ -124,6 +128,8 @@ class Estimator:
         unfixed_s = self._timeline.stamp_gps_s - self._lineariser.fixed_gps_s
         if not self._smoother or unfixed_s > _RECENT_S:
             raise PointRefusedError(refusal)
+        if self._frames.relays or (self._rtk and self._rtk.holds):
+            raise PointRefusedError("the receiver has an RTK fix, and its base sets the frame")
         return self._smoother
 
     def _guarded(self, work: Callable[[], Fix | None]) -> Fix | None:
@@ -149,6 +155,10 @@ class Estimator:
             prefit.has_doppler = prefit.has_doppler & prefit.has_code & method.doppler
 
         smoother = self._advance(self._smoother, prefit) if self._smoother else self._begin(prefit)
+
+        # RTK: the receiver's own fix is checked against the track, and ties it to the base.
+        if self._rtk:
+            self._rtk.see(smoother)
 
         # Output: the position in its frame, its errors and its quality.
         fix = self._reporter.fix(signals, smoother, uses_phase)
@@ -197,13 +207,15 @@ class Estimator:
         self._frames.suspend(self._place() if believed else None)
         self._odometry.restart(self._state if believed else None)
         self._smoother, self._reporter.last, self._coasting = None, None, False
+        if self._rtk:
+            self._rtk.restart()
 
     @property
     def _state(self) -> State | None:
         return self._smoother.state if self._smoother else None
 
     def _place(self) -> SavedPlace | None:
-        return saved_place(self._smoother, self._frames) if self._smoother else None
+        return saved_place(self._smoother, self._frames, self._rtk) if self._smoother else None
 
 
 def _follows(earlier_gps_s: float, time_gps_s: float) -> bool:

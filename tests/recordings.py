@@ -18,6 +18,7 @@ from estimator.core import Estimator
 from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef
 from estimator.gpstime import WEEK_S
 from estimator.measurements import Epoch, Motion
+from estimator.navigation import Navigation
 from estimator.settings import Settings
 from tests import needs
 
@@ -72,6 +73,8 @@ def feed(estimator, message):
         return estimator.update(message)
     if isinstance(message, Motion):
         return estimator.add_motion(message)
+    if not isinstance(message, Navigation):
+        return estimator.add_rtk(message)
     return estimator.add_navigation(message)
 
 

@@ -1,6 +1,7 @@
-"""Which frame the positions are in: through known points, restarts and losses."""
+"""Which frame the positions are in: through known points, RTK, restarts and losses."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,20 @@ from estimator.smoother.smoother import Smoother
 _LOSS_TOLD_S = 300.0  # to a user who has no known point, and so nothing to mend
 _MAX_DRIVE_BEFORE_START_M = 1.0
 _PIN_M = 1e-3
+_BASE_SIGMA_M = 1e-3  # as for any RTK receiver, the base's coordinates count as true
 _MIN_POINT_SIGMA_M = 0.5  # a slightly wrong point must not bend the track
 _FAR_M, _FAR_SIGMAS = 5.0, 2.0  # from the best estimate; too far to be fed in
+
+
+class Told(NamedTuple):
+    """As a `Fix` has it."""
+
+    frame: int
+    frame_known: bool
+    frame_lost: bool = False
+    frame_earth: bool = False
+    frame_far: bool = False
+    frame_rtk: bool = False
 
 
 class FrameContinuity:
@@ -36,14 +49,19 @@ class FrameContinuity:
         self.start_refusal: str | None = None
         self._start: tuple[Frame | None, Floats, float] | None = None  # its frame, place and sigma
         self._fresh, self._lost_gps_s = saved is None, -math.inf
+        self.relays = False  # the receiver's own fixes go out, and the track is not on them yet
 
     @property
     def known(self) -> bool:
         return self.frame is not None and self.frame.point_sigma_m is not None
 
     @property
+    def on_base(self) -> bool:
+        return self.frame is not None and self.frame.rtk_support_s is not None
+
+    @property
     def on_earth(self) -> bool:
-        return self._settings.frame == "earth" and not self.wants_point
+        return self._settings.frame == "earth" and not (self.wants_point or self.on_base)
 
     def shift_ecef_m(self, state: State) -> Floats:
         """From the window's position to the published one."""
@@ -59,9 +77,12 @@ class FrameContinuity:
         return self.earth.best_ecef_m + self.earth.datum_ecef_m
 
     @property
-    def told(self) -> tuple[int, bool, bool]:
-        """As a `Fix` has it."""
-        return self.counter, self.known, self.lost and not self.on_earth
+    def told(self) -> Told:
+        if self.relays or self.on_base:
+            return Told(self.counter, frame_known=True, frame_rtk=True)
+        return Told(
+            self.counter, self.known, self.lost and not self.on_earth, self.on_earth, self.far
+        )
 
     def start_doubt_m2(self, smoother: Smoother) -> Floats | None:
         """While the frame rests on the user's word that the robot was on the start."""
@@ -74,6 +95,7 @@ class FrameContinuity:
         smoother.set_origin(np.array(place.relative_sigma_enu_m), smoother.state.position_ecef_m)
         origin_ecef_m = np.add(place.position_ecef_m, place.shift_ecef_m)
         self.frame = Frame(smoother, origin_ecef_m, place.point_sigma_m)
+        self.frame.rtk_support_s = place.rtk_support_s
 
     def begin(self, smoother: Smoother, driven_m: float) -> None:
         """A track has its first epoch."""
@@ -82,15 +104,19 @@ class FrameContinuity:
         stayed = not linked and driven_m <= _MAX_DRIVE_BEFORE_START_M
         if self.on_earth and stayed and self.place and self.place.parked:
             self._wake(smoother, self.place, driven_m)
-        if (start := self._settings.start) and not (linked and self.known):
+        if (start := self._settings.start) and not (self.relays or (linked and self.known)):
             self._take_start(smoother, start, driven_m)
-        if self.frame is None and self.counter:  # even the code fixes are in a new frame
+        # Even the code fixes are in a new frame.
+        if self.frame is None and self.counter and not self.relays:
             self.counter += 1
             self.lost, self._lost_gps_s = True, smoother.state.time_gps_s
         self.place, self._fresh = None, False
 
-    def follow(self, smoother: Smoother, steady: bool, before: Geodetic | None) -> None:
-        """The first `steady` carrier-phase fix sets the frame, with no jump from the fix before."""
+    def follow(self, smoother: Smoother, steady: bool, held: bool, before: Geodetic | None) -> None:
+        """The first `steady` carrier-phase fix sets the frame, with no jump from the fix before.
+
+        The track is `held` while an RTK fix says where it belongs.
+        """
         state, step = smoother.state, smoother.step
         self.earth.follow(smoother)
         if self.frame:
@@ -99,11 +125,8 @@ class FrameContinuity:
             if self.on_earth:
                 self.frame.creep(state, self._wanted_ecef_m, at_once=jumps)
             self.frame.follow(state, None if jumps else smoother.moved_ecef_m, step.tracking)
-            self.counter += jumps or (
-                step.tracking
-                and smoother.monitors.bridges.contradicted
-                and self.frame.catch_up(state)
-            )
+            astray = held or (step.tracking and smoother.monitors.bridges.contradicted)
+            self.counter += jumps or (astray and self.frame.catch_up(state))
         elif steady:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
             step_ecef_m = step.motion.mean[:3].dot(state.enu_from_ecef)
@@ -125,6 +148,24 @@ class FrameContinuity:
         self.frame = Frame(smoother, point_ecef_m, sigma_m)
         self.counter += 1
         self.wants_point, self.lost, self.start_refusal = True, False, None
+
+    def take_rtk(self, smoother: Smoother, here: Gaussian, is_new: bool) -> Frame:
+        """The antenna is here in a base's frame, which may be any way off on the Earth."""
+        smoother.set_origin(np.sqrt(here.covariance.diagonal()), smoother.state.position_ecef_m)
+        if self.frame and not is_new:
+            self.frame.retie(smoother, here.mean)
+            return self.frame
+        self.frame = Frame(smoother, here.mean, _BASE_SIGMA_M)
+        self.counter += not self.relays
+        self.earth.parked, self.start_refusal = None, None
+        self.relays = self.lost = self.far = False
+        return self.frame
+
+    def relay(self, relays: bool, time_gps_s: float) -> None:
+        """A fix has a position, which may be the receiver's own."""
+        if not self.on_base and relays != self.relays:
+            self.counter, self.place, self.lost = self.counter + 1, None, not relays
+            self.relays, self._lost_gps_s = relays, time_gps_s
 
     def reframe(self, smoother: Smoother) -> None:
         """A new frame, at the best estimate on the Earth."""

@@ -7,6 +7,8 @@ controller sees no jump. In the Earth frame, that origin creeps toward the best 
 
 import math
 
+import numpy as np
+
 from estimator.arrays import Floats
 from estimator.models.state import State
 from estimator.smoother.smoother import Smoother
@@ -17,12 +19,14 @@ _MAX_RECKONED_M = 2.0  # a track that is further off jumps, before it claims the
 _MAX_FED_M = 1.5  # of the correction of a fault
 # Within the estimate's own error there is no hurry, and a steady frame keeps the passes together.
 _CREEP_M_S, _NEAR_M, _NEAR_S = 0.025, 0.25, 1_000.0
+_EYE = np.eye(3)
 
 
 class Frame:
     def __init__(self, smoother: Smoother, origin_ecef_m: Floats, point_sigma_m: float | None):
         """The smoother's origin, which has just been set, is to be published as this."""
         self.point_sigma_m, self.earlier_drift_m2 = point_sigma_m, smoother.nlos.drift_m2
+        self.rtk_support_s: float | None = None  # of a base's frame; see `rtk.false_fixes`
         self.lag_ecef_m: Floats | None = None  # the part of a correction that is still to come
         self._origin_ecef_m = self._published_ecef_m = origin_ecef_m
         self._time_gps_s, self._rate_m_s = smoother.state.time_gps_s, 0.0
@@ -71,6 +75,17 @@ class Frame:
         self._origin_ecef_m = self._origin_ecef_m + off_m.dot(state.enu_from_ecef)
         if at_once:
             self._published_ecef_m, self.lag_ecef_m = state.position_ecef_m + wanted_ecef_m, None
+
+    def retie(self, smoother: Smoother, origin_ecef_m: Floats) -> None:
+        """To the smoother's new origin. What that moves is fed in like any correction."""
+        self._origin_ecef_m, self.earlier_drift_m2 = origin_ecef_m, smoother.nlos.drift_m2
+
+    def from_origin_m(self, place_ecef_m: Floats) -> Floats:
+        return place_ecef_m - self._origin_ecef_m
+
+    def drift_m2(self, smoother: Smoother) -> Floats:
+        """Of the track in this frame, with no fault; in east, north and up."""
+        return smoother.state.relative_m2 + _EYE * (smoother.nlos.drift_m2 - self.earlier_drift_m2)
 
     def shift_ecef_m(self, state: State) -> Floats:
         """From the estimate on the Earth to the published position."""

@@ -1,8 +1,19 @@
 """Makes each epoch's `Fix`."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from estimator.fix import Fix, Integrity, OdometryState, Quality, Reason, Satellites, Solution
+from estimator.fix import (
+    Fix,
+    Integrity,
+    OdometryState,
+    Quality,
+    Reason,
+    RtkState,
+    Satellites,
+    Solution,
+)
 from estimator.models.broadcast import Signals
 from estimator.models.linearisation import MIN_FOLLOWED
 from estimator.models.single_point import MIN_SATELLITES
@@ -10,24 +21,32 @@ from estimator.odometry.selection import Odometry
 from estimator.output import satellite_use
 from estimator.output.continuity import FrameContinuity
 from estimator.output.quality import QualityGate
+from estimator.output.rtk_tie import FIXED_M, RtkTie
 from estimator.output.solution import solution
+from estimator.rtk.relay import relayed
 from estimator.smoother.outages import Outages
 from estimator.smoother.smoother import Smoother
 
 
 class Reporter:
     def __init__(
-        self, frames: FrameContinuity, odometry: Odometry, outages: Outages, limit_m: float
+        self,
+        frames: FrameContinuity,
+        odometry: Odometry,
+        outages: Outages,
+        rtk: RtkTie | None,
+        limit_m: float,
     ) -> None:
         self._frames, self._odometry, self._gate = frames, odometry, QualityGate(limit_m)
-        self._outages = outages
+        self._outages, self._rtk, self._course_deg = outages, rtk, 0.0
         self.last: Solution | None = None  # of the track's newest epoch
 
     def fix(self, signals: Signals, smoother: Smoother, uses_phase: bool) -> Fix:
         state, step, frames, odometry = smoother.state, smoother.step, self._frames, self._odometry
         self._gate.follow(state.stamp_gps_s, step.tracking)
-        frames.follow(smoother, self._gate.steady, self.last.position if self.last else None)
-        self.last = found = solution(smoother, frames, odometry, self.last)
+        held = bool(self._rtk and self._rtk.holds)
+        frames.follow(smoother, self._gate.steady, held, self.last.position if self.last else None)
+        self.last = found = solution(smoother, frames, self._rtk, odometry, self.last)
         has_code = bool(np.count_nonzero(step.prefit.has_code) >= MIN_FOLLOWED)
         reckoning, error_m = odometry.reckons, found.relative.horizontal_m
         in_frame, lacks_point = frames.frame is not None, frames.wants_point and not frames.known
@@ -37,10 +56,12 @@ class Reporter:
         reason = Reason.METHOD if quality and not uses_phase else reason
         if reason is Reason.NO_PHASE and smoother.monitors.refutes_phase:
             reason = Reason.PHASE_REFUTED
+        if held:  # by the receiver's phase, whatever ours does
+            quality, reason = Quality.PHASE, None
         graded = quality, reason, found if quality else None
         time = state.stamp_gps_s, *signals.broadcast.leap_s(signals.epoch)
         satellites = satellite_use.placed(signals, smoother)
-        integrity = smoother.monitors.integrity(step)
+        integrity = Integrity.CHECKED if held else smoother.monitors.integrity(step)
         if frames.start_doubt_m2(smoother) is not None:
             integrity = Integrity.OFF_START
         return self._told(time, graded, odometry.state, satellites, integrity)
@@ -60,6 +81,23 @@ class Reporter:
         satellites = satellite_use.unplaced(signals)
         return self._told(time, (Quality.NONE, reason, None), odometry, satellites)
 
+    def with_rtk(self, fix: Fix) -> Fix:
+        """Adds RTK's state, and the receiver's own fix where the track has none in its frame."""
+        if (rtk := self._rtk) is None:
+            return fix
+        frames, time_gps_s, found = self._frames, fix.time_gps_s, None
+        if not (fix.solution and frames.on_base) and rtk.state(time_gps_s) is RtkState.JOINING:
+            found = relayed(rtk.feed, time_gps_s, self._course_deg)
+        if found and found.relative.horizontal_m < FIXED_M:
+            fix = replace(fix, quality=Quality.PHASE, reason=None, solution=found)
+            fix = replace(fix, integrity=Integrity.UNCHECKED)
+        fixed = False
+        if fix.solution:
+            frames.relay(relays := fix.solution is found, time_gps_s)
+            fixed = relays or (rtk.holds and fix.solution.relative.horizontal_m < FIXED_M)
+            self._course_deg = fix.solution.course_deg
+        return replace(fix, **frames.told._asdict(), rtk=rtk.told(time_gps_s, fixed))
+
     def _told(
         self,
         time: tuple[float, int, bool],
@@ -68,6 +106,6 @@ class Reporter:
         satellites: Satellites,
         integrity: Integrity = Integrity.UNCHECKED,
     ) -> Fix:
-        frames = self._frames
-        head = *time, *graded, *frames.told, odometry, satellites
-        return Fix(*head, frames.on_earth, frames.far, *self._outages.counts, integrity)
+        told = self._frames.told
+        head = *time, *graded, *told[:3], odometry, satellites
+        return Fix(*head, *told[3:5], *self._outages.counts, integrity)

@@ -10,6 +10,7 @@ from estimator.measurements import Epoch
 from estimator.models.prefit import Prefit
 from estimator.models.second_band import SecondBand
 from estimator.output.continuity import FrameContinuity
+from estimator.output.rtk_tie import RtkTie
 from estimator.output.solution import stated_errors
 from estimator.saved import SavedPlace, SavedSignal
 from estimator.smoother.smoother import Smoother
@@ -19,11 +20,13 @@ _LEAST_M2 = np.array([0.13, 0.13, 0.3]) ** 2
 _PARKED_M_S = 0.05
 
 
-def saved_place(smoother: Smoother, frames: FrameContinuity) -> SavedPlace | None:
+def saved_place(
+    smoother: Smoother, frames: FrameContinuity, rtk: RtkTie | None
+) -> SavedPlace | None:
     if frames.frame is None:
         return None
     state, prefit, epoch = smoother.state, smoother.step.prefit, smoother.step.prefit.epoch
-    relative = stated_errors(smoother, frames, frames.offset_enu_m(state))[0]
+    relative = stated_errors(smoother, frames, rtk, frames.offset_enu_m(state))[0]
     best_ecef_m = frames.earth.best_ecef_m
     earth_m2 = np.maximum(frames.earth.covariance_m2(smoother).diagonal(), _LEAST_M2)
     return SavedPlace(
@@ -37,6 +40,7 @@ def saved_place(smoother: Smoother, frames: FrameContinuity) -> SavedPlace | Non
         position_sigma_enu_m=tuple(np.sqrt(earth_m2).tolist()),
         parked=math.hypot(*state.rates.mean[:2].tolist()) < _PARKED_M_S,
         second_signals=_saved_second_band(prefit),
+        rtk_support_s=frames.frame.rtk_support_s,
     )
 
 

@@ -10,6 +10,7 @@ from estimator.frames import geodetic_from_ecef
 from estimator.gaussian import inverse
 from estimator.odometry.selection import Odometry
 from estimator.output.continuity import FrameContinuity
+from estimator.output.rtk_tie import RtkTie
 from estimator.smoother.smoother import Smoother
 
 _MAX_DOP = 99.9
@@ -21,13 +22,17 @@ _SHIFT_SHARE = 0.65  # a known offset widens the 95 % circle less than a random 
 
 
 def solution(
-    smoother: Smoother, frames: FrameContinuity, odometry: Odometry, last: Solution | None
+    smoother: Smoother,
+    frames: FrameContinuity,
+    rtk: RtkTie | None,
+    odometry: Odometry,
+    last: Solution | None,
 ) -> Solution:
     """For the very instant of the stamp."""
     state, step, heading_rad = smoother.state, smoother.step, odometry.heading_rad(smoother.state)
     position_ecef_m = state.position_at(state.stamp_gps_s) + frames.shift_ecef_m(state)
     offset_m = frames.offset_enu_m(state)
-    relative, absolute = stated_errors(smoother, frames, offset_m)
+    relative, absolute = stated_errors(smoother, frames, rtk, offset_m)
 
     east, north, up, _ = state.rates.mean.tolist()
     speed_m_s, course_deg = math.hypot(east, north), last.course_deg if last else 0.0
@@ -62,10 +67,10 @@ def solution(
 
 
 def stated_errors(
-    smoother: Smoother, frames: FrameContinuity, offset_m: Floats
+    smoother: Smoother, frames: FrameContinuity, rtk: RtkTie | None, offset_m: Floats
 ) -> tuple[Sigma, Sigma]:
     """In the frame, and on the Earth."""
-    state, nlos, frame = smoother.state, smoother.nlos, frames.frame
+    state, frame = smoother.state, frames.frame
     earth_m2 = frames.earth.covariance_m2(smoother) + _SHIFT_SHARE * offset_m * offset_m[:, None]
     doubt_m2 = smoother.monitors.doubt_m2(state, smoother.step.tracking)
     if (start_m2 := frames.start_doubt_m2(smoother)) is not None:
@@ -73,14 +78,15 @@ def stated_errors(
     absolute = _sigma(earth_m2 + doubt_m2, 0.0)
     if frame is None or frames.on_earth:
         return absolute, absolute
-    relative_m2, drift_m2 = state.relative_m2 + _FLOOR_M2, nlos.drift_m2 - frame.earlier_drift_m2
-    relative_m2 += doubt_m2
+    relative_m2 = frame.drift_m2(smoother) + _FLOOR_M2 + doubt_m2
     if frame.lag_ecef_m is not None:
         lag_m = state.enu_from_ecef.dot(frame.lag_ecef_m)
         relative_m2 += lag_m * lag_m[:, None]
+    if rtk:
+        relative_m2 = rtk.stated_m2(smoother, relative_m2)
     if frame.point_sigma_m is not None:
-        absolute = _sigma(relative_m2, drift_m2 + frame.point_sigma_m**2 / 2)
-    return _sigma(relative_m2, drift_m2), absolute
+        absolute = _sigma(relative_m2, frame.point_sigma_m**2 / 2)
+    return _sigma(relative_m2, 0.0), absolute
 
 
 def _sigma(covariance_enu_m2: Floats, more_m2: float) -> Sigma:

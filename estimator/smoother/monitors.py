@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimator.arrays import Floats, Ints
-from estimator.factors.code_position import CodePosition
+from estimator.factors.position import Position
 from estimator.fix import Integrity
 from estimator.gaussian import Gaussian
 from estimator.integrity.code_shift import CodeShift
@@ -78,7 +78,7 @@ class Monitors:
         if not (faulted or (self._check and self._check.is_off)) or code.chi2() < _PULL:
             self._patient_gps_s = state.time_gps_s
         elif by_code and state.time_gps_s - self._patient_gps_s >= _PULL_S:
-            window.add(state.time_gps_s, [CodePosition(slots, by_slots, by_code)])
+            window.add(state.time_gps_s, [Position(slots, by_slots, by_code)])
             self._patient_gps_s = state.time_gps_s
 
     def doubt_m2(self, state: State, tracking: bool) -> Floats:

@@ -19,6 +19,7 @@ from estimator.factors.keyframe import (
 )
 from estimator.factors.odometry import Displacement
 from estimator.factors.origin import Origin
+from estimator.factors.position import Position
 from estimator.factors.pseudorange import Pseudorange
 from estimator.gaussian import Gaussian
 from estimator.integrity.nlos import NlosInflation
@@ -69,10 +70,11 @@ class Smoother:
         arcs, ramps = self.recovery.arcs, monitors.ramps
         self._satellites = SatelliteVariables(self._variables, arcs, ramps, method)
         self.ambiguities = self._satellites.ambiguities
-        self._untracked_gps_s = self._solved_gps_s = step.time_gps_s
+        self._untracked_gps_s = self.solved_gps_s = step.time_gps_s
         self._code_gps_s, self._codes = step.time_gps_s - 1.0, list[Pseudorange]()
         self._origin = _NO_SLOTS
         self._blind_m2 = np.zeros((4, 4))
+        self.change = Gaussian(np.zeros(4), np.zeros((4, 4)))  # of position and clock, in that step
         self.moved_ecef_m: Floats | None = None  # in the newest step, by the phase or the odometry
         self.behind: Callable[[], None] | None = None  # work to do before the next epoch
         self._slid = False  # since the last solution
@@ -105,17 +107,14 @@ class Smoother:
             self.monitors.see(step, self.state, self._outages)
         if step.tracking and self.monitors.refutes_phase:
             self.ambiguities.withdraw()
-        waited_s = now_s - self._untracked_gps_s, now_s - self._solved_gps_s
+        waited_s = now_s - self._untracked_gps_s, now_s - self.solved_gps_s
         due = (
             returned
             or self.monitors.ramps.news
             or keyframing.is_due(*waited_s, self._outages.is_open)
         )
         if due or self._slid or self.window.must_slide(now_s - _OVERDUE_S):
-            self._close()
-            self.behind = self.solve
-            if not step.tracking:  # or else the step is enough for this fix, and the rest can wait
-                self.solve()
+            self._solve_soon()
         elif self.window.must_slide(next_s := now_s + min(step.span_s, _MAX_AHEAD_S), _ROOM):
             self.behind = partial(self._slide, next_s, _ROOM)
 
@@ -129,6 +128,25 @@ class Smoother:
         self._tie(self._origin, miss_enu_m)
         self.solve()
         self.monitors.take_origin(self.state.origin_ecef_m)
+
+    @property
+    def is_at_keyframe(self) -> bool:
+        return self._pending is None
+
+    def measure(self, from_origin: Gaussian, urgent: bool) -> None:
+        """The antenna is here now, in east, north and up of the origin."""
+        self._close()
+        slots = np.concatenate([self._last.slots[POSITION], self._origin])
+        factor = Position(slots, self.state.enu_from_ecef @ _FROM_ORIGIN, from_origin)
+        self.window.add(self.state.time_gps_s, [factor])
+        if urgent:
+            self._solve_soon()
+
+    def _solve_soon(self) -> None:
+        self._close()
+        self.behind = self.solve
+        if not self.step.tracking:  # or else the step is enough for this fix, and the rest can wait
+            self.solve()
 
     def _tie(self, place: Ints, miss_enu_m: Floats) -> None:
         tie = Origin(self._last.slots[POSITION], place, self.state.enu_from_ecef, miss_enu_m)
@@ -147,7 +165,7 @@ class Smoother:
         if odometry:
             state.vehicle[odometry.source] = odometry.vehicle
             motion = motion.fused(odometry.displacement) if odometry.displacement else motion
-        change = motion.marginal(kinematics.CHANGE)
+        self.change = change = motion.marginal(kinematics.CHANGE)
         state.time_gps_s, state.rates = step.time_gps_s, motion.marginal(kinematics.RATES)
         state.code_clock_m = step.prefit.code_clock_m or state.code_clock_m + change.mean[3]
         moved_ecef_m = change.mean[:3].dot(rotation)
@@ -234,5 +252,5 @@ class Smoother:
         state.range_drift_m_s = values[drifts] * (drifts >= 0)
         for code in self._codes:
             self.nlos.see_code(code.prefit, code.error_m(values), code.now.code_span_s)
-        self._solved_gps_s, self._codes = state.time_gps_s, []
+        self.solved_gps_s, self._codes = state.time_gps_s, []
         self._blind_m2 = np.zeros((4, 4))

@@ -9,7 +9,7 @@ import pytest
 from drivers.simulated.route import stand, straight
 from drivers.simulated.scenario import Outage, PoseErrors, Scenario
 from estimator.core import Estimator
-from estimator.factors.code_position import CodePosition
+from estimator.factors.position import Position
 from estimator.fix import Integrity, OdometryState, Quality, Reason, SatelliteUse
 from tests.benchmarks import faults
 from tests.benchmarks.misleading import misleads
@@ -186,7 +186,7 @@ def test_a_robot_that_is_carried_in_an_outage_finds_its_place_in_the_same_frame(
 def test_the_code_does_not_pull_a_track_that_whole_cycles_heal():
     drive = faulted(replace(PARKED, duration_s=70), *carried(12))
     assert drive.fixes[-1].outages_healed == 1
-    assert not any(isinstance(f, CodePosition) for f in drive.estimator._smoother.window.factors())
+    assert not any(isinstance(f, Position) for f in drive.estimator._smoother.window.factors())
 
 
 def test_a_robot_is_found_also_after_an_outage_too_long_for_whole_cycles():

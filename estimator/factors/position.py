@@ -1,4 +1,4 @@
-"""Where the change of the code puts the antenna:  position − origin − that = 0."""
+"""Where RTK, or the change of the code, puts the antenna:  position − origin − that = 0."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from estimator.window.factor import Linearised
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class CodePosition:
+class Position:
     slots: Ints
     by_slots: Floats  # from their values to east, north and up of the origin
     measured: Gaussian

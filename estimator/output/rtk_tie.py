@@ -1,0 +1,144 @@
+"""Ties the track to an RTK base's frame, whenever the receiver has a fix that can be believed."""
+
+import math
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.fix import Integrity, Rtk, RtkState
+from estimator.gaussian import Gaussian
+from estimator.output.continuity import FrameContinuity
+from estimator.output.frame import Frame
+from estimator.rtk.false_fixes import FalseFixes, Verdict
+from estimator.rtk.feed import Feed
+from estimator.rtk.trail import Sighting, Trail
+from estimator.settings import SHIFT_LIMIT_M
+from estimator.smoother.outages import Outages
+from estimator.smoother.smoother import Smoother
+
+FIXED_M = 0.06  # horizontal RMS, under which a position may be called RTK fixed
+_HELD_S = 15.0  # for which the steps may carry a fix, as in a log that has lost most epochs
+_INTERVAL_S, _LEAST_INTERVAL_S = 3.9, 0.45  # between two factors
+_BEHIND_M = 0.04  # a window that is so far off or unsure is solved at once
+_WALK_M2_S = np.diag([1.0, 1.0, 4.0]) * 0.004**2  # of the steps since the window's solution
+
+
+class RtkTie:
+    """Outlives a track."""
+
+    def __init__(self, frames: FrameContinuity, outages: Outages) -> None:
+        self.feed, self._frames, self._outages = Feed(), frames, outages
+        self._false_fixes = 0
+        self._taken_gps_s: float | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """The track has ended."""
+        self._trail, self._check = Trail(), FalseFixes()
+        self._frame: Frame | None = None  # that the check is about
+        self._held: Sighting | None = None  # the last fix, while the receiver stands by it
+        self._here: Gaussian | None = None  # where that puts the antenna now, if that is precise
+        self._refused_m: float | None = None  # how far off the last fix was, if it was refused
+        self._seen_gps_s = self._used_gps_s = self._factor_gps_s = -math.inf
+        self._unhealed = 0
+
+    def see(self, smoother: Smoother) -> None:
+        """Once an epoch, when the smoother has taken its step."""
+        state, frame = smoother.state, self._frames.frame
+        self._trail.extend(state, smoother.change, smoother.step.tracking)
+        if frame is not self._frame:  # a saved one was taken up, or the user has chosen another
+            support_s = frame and frame.rtk_support_s
+            self._frame, self._check, self._held = frame, FalseFixes(support_s or 0.0), None
+            self._unhealed = self._outages.counts[1] - self._outages.is_open
+        if self.feed.state(state.time_gps_s) is not RtkState.FIXED:
+            self._held = None
+        else:
+            fixes = self.feed.fixes(max(self._seen_gps_s, state.time_gps_s - _HELD_S))
+            sightings = (self._trail.sight(fix, state.enu_from_ecef) for fix in fixes)
+            if sighting := next(filter(None, sightings), None):
+                self._seen_gps_s = sighting.time_gps_s
+                self._judge(smoother, sighting)
+        if self._held and state.time_gps_s - self._held.time_gps_s > _HELD_S:
+            self._held = None
+        here = self._held and self._trail.carried(self._held)
+        self._here = here if here and _across_m(here.covariance) < FIXED_M else None
+        if self._held and here and self._frame and self._held.time_gps_s > self._used_gps_s:
+            self._use(smoother, self._frame, here)
+
+    @property
+    def holds(self) -> bool:
+        """A fix says where the antenna is now, to centimetres."""
+        return self._here is not None and self._frame is self._frames.frame
+
+    def stated_m2(self, smoother: Smoother, own_m2: Floats) -> Floats:
+        """The error in the frame, given the track's own."""
+        state = smoother.state
+        if self.holds and self._here:
+            published_m = state.position_ecef_m + self._frames.shift_ecef_m(state)
+            off_m = state.enu_from_ecef.dot(published_m - self._here.mean)
+            return self._here.covariance + off_m * off_m[:, None]
+        refuses = self.state(state.time_gps_s) is RtkState.REFUSED
+        return own_m2 + self._check.doubt_m2 if refuses else own_m2
+
+    def state(self, now_gps_s: float) -> RtkState:
+        """`JOINING` for any fix that may be taken."""
+        if (state := self.feed.state(now_gps_s)) is not RtkState.FIXED:
+            return state
+        return RtkState.JOINING if self._refused_m is None else RtkState.REFUSED
+
+    def told(self, now_gps_s: float, fixed: bool) -> Rtk:
+        state = RtkState.FIXED if fixed else self.state(now_gps_s)
+        age_s = None if self._taken_gps_s is None else max(now_gps_s - self._taken_gps_s, 0.0)
+        miss_m = (self._refused_m or 0.0) * (state is RtkState.REFUSED)
+        return Rtk(state, age_s, self._false_fixes, miss_m, *self.feed.corrections(now_gps_s))
+
+    def _judge(self, smoother: Smoother, fix: Sighting) -> None:
+        state, frame, here = smoother.state, self._frame, self._trail.carried(fix)
+        if frame and frame.rtk_support_s is not None:
+            miss = self._miss(smoother, frame, here)
+            unhealed = self._outages.counts[1] > self._unhealed
+            sound = smoother.monitors.integrity(smoother.step) is Integrity.CHECKED and not unhealed
+            verdict = self._check.judge(fix, miss, state.enu_from_ecef, sound)
+            miss_m = float(np.linalg.norm(miss.mean))
+        else:
+            verdict, miss_m = Verdict.FRAME_WRONG, math.dist(here.mean, state.position_ecef_m)
+        if verdict is Verdict.REFUSED or not miss_m < SHIFT_LIMIT_M:
+            self._false_fixes += self._refused_m is None
+            self._held, self._refused_m = None, miss_m
+            return
+        if verdict is not Verdict.TAKEN or not frame:
+            frame = self._frames.take_rtk(smoother, here, is_new=verdict is Verdict.FRAME_WRONG)
+            self._used_gps_s, self._factor_gps_s = fix.time_gps_s, state.time_gps_s
+        self._frame, frame.rtk_support_s = frame, self._check.support_s
+        self._held, self._refused_m, self._taken_gps_s = fix, None, fix.time_gps_s
+
+    def _miss(self, smoother: Smoother, frame: Frame, here: Gaussian) -> Gaussian:
+        """From the track to where a fix puts the antenna."""
+        state = smoother.state
+        miss_m = frame.from_origin_m(here.mean) - (state.position_ecef_m - state.origin_ecef_m)
+        track_m2 = frame.drift_m2(smoother) + smoother.monitors.doubt_m2(
+            state, smoother.step.tracking
+        )
+        track_m2 += _WALK_M2_S * (state.time_gps_s - smoother.solved_gps_s)
+        return Gaussian(state.enu_from_ecef.dot(miss_m), track_m2 + here.covariance)
+
+    def _use(self, smoother: Smoother, frame: Frame, here: Gaussian) -> None:
+        """As a factor: on the keyframes that there are, or on one that is made for it."""
+        state = smoother.state
+        if (span_s := state.time_gps_s - self._factor_gps_s) < _LEAST_INTERVAL_S:
+            return
+        miss = self._miss(smoother, frame, here)
+        behind_m = max(math.hypot(*miss.mean[:2]), _across_m(state.relative_m2))
+        urgent = behind_m > max(_BEHIND_M, _across_m(here.covariance))
+        if urgent or smoother.is_at_keyframe or span_s >= _INTERVAL_S:
+            from_origin_m = state.enu_from_ecef.dot(frame.from_origin_m(here.mean))
+            smoother.measure(Gaussian(from_origin_m, here.covariance), urgent)
+            self._used_gps_s, self._factor_gps_s = self._seen_gps_s, state.time_gps_s
+            if self._here:
+                frame.earlier_drift_m2 = smoother.nlos.drift_m2
+                smoother.monitors.lasting.clear()
+                self._unhealed = self._outages.counts[1]
+
+
+def _across_m(covariance_m2: Floats) -> float:
+    return math.sqrt(covariance_m2[0, 0] + covariance_m2[1, 1])
