@@ -15,6 +15,8 @@ def feed_step(estimator, step):
         estimator.add_navigation(message)
     for motion in step.motions:
         estimator.add_motion(motion)
+    for solution in step.rtk:
+        estimator.add_rtk(solution)
     return estimator.update(step.epoch)
 
 
@@ -34,6 +36,7 @@ class Drive:
         table = np.array([_errors(step, fix) for step, fix in pairs[first:]])
         self.error_m, self.relative_sigma_m, self.absolute_sigma_m = table[:, :3], *table.T[3:5]
         self.heading_error_deg = table[:, 5]
+        self.base_error_m = table[:, 6:]  # in the RTK base's frame
         self.relative_m = self.error_m - self.error_m[0]
 
     def at(self, elapsed_s):
@@ -54,18 +57,21 @@ class Drive:
         return np.nanmax(np.linalg.norm(np.diff(self.error_m, axis=0), axis=1))
 
     def inside(self, kind="relative"):
-        error_m = self.relative_m if kind == "relative" else self.error_m
-        sigma_m = getattr(self, f"{kind}_sigma_m")
+        """Of "relative", "absolute" or "base": the error in the RTK base's frame."""
+        errors_m = {"relative": self.relative_m, "absolute": self.error_m}
+        error_m = self.base_error_m if kind == "base" else errors_m[kind]
+        sigma_m = self.absolute_sigma_m if kind == "absolute" else self.relative_sigma_m
         return np.mean((np.hypot(*error_m.T[:2]) <= CIRCLE_95 * sigma_m)[np.isfinite(sigma_m)])
 
 
 def _errors(step, fix):
     if (solution := fix.solution) is None:
-        return [np.nan] * 6
+        return [np.nan] * 9
     heading_deg = np.nan if solution.heading_deg is None else solution.heading_deg
     return [
         *step.truth.error_enu_m(solution.position),
         solution.relative.horizontal_m,
         solution.absolute.horizontal_m,
         (heading_deg - step.truth.heading_deg + 180) % 360 - 180,
+        *step.base_truth.error_enu_m(solution.position),
     ]

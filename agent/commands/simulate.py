@@ -3,9 +3,15 @@
 Writes gnss.ubx, wheels.log and truth.csv into FOLDER. With --live it plays in real time instead,
 through the serial ports FOLDER/gnss and FOLDER/can, and writes truth.csv as it goes.
 
+With --rtk the receiver has corrections too, and sends its own solution. Every eight minutes that
+goes float, gives false fixes and loses its corrections. The truth is then in the base's frame.
+
 examples:
   phasefix simulate drive --duration 600 --seed 7
   phasefix replay drive/gnss.ubx --wheels drive/wheels.log > track.nmea
+
+  phasefix simulate mower --rtk
+  phasefix replay mower/gnss.ubx --set rtk.enabled=true > track.nmea
 
   phasefix simulate robot --live &
   phasefix run --set receiver.port=robot/gnss \\
@@ -25,13 +31,22 @@ from drivers.coordinates import parse_point
 from drivers.errors import InputError
 from drivers.simulated.folder import write_folder
 from drivers.simulated.live import LiveRobot
-from drivers.simulated.scenario import Outage, Scenario
+from drivers.simulated.scenario import FalseFix, Outage, RtkErrors, RtkFloat, RtkGap, Scenario
 from drivers.simulated.simulation import Simulation
 from estimator.gpstime import DAY_S
 
 _FILE_DURATION_S = 300.0
 # It drives under a tree every four minutes.
 _FIRST_TREE_S, _TREE_PERIOD_S, _UNDER_TREE_S = 200, 240, 3.0
+# Each false fix follows a minute or more of good ones, even after a cold start or a tree.
+_RTK_PERIOD_S = 480
+_RTK_TROUBLES = (
+    FalseFix(100, 15, (0.3, -0.2, 0.4)),
+    RtkFloat(130, 20),
+    RtkGap(165, 20),
+    RtkGap(215, 75),
+    FalseFix(370, 45, (-0.15, 0.2, -0.3)),
+)
 _LIVE_OPTIONS = ("receiver", "can", "time_scale")
 
 
@@ -43,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--start", metavar="LAT,LON,H", help="where the robot starts")
     add("--warm", action="store_true", help="send all ephemerides at once, not in their 30 s")
     add("--wheel-rate", type=int, default=50, metavar="HZ", help="frames a second (default: 50)")
+    add("--rtk", action="store_true", help="add RTK, with gaps, float spells and false fixes")
     add = parser.add_argument_group("live").add_argument
     add("--live", action="store_true", help="play in real time")
     add("--receiver", type=Path, metavar="DEVICE", help="be the receiver on this serial device")
@@ -75,7 +91,13 @@ def _scenario(args: argparse.Namespace) -> Scenario:
         raise UsageError(str(error)) from error
     trees_s = range(_FIRST_TREE_S, int(duration_s), _TREE_PERIOD_S)
     outages = [Outage(start_s, _UNDER_TREE_S, keep=3) for start_s in trees_s]
-    return replace(scenario, place=place, events=outages)
+    troubles = [
+        replace(trouble, start_s=start_s + trouble.start_s)
+        for start_s in range(0, math.ceil(duration_s), _RTK_PERIOD_S)
+        for trouble in _RTK_TROUBLES
+    ]
+    rtk = RtkErrors() if args.rtk else None
+    return replace(scenario, place=place, events=[*outages, *troubles], rtk=rtk)
 
 
 def _play(scenario: Scenario, args: argparse.Namespace) -> None:

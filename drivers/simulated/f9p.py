@@ -8,14 +8,16 @@ import numpy as np
 
 from drivers.nmea import fields
 from drivers.simulated.constellations import LEAP_S
+from drivers.simulated.framing import frame
 from drivers.simulated.inbox import Inbox
 from drivers.simulated.noise import generator
 from drivers.simulated.robot import Truth
 from drivers.simulated.signal_keys import factory_signals, signals_left_on
 from drivers.simulated.simulation import Simulation
-from drivers.simulated.stream import Broadcast, frame, rawx
+from drivers.simulated.solution_frames import gga, nav_hpposllh, nav_pvt, rxm_rtcm
+from drivers.simulated.stream import Broadcast, rawx
 from drivers.ubx.frames import Kind
-from estimator.measurements import Epoch
+from estimator.measurements import Epoch, RtkPosition
 from estimator.satellites import SATELLITE_IDS
 
 Firmware = Literal["1.32", "1.51"]
@@ -67,6 +69,10 @@ class F9P:
         self._warm = self._owes_head_start = warm
         self._period_ms = 1000 / simulation.scenario.rate_hz
         self._broadcast = Broadcast(simulation.sky)
+        rtk = simulation.scenario.rtk
+        self._solver, self._has_rtk = simulation.solver, rtk is not None
+        first = (Kind.NAV_PVT, Kind.NAV_HPPOSLLH) if rtk and rtk.before_rawx else ()
+        self._order = sorted(USB_MESSAGES, key=lambda kind: kind not in first)
         self._random = generator(simulation.scenario.seed, "power")
         self._epochs = 0
         self._on_since_gps_s: float | None = -np.inf
@@ -88,20 +94,46 @@ class F9P:
         pages = self._broadcast.sfrbx(epoch)
         due = round(truth.time_gps_s * 1000) % self.settings[RATE_MEAS] < self._period_ms - 0.5
         self._epochs += due
-        said = [_gga(truth, len(epoch.satellite))] if due and self.settings[USB_NMEA] else []
-        if not self.settings[USB_UBX]:
-            return b"".join(said)
-        for kind, key in USB_MESSAGES.items():
-            every = self.settings.get(key, 0)
-            every *= 1 if kind is Kind.RXM_RAWX else self.settings[RATE_NAV]
-            if kind is Kind.RXM_SFRBX and every:
-                if self._owes_head_start and due and self.settings[USB_MESSAGES[Kind.RXM_RAWX]]:
-                    said.append(self._broadcast.head_start(epoch))
-                    self._owes_head_start = False
-                said.append(pages)
-            elif due and every and self._epochs % every == 0:
-                said.append(rawx(epoch) if kind is Kind.RXM_RAWX else self._status(kind))
+        said = []
+        if self.settings[USB_UBX]:
+            for kind in self._order:
+                if kind is Kind.RXM_SFRBX and self._every(kind):
+                    said += [self._head_start(epoch) if due else b"", pages]
+                elif kind is Kind.RXM_RTCM and self._every(kind):
+                    said.append(rxm_rtcm(self._solver.heard_station(truth)))
+                elif due and (every := self._every(kind)) and self._epochs % every == 0:
+                    said.append(self._message(kind, epoch, truth))
+        if due and self.settings[USB_NMEA]:
+            if not self._has_rtk:
+                said.insert(0, _coarse_gga(truth, len(epoch.satellite)))
+            elif self._epochs % max(self.settings[RATE_NAV], 1) == 0:
+                said.append(gga(self._solution(epoch, truth)))
         return b"".join(said)
+
+    def _every(self, kind: Kind) -> int:
+        """In epochs, or 0 if it is off."""
+        every = self.settings.get(USB_MESSAGES[kind], 0)
+        return every if kind is Kind.RXM_RAWX else every * self.settings[RATE_NAV]
+
+    def _head_start(self, epoch: Epoch) -> bytes:
+        if not (self._owes_head_start and self._every(Kind.RXM_RAWX)):
+            return b""
+        self._owes_head_start = False
+        return self._broadcast.head_start(epoch)
+
+    def _message(self, kind: Kind, epoch: Epoch, truth: Truth) -> bytes:
+        match kind:
+            case Kind.RXM_RAWX:
+                return rawx(epoch)
+            case Kind.NAV_PVT:
+                return nav_pvt(self._solution(epoch, truth), truth.velocity_enu_m_s)
+            case Kind.NAV_HPPOSLLH:
+                return nav_hpposllh(self._solution(epoch, truth))
+        return self._status(kind)
+
+    def _solution(self, epoch: Epoch, truth: Truth) -> RtkPosition:
+        on_for_s = epoch.time_gps_s - (self._on_since_gps_s or epoch.time_gps_s)
+        return self._solver.solution(truth, len(epoch.satellite), on_for_s)
 
     def _lose_locks(self) -> None:
         self._on_since_gps_s = None
@@ -183,7 +215,7 @@ class F9P:
         return frame(kind, payload)
 
 
-def _gga(truth: Truth, satellites: int) -> bytes:
+def _coarse_gga(truth: Truth, satellites: int) -> bytes:
     """Rounded to about a metre, as coarse as a code solution."""
     at, (utc, _) = truth.position, fields.time_and_date(truth.time_gps_s, LEAP_S)
     place = fields.place(round(at.lat_deg, 5), round(at.lon_deg, 5))

@@ -29,7 +29,8 @@ def write_folder(simulation: Simulation, folder: Path, warm: bool = False) -> No
     make_folder(folder)
     with (folder / "gnss.ubx").open("wb") as file:
         file.writelines(data for _, data in ubx_epochs(simulation, warm))
-    _write(folder / "truth.csv", map(truth_line, simulation.truths()), TRUTH_HEADER)
+    truths = map(simulation.solver.in_base_frame, simulation.truths())
+    _write(folder / "truth.csv", map(truth_line, truths), TRUTH_HEADER)
     if simulation.scenario.wheels:
         _write(folder / "wheels.log", map(_candump_line, simulation.wheel_samples()))
     if simulation.scenario.poses:

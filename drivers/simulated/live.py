@@ -122,7 +122,7 @@ class LiveRobot:
         return heapq.merge(epochs, wheels, key=lambda event: event[0])
 
     def _send_epoch(self, epoch: Epoch, truth: Truth) -> None:
-        self._truth.write(truth_line(truth))
+        self._truth.write(truth_line(self.simulation.solver.in_base_frame(truth)))
         with self.receiver.lock:
             self.receiver.send(self.f9p.output(epoch, truth))
         self.time_gps_s = truth.time_gps_s

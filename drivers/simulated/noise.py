@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -91,3 +92,23 @@ class Swell:
         waves = np.sin(np.outer(elapsed_s, self._rates_rad_s) + self._phases_rad)
         total: Floats = waves.sum(axis=1) / math.sqrt(2)
         return total
+
+
+class Ripple:
+    """Gauss-Markov processes that can be read at any time: many sines with their spectrum."""
+
+    _SINES = 200
+
+    def __init__(
+        self, random: np.random.Generator, sigmas: Sequence[float], memory_s: float
+    ) -> None:
+        shape = len(sigmas), self._SINES
+        shares = (np.arange(self._SINES) + random.random(shape)) / self._SINES  # of the variance
+        self._rates_rad_s = np.tan(math.pi / 2 * shares) / memory_s
+        self._phases_rad = random.uniform(0, math.tau, shape)
+        self._amplitudes = np.array(sigmas) * math.sqrt(2 / self._SINES)
+
+    def at(self, elapsed_s: float) -> Floats:
+        waves = np.sin(self._rates_rad_s * elapsed_s + self._phases_rad)
+        values: Floats = self._amplitudes * waves.sum(axis=1)
+        return values

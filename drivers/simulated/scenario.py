@@ -13,6 +13,7 @@ BLOCK_S = 30  # worked out at once, so memory does not depend on the duration
 LONGEST_S = 30 * DAY_S
 SYSTEMS = (System.GPS, System.GALILEO, System.BEIDOU, System.GLONASS)
 SecondBand = Literal["L2", "L5"]  # an F9P's L2C, E5b and B2I, or an F9P-15B's L5, E5a and B2a
+Enu = tuple[float, float, float]
 _FARM = Geodetic(51.987, 5.663, 55.0)
 
 
@@ -70,6 +71,22 @@ class PoseErrors:
     @classmethod
     def only(cls, **errors: float) -> Self:
         return replace(cls(1.0, 0.0, 0.0), **errors)
+
+
+@dataclass(frozen=True, slots=True)
+class RtkErrors:
+    """Of the receiver's own solution, with corrections from a base."""
+
+    rate_hz: float = 5.0  # it solves on whole epochs, as near to this rate as they allow
+    base_offset_enu_m: Enu = (1.1, -0.8, 1.3)  # from the Earth frame, as after a survey-in
+    station: int = 17
+    noise: float = 1.0  # a factor on the error of a fixed solution
+    refix_s: float = 4.0  # in float, after a lost fix
+    before_rawx: bool = False  # a real receiver sends the solution after its epoch's RAWX
+
+    def __post_init__(self) -> None:
+        if not self.rate_hz > 0:
+            raise ValueError("the rate of RTK must be above 0")
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,7 +152,46 @@ class PoseRestart:
     at_s: float
 
 
-Event = Slip | Outage | Restart | ClockReset | Spin | PoseJump | PoseRestart
+@dataclass(frozen=True, slots=True)
+class RtkGap:
+    """No corrections come. The fix lasts until they are `hold_s` old, and then the code takes over.
+
+    In a gap from the very start, there are none to hold.
+    """
+
+    start_s: float
+    duration_s: float
+    hold_s: float = 60.0
+
+
+@dataclass(frozen=True, slots=True)
+class RtkFloat:
+    """Corrections come, but the solution is float."""
+
+    start_s: float
+    duration_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class FalseFix:
+    """Whenever the solution is fixed, it is off by this much, and says nothing of it."""
+
+    start_s: float
+    duration_s: float
+    shift_enu_m: Enu = (0.3, -0.2, 0.4)
+
+
+@dataclass(frozen=True, slots=True)
+class BaseMove:
+    """The base's frame shifts for good, and every position in it. The fix is kept."""
+
+    at_s: float
+    shift_enu_m: Enu
+    station: int | None = None  # a new id, if it is another base
+
+
+RtkEvent = RtkGap | RtkFloat | FalseFix | BaseMove  # they do nothing without `Scenario.rtk`
+Event = Slip | Outage | Restart | ClockReset | Spin | PoseJump | PoseRestart | RtkEvent
 
 
 @dataclass(frozen=True, slots=True)
@@ -158,6 +214,7 @@ class Scenario:
     wheel_rate_hz: int = 50
     poses: PoseErrors | None = None
     events: Sequence[Event] = ()
+    rtk: RtkErrors | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.duration_s <= LONGEST_S:
@@ -182,4 +239,5 @@ class Scenario:
             errors=GnssErrors.only(),
             wheels=self.wheels and WheelErrors.only(),
             poses=self.poses and PoseErrors.only(),
+            rtk=self.rtk and replace(self.rtk, noise=0.0),
         )

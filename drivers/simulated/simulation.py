@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from drivers.simulated.own_solution import OwnSolver
 from drivers.simulated.poses import Pose, pose_motions, poses
 from drivers.simulated.receiver import Receiver, block_times_s
 from drivers.simulated.robot import Robot, Truth
@@ -15,7 +16,7 @@ from drivers.simulated.scenario import Scenario
 from drivers.simulated.sky import KLOBUCHAR, LEAP_SECONDS, Sky
 from drivers.simulated.wheels import WheelSample, wheel_motions, wheel_samples
 from estimator.arrays import Floats
-from estimator.measurements import Epoch, Motion
+from estimator.measurements import Epoch, Motion, RtkPosition
 from estimator.navigation import Navigation
 
 _Timed = TypeVar("_Timed", Pose, WheelSample, Truth)
@@ -23,13 +24,15 @@ _Timed = TypeVar("_Timed", Pose, WheelSample, Truth)
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """One epoch. The estimator gets the first three fields, in this order, and never the rest."""
+    """One epoch. The estimator gets the first four fields, in this order, and never the rest."""
 
     navigation: list[Navigation]
     motions: list[Motion]
+    rtk: list[RtkPosition]  # the receiver's own solutions that have come since the last epoch
     epoch: Epoch
     elapsed_s: float
     truth: Truth  # at the round time that the epoch stands for
+    base_truth: Truth  # the same in the RTK base's frame, if there is one
     slipped_cyc: Floats  # for each satellite of the epoch's first band, flagged or not
 
 
@@ -37,10 +40,14 @@ class Simulation:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.sky = Sky(scenario)
+        self.solver = OwnSolver(scenario)
         self._robot = Robot(scenario)
 
     def truth(self, time_gps_s: float) -> Truth:
         return self._robot.truths(np.array([time_gps_s - self.scenario.start_gps_s]))[0]
+
+    def base_truth(self, time_gps_s: float) -> Truth:
+        return self.solver.in_base_frame(self.truth(time_gps_s))
 
     def truths(self) -> Iterator[Truth]:
         """One for each epoch."""
@@ -65,6 +72,8 @@ class Simulation:
         motions = self.motions()
         motion = next(motions, None)
         news = _News(self.sky)
+        is_early = self.scenario.rtk is not None and self.scenario.rtk.before_rawx
+        last: list[RtkPosition] = []
         for index, (truth, (epoch, slipped_cyc)) in enumerate(
             zip(self.truths(), self._measured(), strict=False)
         ):
@@ -75,13 +84,18 @@ class Simulation:
             navigation: list[Navigation] = [] if index else [KLOBUCHAR, LEAP_SECONDS]
             if index % self.scenario.rate_hz == 0:
                 navigation += news.of(epoch, truth.time_gps_s)
-            yield Step(navigation, ended, epoch, index / self.scenario.rate_hz, truth, slipped_cyc)
+            is_due = self.solver.is_due(index)
+            own = [self.solver.solution(truth, len(epoch.satellite))] if is_due else []
+            rtk, last = own if is_early else last, own
+            elapsed_s, base_truth = index / self.scenario.rate_hz, self.solver.in_base_frame(truth)
+            yield Step(navigation, ended, rtk, epoch, elapsed_s, truth, base_truth, slipped_cyc)
 
-    def messages(self) -> Iterator[Navigation | Motion | Epoch]:
+    def messages(self) -> Iterator[Navigation | Motion | RtkPosition | Epoch]:
         """All that the estimator gets, in order."""
         for step in self.steps():
             yield from step.navigation
             yield from step.motions
+            yield from step.rtk
             yield step.epoch
 
     def _measured(self) -> Iterator[tuple[Epoch, Floats]]:

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.simulated.bands import SECOND_SIGNALS
+from drivers.simulated.framing import frame
 from drivers.simulated.simulation import Simulation
 from drivers.simulated.sky import Sky
+from drivers.simulated.solution_frames import nav_hpposllh, nav_pvt, rxm_rtcm
 from drivers.simulated.subframes import FRAME_S, GPS_ALMANAC_S, GPS_PARAMETERS_AT_S, MESSAGES
 from drivers.simulated.tracking import LONGEST_LOCK_S
-from drivers.ubx.frames import Kind, encode_frame
+from drivers.ubx.frames import Kind
 from estimator.gpstime import WEEK_S
 from estimator.measurements import Epoch
 from estimator.navigation import GlonassEphemeris
@@ -33,10 +35,6 @@ _SIG_IDS = {
     for system, signal in signals.items()
 }
 _LOWEST_CHANNEL = -7
-
-
-def frame(kind: int, payload: bytes) -> bytes:
-    return encode_frame(kind >> 8, kind & 0xFF, payload)
 
 
 def rawx(epoch: Epoch) -> bytes:
@@ -131,7 +129,13 @@ class Broadcast:
 
 def ubx_epochs(simulation: Simulation, warm: bool = False) -> Iterator[tuple[float, bytes]]:
     """Each epoch's time and bytes. If `warm`, all ephemerides follow the first epoch."""
-    broadcast = Broadcast(simulation.sky)
-    for index, epoch in enumerate(simulation.epochs()):
+    broadcast, solver, rtk = Broadcast(simulation.sky), simulation.solver, simulation.scenario.rtk
+    pairs = zip(simulation.epochs(), simulation.truths(), strict=True)
+    for index, (epoch, truth) in enumerate(pairs):
+        said = rawx(epoch) + rxm_rtcm(solver.heard_station(truth))
+        if rtk and solver.is_due(index):
+            solution = solver.solution(truth, len(epoch.satellite))
+            own = nav_pvt(solution, truth.velocity_enu_m_s) + nav_hpposllh(solution)
+            said = own + said if rtk.before_rawx else said + own
         early = broadcast.head_start(epoch) if warm and index == 0 else b""
-        yield epoch.time_gps_s, rawx(epoch) + early + broadcast.sfrbx(epoch)
+        yield epoch.time_gps_s, said + early + broadcast.sfrbx(epoch)

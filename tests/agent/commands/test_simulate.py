@@ -1,3 +1,4 @@
+import itertools
 import signal
 import subprocess
 import sys
@@ -14,8 +15,9 @@ from drivers.simulated.scenario import PoseErrors, Scenario
 from drivers.simulated.simulation import Simulation
 from drivers.wheels.log import read_wheels
 from drivers.wheels.settings import WheelSettings
+from estimator.frames import Geodetic, ecef_from_geodetic
 from estimator.gpstime import WEEK_S
-from estimator.measurements import Epoch
+from estimator.measurements import Epoch, RtkPosition
 
 
 def contents(folder):
@@ -32,6 +34,27 @@ def test_it_writes_the_same_folder_each_time(tmp_path):
     assert list(truth[0, 2:]) == [-33.9, 151.2, 40, 60]
     times_gps_s = [m.time_gps_s for m in GnssLog(tmp_path / "a/gnss.ubx") if isinstance(m, Epoch)]
     assert times_gps_s == pytest.approx(truth[:, 0] * WEEK_S + truth[:, 1], abs=0.012, rel=0)
+
+
+def test_with_rtk_it_shows_each_trouble_against_truth_in_the_bases_frame(tmp_path):
+    assert main(["simulate", str(tmp_path), "--rtk"]) == 0
+    truth = np.loadtxt(tmp_path / "truth.csv", delimiter=",", skiprows=1)[::2]
+    log = GnssLog(tmp_path / "gnss.ubx", rtk=True)
+    finest = {round(one.time_gps_s, 1): one for one in log if isinstance(one, RtkPosition)}
+
+    def kind(solution, row):
+        if solution.mode != "fixed":
+            return solution.mode
+        off_m = ecef_from_geodetic(solution.position) - ecef_from_geodetic(Geodetic(*row[2:5]))
+        if np.linalg.norm(off_m) > 0.2:
+            return "false"
+        return "old" if solution.correction_age_s > 5 else "good"
+
+    kinds = itertools.starmap(kind, zip(finest.values(), truth, strict=True))
+    spells = [(name, len(list(same)) / 5) for name, same in itertools.groupby(kinds)]
+    assert spells[:2] == [("good", 100), ("false", 15)]
+    assert [name for name, _ in spells[-4:]] == ["old", "none", "float", "good"]
+    assert ("float", 20) in spells
 
 
 def test_the_odometry_files_read_back_to_the_drive(tmp_path):
