@@ -51,9 +51,7 @@ class SavedPlace:
     position_sigma_enu_m: Triple | None = None  # which the first release did not save
     parked: bool = False  # the robot was at rest
     second_signals: tuple[SavedSignal, ...] = ()  # on the second band
-    rtk_support_s: float | None = (
-        None  # in a base's frame: how long RTK has borne it out
-    )
+    rtk_support_s: float | None = None  # in a base's frame: how long RTK has borne it out
 
     def __setstate__(self, state: dict[str, object] | list[object]) -> None:
         """The first release pickled a list, of the fields that it had."""

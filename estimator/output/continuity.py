@@ -112,11 +112,10 @@ class FrameContinuity:
             self.lost, self._lost_gps_s = True, smoother.state.time_gps_s
         self.place, self._fresh = None, False
 
-    def follow(self, smoother: Smoother, steady: bool, held: bool, before: Geodetic | None) -> None:
-        """The first `steady` carrier-phase fix sets the frame, with no jump from the fix before.
-
-        The track is `held` while an RTK fix says where it belongs.
-        """
+    def follow(
+        self, smoother: Smoother, steady: bool, rtk_ecef_m: Floats | None, before: Geodetic | None
+    ) -> None:
+        """The first `steady` carrier-phase fix sets the frame, with no jump from the fix before."""
         state, step = smoother.state, smoother.step
         self.earth.follow(smoother)
         if self.frame:
@@ -124,8 +123,12 @@ class FrameContinuity:
             self.far, jumps = far and not (self.on_earth or self.known), far and self.on_earth
             if self.on_earth:
                 self.frame.creep(state, self._wanted_ecef_m, at_once=jumps)
-            self.frame.follow(state, None if jumps else smoother.moved_ecef_m, step.tracking)
-            astray = held or (step.tracking and smoother.monitors.bridges.contradicted)
+            self.frame.follow(
+                state, None if jumps else smoother.moved_ecef_m, step.tracking, rtk_ecef_m
+            )
+            astray = rtk_ecef_m is not None or (
+                step.tracking and smoother.monitors.bridges.contradicted
+            )
             self.counter += jumps or (astray and self.frame.catch_up(state))
         elif steady:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
@@ -156,6 +159,7 @@ class FrameContinuity:
             self.frame.retie(smoother, here.mean)
             return self.frame
         self.frame = Frame(smoother, here.mean, _BASE_SIGMA_M)
+        self.frame.rtk_support_s = 0.0
         self.counter += not self.relays
         self.earth.parked, self.start_refusal = None, None
         self.relays = self.lost = self.far = False

@@ -28,18 +28,26 @@ class Frame:
         self.point_sigma_m, self.earlier_drift_m2 = point_sigma_m, smoother.nlos.drift_m2
         self.rtk_support_s: float | None = None  # of a base's frame; see `rtk.false_fixes`
         self.lag_ecef_m: Floats | None = None  # the part of a correction that is still to come
+        self._to_rtk_ecef_m: Floats | None = None  # from the window's position
         self._origin_ecef_m = self._published_ecef_m = origin_ecef_m
         self._time_gps_s, self._rate_m_s = smoother.state.time_gps_s, 0.0
 
-    def follow(self, state: State, step_ecef_m: Floats | None, tracking: bool) -> None:
-        """Once an epoch. While the step is known, a correction is fed in gently."""
+    def follow(
+        self, state: State, step_ecef_m: Floats | None, tracking: bool, rtk_ecef_m: Floats | None
+    ) -> None:
+        """Once an epoch. While the step is known, a correction is fed in gently.
+
+        It leads to RTK's position where there is one, and else to the window's.
+        """
         if (span_s := state.time_gps_s - self._time_gps_s) <= 0:
             return
         least_m_s, most_m_s = _CORRECTION_M_S
         if self.lag_ecef_m is not None:  # a correction ends as fast as it began
             least_m_s = self._rate_m_s
-        self.lag_ecef_m = None
+        self.lag_ecef_m = self._to_rtk_ecef_m = None
         published_ecef_m = state.position_ecef_m + self.shift_ecef_m(state)
+        if rtk_ecef_m is not None:
+            self._to_rtk_ecef_m, published_ecef_m = rtk_ecef_m - published_ecef_m, rtk_ecef_m.copy()
         if step_ecef_m is not None:
             behind_m = self._published_ecef_m + step_ecef_m - published_ecef_m
             behind_enu_m = state.enu_from_ecef.dot(behind_m)
@@ -90,7 +98,9 @@ class Frame:
     def shift_ecef_m(self, state: State) -> Floats:
         """From the estimate on the Earth to the published position."""
         shift_m = self._origin_ecef_m - state.origin_ecef_m
-        return shift_m if self.lag_ecef_m is None else shift_m + self.lag_ecef_m
+        for more_m in (self._to_rtk_ecef_m, self.lag_ecef_m):
+            shift_m = shift_m if more_m is None else shift_m + more_m
+        return shift_m
 
 
 def _creep_hz(off_m: float) -> float:

@@ -44,8 +44,11 @@ class Reporter:
     def fix(self, signals: Signals, smoother: Smoother, uses_phase: bool) -> Fix:
         state, step, frames, odometry = smoother.state, smoother.step, self._frames, self._odometry
         self._gate.follow(state.stamp_gps_s, step.tracking)
-        held = bool(self._rtk and self._rtk.holds)
-        frames.follow(smoother, self._gate.steady, held, self.last.position if self.last else None)
+        rtk_ecef_m = self._rtk.place_ecef_m if self._rtk else None
+        held = rtk_ecef_m is not None
+        frames.follow(
+            smoother, self._gate.steady, rtk_ecef_m, self.last.position if self.last else None
+        )
         self.last = found = solution(smoother, frames, self._rtk, odometry, self.last)
         has_code = bool(np.count_nonzero(step.prefit.has_code) >= MIN_FOLLOWED)
         reckoning, error_m = odometry.reckons, found.relative.horizontal_m
@@ -86,7 +89,7 @@ class Reporter:
         if (rtk := self._rtk) is None:
             return fix
         frames, time_gps_s, found = self._frames, fix.time_gps_s, None
-        if not (fix.solution and frames.on_base) and rtk.state(time_gps_s) is RtkState.JOINING:
+        if not fix.solution and rtk.state(time_gps_s) is RtkState.JOINING:
             found = relayed(rtk.feed, time_gps_s, self._course_deg)
         if found and found.relative.horizontal_m < FIXED_M:
             fix = replace(fix, quality=Quality.PHASE, reason=None, solution=found)
@@ -94,7 +97,9 @@ class Reporter:
         fixed = False
         if fix.solution:
             frames.relay(relays := fix.solution is found, time_gps_s)
-            fixed = relays or (rtk.holds and fix.solution.relative.horizontal_m < FIXED_M)
+            fixed = relays or (
+                rtk.place_ecef_m is not None and fix.solution.relative.horizontal_m < FIXED_M
+            )
             self._course_deg = fix.solution.course_deg
         return replace(fix, **frames.told._asdict(), rtk=rtk.told(time_gps_s, fixed))
 

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.fix import Integrity, Rtk, RtkState
+from estimator.fix import Integrity, Rtk, RtkState, Solution
+from estimator.frames import ecef_from_geodetic
 from estimator.gaussian import Gaussian
 from estimator.output.continuity import FrameContinuity
 from estimator.output.frame import Frame
-from estimator.rtk.false_fixes import FalseFixes, Verdict
+from estimator.rtk.false_fixes import FalseFixes, Verdict, Witness
 from estimator.rtk.feed import Feed
+from estimator.rtk.relay import relayed
 from estimator.rtk.trail import Sighting, Trail
 from estimator.settings import SHIFT_LIMIT_M
 from estimator.smoother.outages import Outages
@@ -19,6 +21,7 @@ from estimator.smoother.smoother import Smoother
 FIXED_M = 0.06  # horizontal RMS, under which a position may be called RTK fixed
 _HELD_S = 15.0  # for which the steps may carry a fix, as in a log that has lost most epochs
 _INTERVAL_S, _LEAST_INTERVAL_S = 3.9, 0.45  # between two factors
+_MANY = 15  # satellites
 _BEHIND_M = 0.04  # a window that is so far off or unsure is solved at once
 _WALK_M2_S = np.diag([1.0, 1.0, 4.0]) * 0.004**2  # of the steps since the window's solution
 
@@ -58,6 +61,8 @@ class RtkTie:
             if sighting := next(filter(None, sightings), None):
                 self._seen_gps_s = sighting.time_gps_s
                 self._judge(smoother, sighting)
+        if self._frames.relays and (found := relayed(self.feed, state.time_gps_s, 0.0)):
+            self._take_over(smoother, found)
         if self._held and state.time_gps_s - self._held.time_gps_s > _HELD_S:
             self._held = None
         here = self._held and self._trail.carried(self._held)
@@ -66,17 +71,18 @@ class RtkTie:
             self._use(smoother, self._frame, here)
 
     @property
-    def holds(self) -> bool:
-        """A fix says where the antenna is now, to centimetres."""
-        return self._here is not None and self._frame is self._frames.frame
+    def place_ecef_m(self) -> Floats | None:
+        """Where a fix puts the antenna now, if it does so to centimetres."""
+        return self._here.mean if self._here else None
 
     def stated_m2(self, smoother: Smoother, own_m2: Floats) -> Floats:
         """The error in the frame, given the track's own."""
         state = smoother.state
-        if self.holds and self._here:
+        if self._here:
             published_m = state.position_ecef_m + self._frames.shift_ecef_m(state)
             off_m = state.enu_from_ecef.dot(published_m - self._here.mean)
-            return self._here.covariance + off_m * off_m[:, None]
+            held_m2: Floats = self._here.covariance + off_m * off_m[:, None]
+            return held_m2
         refuses = self.state(state.time_gps_s) is RtkState.REFUSED
         return own_m2 + self._check.doubt_m2 if refuses else own_m2
 
@@ -96,9 +102,7 @@ class RtkTie:
         state, frame, here = smoother.state, self._frame, self._trail.carried(fix)
         if frame and frame.rtk_support_s is not None:
             miss = self._miss(smoother, frame, here)
-            unhealed = self._outages.counts[1] > self._unhealed
-            sound = smoother.monitors.integrity(smoother.step) is Integrity.CHECKED and not unhealed
-            verdict = self._check.judge(fix, miss, state.enu_from_ecef, sound)
+            verdict = self._check.judge(fix, miss, state.enu_from_ecef, self._witness(smoother))
             miss_m = float(np.linalg.norm(miss.mean))
         else:
             verdict, miss_m = Verdict.FRAME_WRONG, math.dist(here.mean, state.position_ecef_m)
@@ -111,6 +115,18 @@ class RtkTie:
             self._used_gps_s, self._factor_gps_s = fix.time_gps_s, state.time_gps_s
         self._frame, frame.rtk_support_s = frame, self._check.support_s
         self._held, self._refused_m, self._taken_gps_s = fix, None, fix.time_gps_s
+
+    def _take_over(self, smoother: Smoother, found: Solution) -> None:
+        """From the receiver's own fixes, though none has yet been for one of the track's epochs."""
+        sigmas_m = found.relative.east_m, found.relative.north_m, found.relative.up_m
+        here = Gaussian(ecef_from_geodetic(found.position), np.diag(sigmas_m) ** 2)
+        self._frame = self._frames.take_rtk(smoother, here, is_new=True)
+
+    def _witness(self, smoother: Smoother) -> Witness:
+        is_checked = smoother.monitors.integrity(smoother.step) is Integrity.CHECKED
+        if not is_checked or self._outages.counts[1] > self._unhealed:
+            return Witness.DOUBTFUL
+        return Witness.STRONG if smoother.step.linked >= _MANY else Witness.WEAK
 
     def _miss(self, smoother: Smoother, frame: Frame, here: Gaussian) -> Gaussian:
         """From the track to where a fix puts the antenna."""

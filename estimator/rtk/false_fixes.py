@@ -18,6 +18,7 @@ _NEIGHBOURS_S, _SHARED = 10.0, 0.5  # two fixes so close in time share that much
 _LEAST_S, _MOST_S, _ODDS = 5.0, 90.0, 1.5  # a rival must last so many times as long as the frame
 _MOST_SUPPORT_S, _STEP_S, _FORGOTTEN_S = 300.0, 5.0, 60.0
 _SAME_M = 0.1
+_SMALL_M = 0.15  # up to which both tracks stray now and then, for all that their covariances say
 _NONE = np.zeros((3, 3))
 
 
@@ -26,6 +27,14 @@ class Verdict(Enum):
     REFUSED = auto()
     TRACK_WRONG = auto()
     FRAME_WRONG = auto()
+
+
+class Witness(Enum):
+    """What the track's word is worth."""
+
+    DOUBTFUL = auto()  # a check has failed, or an outage since the last fix is not healed
+    WEAK = auto()  # few satellites can lead it off by decimetres, though hardly in one step
+    STRONG = auto()
 
 
 @dataclass(slots=True)
@@ -60,23 +69,26 @@ class FalseFixes:
         support_s = self.support_s if rival.is_clear else 0.0
         return rival.miss_m * rival.miss_m[:, None] * (evidence_s / (evidence_s + support_s))
 
-    def judge(self, fix: Sighting, miss: Gaussian, rotation: Floats, sound: bool) -> Verdict:
-        """The track is `sound` if nothing has put it in doubt since the last fix was taken."""
+    def judge(self, fix: Sighting, miss: Gaussian, rotation: Floats, track: Witness) -> Verdict:
         rival, taken = self._rival, self._taken
         if rival and fix.time_gps_s - rival.last.time_gps_s > _FORGOTTEN_S:
             self._rival = rival = None
-        chi2 = _chi2(miss.mean, miss.covariance)
+        chi2 = _surprise(miss)
         if taken and not rival and fix.time_gps_s - taken.time_gps_s < _NEIGHBOURS_S:
-            chi2 = max(chi2, _jump_chi2(taken, fix, rotation))
+            jump_chi2 = _surprise(_jump(taken, fix, rotation))
+            if jump_chi2 < _LIMIT <= chi2 and track is not Witness.STRONG:
+                self._take(fix, miss.mean)
+                return Verdict.TRACK_WRONG
+            chi2 = max(chi2, jump_chi2)
         if chi2 < _LIMIT and not (rival and self._goes_on(rival, fix, miss.mean)):
             self._take(fix, miss.mean)
             return Verdict.TAKEN
 
-        if not rival or _jump_chi2(rival.last, fix, rotation) > _CLEAR:
+        if not rival or _surprise(_jump(rival.last, fix, rotation)) > _CLEAR:
             rival = self._rival = _Rival(fix, miss.mean, self._credit_s(miss.mean))
         rival.lasted_s += min(fix.time_gps_s - rival.last.time_gps_s, _STEP_S)
         rival.last, rival.miss_m = fix, miss.mean
-        rival.is_clear |= sound and chi2 > _CLEAR
+        rival.is_clear |= track is not Witness.DOUBTFUL and chi2 > _CLEAR
         moved = taken and None not in (taken.station, fix.station) and taken.station != fix.station
         needed_s = min(_ODDS * self.support_s - rival.credit_s, _MOST_S)
         if rival.lasted_s < max(needed_s if rival.is_clear and not moved else 0.0, _LEAST_S):
@@ -104,9 +116,13 @@ class FalseFixes:
         return 0.0
 
 
-def _jump_chi2(before: Sighting, fix: Sighting, rotation: Floats) -> float:
+def _jump(before: Sighting, fix: Sighting, rotation: Floats) -> Gaussian:
     jump_m2 = (1 - _SHARED) * (before.noise_m2 + fix.noise_m2) + (fix.way_m2 - before.way_m2)
-    return _chi2(rotation.dot(fix.start_ecef_m - before.start_ecef_m), jump_m2)
+    return Gaussian(rotation.dot(fix.start_ecef_m - before.start_ecef_m), jump_m2)
+
+
+def _surprise(miss: Gaussian) -> float:
+    return _chi2(*miss) if np.linalg.norm(miss.mean) > _SMALL_M else 0.0
 
 
 def _chi2(miss_m: Floats, covariance_m2: Floats) -> float:
