@@ -16,13 +16,13 @@ from typing import Literal
 import msgspec
 
 from agent.mqtt.connection import Connection, Will, dial
-from agent.mqtt.dialler import Backoff, dial_aside
 from agent.mqtt.faults import BrokerError
 from agent.mqtt.names import client_id, parse_broker, topic
 from agent.mqtt.session import TRACK_PAUSE_S, Session
 from agent.mqtt.settings import MqttSettings
 from agent.mqtt.spool import Spool
 from agent.payloads import StatusPayload, utc_text
+from drivers.network.dialling import Backoff, dial_aside
 from estimator.gpstime import unix_from_gps
 
 _log = logging.getLogger(__name__)
@@ -142,7 +142,8 @@ class Courier(threading.Thread):
 
     def _connect(self) -> None:
         if self._dialling is None and time.monotonic() >= self._dial_mono_s:
-            self._dialling = dial_aside(self._dial, self._ring)
+            self._dialling = dial_aside(self._dial)
+            self._dialling.add_done_callback(lambda _: self._ring())
         if self._dialling is not None and self._dialling.done():
             dialled, self._dialling = self._dialling, None
             connection = dialled.result()

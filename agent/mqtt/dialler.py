@@ -1,41 +1,5 @@
-"""Connecting in the background, with back-off."""
+"""The back-off, for the fleet page's listener."""
 
-import random
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future
+from drivers.network.dialling import Backoff
 
-from agent.mqtt.connection import Connection
-
-_FIRST_PAUSE_S = 0.5
-_LONGEST_PAUSE_S = 15.0
-
-
-class Backoff:
-    """Doubling pauses, scattered so that a fleet does not return in one instant."""
-
-    def __init__(self, longest_s: float = _LONGEST_PAUSE_S) -> None:
-        self._longest_s = longest_s
-        self._pause_s = _FIRST_PAUSE_S
-
-    def reset(self) -> None:
-        self._pause_s = _FIRST_PAUSE_S
-
-    def next_s(self) -> float:
-        pause_s, self._pause_s = self._pause_s, min(2 * self._pause_s, self._longest_s)
-        return pause_s * random.uniform(0.5, 1.0)
-
-
-def dial_aside(dial: Callable[[], Connection], done: Callable[[], None]) -> Future[Connection]:
-    """A look-up can block for half a minute. An executor's thread would hold up the exit."""
-    future: Future[Connection] = Future()
-
-    def work() -> None:
-        try:
-            future.set_result(dial())
-        except Exception as error:
-            future.set_exception(error)
-        done()
-
-    threading.Thread(target=work, name="mqtt-dial", daemon=True).start()
-    return future
+__all__ = ["Backoff"]

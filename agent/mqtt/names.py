@@ -1,9 +1,9 @@
 """Robot names, topics and broker addresses."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import urlsplit
+
+from drivers.network.peer import Peer, split_url
 
 TOPIC_ROOT = "phasefix"
 MAX_NAME_LENGTH = 64
@@ -13,14 +13,8 @@ _NAME = re.compile(r"\w[\w.\-]*")
 _BOARD_IDS = (Path("/sys/firmware/devicetree/base/serial-number"), Path("/etc/machine-id"))
 
 
-@dataclass(frozen=True, slots=True)
-class Broker:
-    host: str
-    port: int
-    tls: bool
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+class Broker(Peer):
+    role, ca_key = "broker", "mqtt.ca_file"
 
 
 def parse_broker(url: str) -> Broker:
@@ -29,15 +23,12 @@ def parse_broker(url: str) -> Broker:
         raise ValueError("must not hold a login: give a user name and a password file instead")
     wrong = ValueError("must look like mqtt://HOST[:PORT] or mqtts://HOST[:PORT]")
     try:
-        parts = urlsplit(url.strip())
-        host, port = parts.hostname or "", parts.port
-        host.encode("idna")
+        scheme, host, port, path = split_url(url)
     except ValueError:
         raise wrong from None
-    extra = parts.path.strip("/") or parts.query or parts.fragment
-    if parts.scheme not in _DEFAULT_PORTS or not host or " " in host or port == 0 or extra:
+    if scheme not in _DEFAULT_PORTS or path:
         raise wrong
-    return Broker(host, port or _DEFAULT_PORTS[parts.scheme], parts.scheme == "mqtts")
+    return Broker(host, port or _DEFAULT_PORTS[scheme], scheme == "mqtts")
 
 
 def is_robot_name(name: str) -> bool:

@@ -1,0 +1,1 @@
+"""What the clients of a broker and of a caster share."""
