@@ -8,6 +8,7 @@ examples:
   phasefix replay drive.ubx.gz --wheels can.log --jsonl track.jsonl > track.nmea
   phasefix replay rover.obs --nav rover.nav --odometry slam.tum --geojson track.geojson
   phasefix replay drive.ubx --start 63.82051,20.30362,52.4 --set nmea.accuracy=relative
+  phasefix replay rtk.ubx --rtk-trial --jsonl trial.jsonl > track.nmea
   phasefix replay /var/lib/phasefix > again.nmea    # what the agent recorded
   cat part1.ubx part2.ubx | phasefix replay - --jsonl - | jq .quality
 """
@@ -31,6 +32,8 @@ from agent.replay.flight import FlightReplay
 from agent.replay.logs import LogReplay
 from agent.replay.odometry import OdometryLog
 from agent.replay.summary import Summary
+from agent.replay.trial.run import Trial
+from agent.tracker import Tracker
 from drivers.coordinates import parse_point
 from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
@@ -59,6 +62,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--odometry", metavar="FILE", help="poses in TUM format, stamped in UTC")
     add("--start", metavar="LAT,LON,H", help="the antenna's known start, with ellipsoidal height")
     add("--method", metavar="NAME", help=f"{methods} (default: full)")
+    add(
+        "--rtk-trial",
+        action="store_true",
+        help="from a log with RTK: the errors without it, and in gaps of 1, 5 and 15 minutes",
+    )
     add("--jsonl", metavar="FILE", help="write each fix as a line of JSON, for `phasefix report`")
     add("--geojson", metavar="FILE", help="write the track for QGIS")
     add("--tum", metavar="FILE", help="write the track for evo")
@@ -67,7 +75,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     args.set = [*args.set, *_shortcuts(args)]
-    replay, config = _replay(args)
+    trial = Trial() if args.rtk_trial else None
+    replay, config = _replay(args, trial)
     paths = {kind: path for kind in outputs.WRITERS if (path := getattr(args, kind)) is not None}
     inputs = [args.gnss_file, *args.nav, args.wheels, args.odometry, args.config, config.wheels.dbc]
     if isinstance(replay, FlightReplay) and Path(args.gnss_file).is_file():
@@ -76,13 +85,14 @@ def run(args: argparse.Namespace) -> int:
 
     summary = Summary()
     with _collected_warnings() as logged, contextlib.closing(_with_progress(replay)) as fixes:
+        lines = trial.scored(fixes) if trial else ((fix, None) for fix in fixes)
         # Files from an earlier call are kept until the inputs have proved readable.
-        if (first := next(fixes, None)) is not None:
+        if (first := next(lines, None)) is not None:
             with outputs.opened(paths, config.nmea) as write:
-                for fix in itertools.chain([first], fixes):
-                    write(fix)
-                    summary.add(fix)
-        warnings = replay.warnings(summary)
+                for line in itertools.chain([first], lines):
+                    write(*line)
+                    summary.add(*line)
+        warnings = [*replay.warnings(summary), *summary.warnings()]
     if text := summary.text():
         print(text, file=sys.stderr)
     for warning in (*logged, *warnings):
@@ -115,6 +125,8 @@ def _shortcuts(args: argparse.Namespace) -> Iterator[str]:
     """The settings that options stand for."""
     if args.method is not None:
         yield f"estimator.method={json.dumps(args.method)}"
+    if args.rtk_trial:  # so that the solutions are read; the trial says who is given them
+        yield "rtk.enabled=true"
     if args.start is not None:
         try:
             point = parse_point(args.start)
@@ -123,8 +135,10 @@ def _shortcuts(args: argparse.Namespace) -> Iterator[str]:
         yield f"origin.start={[point.lat_deg, point.lon_deg, point.height_m]}"
 
 
-def _replay(args: argparse.Namespace) -> tuple[LogReplay | FlightReplay, Config]:
-    path = Path(args.gnss_file)
+def _replay(
+    args: argparse.Namespace, trial: Trial | None
+) -> tuple[LogReplay | FlightReplay, Config]:
+    path, new_tracker = Path(args.gnss_file), trial.tracker if trial else Tracker
     is_named = args.gnss_file != outputs.STANDARD_STREAM
     if is_named and is_recording(path):
         if args.nav or args.wheels or args.odometry:
@@ -133,7 +147,7 @@ def _replay(args: argparse.Namespace) -> tuple[LogReplay | FlightReplay, Config]
                 "leave out --nav, --wheels and --odometry"
             )
         recording, configure = Recording(path), functools.partial(load_config, args)
-        return FlightReplay(recording, configure), configure(recording.values)
+        return FlightReplay(recording, configure, new_tracker), configure(recording.values)
     if is_named and path.is_dir():
         raise InputError(f"{path} is a folder with no flight recording: name a log file in it")
     config = load_config(args)
@@ -141,7 +155,7 @@ def _replay(args: argparse.Namespace) -> tuple[LogReplay | FlightReplay, Config]
     if config.estimator.method == "odometry" and not odometry:
         raise UsageError("the method odometry needs --wheels or --odometry")
     log = GnssLog(args.gnss_file, args.nav, config.rtk.enabled)
-    return LogReplay(log, odometry, config.estimator_settings()), config
+    return LogReplay(log, odometry, new_tracker(config.estimator_settings())), config
 
 
 def _odometry_logs(args: argparse.Namespace, config: Config) -> Iterator[OdometryLog]:

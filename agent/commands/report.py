@@ -2,6 +2,7 @@
 
 The page needs no network and no other file. A reference is NMEA from an RTK receiver, a solution
 of RTKLIB (.pos), or a table of gps_week, gps_tow, lat_deg, lon_deg and ellipsoidal height_m.
+A track from `replay --rtk-trial` needs none: it holds the receiver's own fixes.
 
 examples:
   phasefix replay drive.ubx --jsonl drive.jsonl > drive.nmea
@@ -48,14 +49,13 @@ def run(args: argparse.Namespace) -> int:
         reference_name = _shown(args.reference)
 
     from agent.report.page import make_report  # matplotlib is slow to import
-    from agent.report.tables import headlines
 
     report = make_report(track, _shown(args.track), reference, reference_name)
     if output is None:
         sys.stdout.buffer.write(report.html.encode())
     else:
         output.write_text(report.html, "utf-8")
-    lines = [f"{label}: {value} ({meaning})" for label, value, meaning in headlines(report.figures)]
+    lines = [f"{label}: {value} ({meaning})" for label, value, meaning in report.headlines]
     print(
         *lines, *report.notes, *([f"Wrote {output}"] if output else []), sep="\n", file=sys.stderr
     )

@@ -2,17 +2,24 @@
 
 from typing import Literal, TypeAlias
 
-from msgspec import Struct
+from msgspec import UNSET, Struct
 
 from agent.fleet.trail import Trail
 from agent.mqtt.thinning import Thinner
-from agent.payloads import INTEGRITIES, FixPayload, HealthPayload, StatusPayload
+from agent.payloads import INTEGRITIES, RTK_STATES, FixPayload, HealthPayload, StatusPayload
 from agent.shifts import Shift, is_shift, shift_between
-from estimator.fix import Integrity, Quality
+from estimator.fix import Integrity, Quality, RtkState
 
 State: TypeAlias = Literal["ok", "warning", "error", "stale", "offline"]
 _TRAIL_STEP_M = 0.3
-_MAX_REASON_CHARS = 300
+_MAX_REASON_CHARS, _MAX_STATE_CHARS = 300, 40
+
+
+class RtkRow(Struct, gc=False):
+    state: str
+    fix_age_s: float | None
+    false_fixes: int
+    frame_rtk: bool
 
 
 class Row(Struct, gc=False):
@@ -30,6 +37,7 @@ class Row(Struct, gc=False):
     sigma_abs_m: float | None
     frame: int | None
     frame_earth: bool
+    rtk: RtkRow | None
 
 
 class Robot:
@@ -42,6 +50,7 @@ class Robot:
         self.truth: Trail | None = None
         self._placed: FixPayload | None = None  # the newest fix with a position
         self._heard_mono_s: float | None = None
+        self._rtk: RtkRow | None = None  # from a fix or from health, whichever came last
         self._offline = False
         self._thinner = Thinner(_TRAIL_STEP_M)
 
@@ -52,6 +61,7 @@ class Robot:
 
     def take_fix(self, fix: FixPayload, now_mono_s: float) -> None:
         self.fix, self._heard_mono_s, self._offline = fix, now_mono_s, False
+        self._rtk = _rtk_row(fix)
         if fix.lat_deg is not None and fix.lon_deg is not None:
             if self._placed and is_shift(self._placed, fix):
                 self.last_shift = shift_between(self._placed, fix)
@@ -66,6 +76,7 @@ class Robot:
 
     def take_health(self, health: HealthPayload, now_mono_s: float) -> None:
         self.health, self._heard_mono_s, self._offline = health, now_mono_s, False
+        self._rtk = _rtk_row(health)
 
     def take_status(self, status: StatusPayload) -> None:
         """A retained status may be days old, so it does not count as hearing from the robot."""
@@ -88,6 +99,7 @@ class Robot:
             sigma_abs_m=None if self.fix is None else self.fix.sigma_abs_m,
             frame=self.frame,
             frame_earth=self.fix is not None and self.fix.frame_earth,
+            rtk=self._rtk,
         )
 
     def _judge(self, silent_s: float | None, stale_s: float) -> tuple[State, str | None]:
@@ -109,4 +121,14 @@ class Robot:
         integrity = INTEGRITIES.get(fix.integrity or "") if fix else None
         if integrity in (Integrity.DOUBTED, Integrity.OFF_START):  # health may be sent seldom
             return "warning", integrity.value
+        if self._rtk and RTK_STATES.get(self._rtk.state) is RtkState.REFUSED:
+            return "warning", f"RTK is {RtkState.REFUSED.value}"
         return "ok", None
+
+
+def _rtk_row(message: FixPayload | HealthPayload) -> RtkRow | None:
+    if message.rtk is UNSET:
+        return None
+    age_s = None if message.rtk_fix_age_s is UNSET else message.rtk_fix_age_s
+    false_fixes = message.rtk_false_fixes or 0
+    return RtkRow(message.rtk[:_MAX_STATE_CHARS], age_s, false_fixes, message.frame_rtk is True)

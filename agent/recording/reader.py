@@ -20,6 +20,9 @@ from drivers.ubx.decoder import Message, UbxDecoder
 from estimator.core import PointRefusedError
 from estimator.fix import Fix
 from estimator.measurements import Epoch, Motion, RtkPosition
+from estimator.settings import Settings
+
+NewTracker = Callable[[Settings, Checkpoint, Outages], Tracker]
 
 _MAX_LINE_BYTES = 4_000_000
 _CHUNK_BYTES = 16_384
@@ -67,7 +70,9 @@ class Recording:
             raise InputError(f"{path} holds no recording that can be read: {cause}")
         self.values = self._values(self._stretches[0])
 
-    def fixes(self, configure: Callable[[Values], Config]) -> Iterator[Fix]:
+    def fixes(
+        self, configure: Callable[[Values], Config], new_tracker: NewTracker = Tracker
+    ) -> Iterator[Fix]:
         """`configure` is given each run's recorded configuration. Outages add up over runs."""
         outages = Outages()
         for stretch in self._stretches:
@@ -80,7 +85,7 @@ class Recording:
                 )
             start = Checkpoint(header.frame, header.calibrations, header.navigation.all())
             settings = configure(self._values(stretch)).estimator_settings()
-            tracker = Tracker(settings, start, outages)
+            tracker = new_tracker(settings, start, outages)
             yield from self._repeat(stretch, tracker, settings.rtk)
             outages = tracker.outages
             if tracker.faults:

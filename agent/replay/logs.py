@@ -14,16 +14,15 @@ from estimator.fix import Fix, Reason
 from estimator.measurements import Epoch
 from estimator.models.single_point import MIN_SATELLITES
 from estimator.navigation import Ephemeris
-from estimator.settings import Settings
 
 _OTHER_DAY_S = 18 * 3600
 
 
 class LogReplay:
-    def __init__(self, log: GnssLog, odometry: list[OdometryLog], settings: Settings) -> None:
+    def __init__(self, log: GnssLog, odometry: list[OdometryLog], tracker: Tracker) -> None:
         self._log = log
         self._odometry = odometry
-        self._tracker = Tracker(settings)
+        self._tracker = tracker
         self._most_satellites = 0
         self._with_ephemeris: set[int] = set()
 

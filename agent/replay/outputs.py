@@ -13,6 +13,7 @@ import msgspec
 
 from agent.errors import UsageError
 from agent.payloads import fix_payload
+from agent.replay.trial.fields import TrialFields, with_trial
 from drivers.nmea.sentences import NmeaEncoder
 from drivers.nmea.settings import NmeaSettings
 from drivers.tracks.geojson import GeoJsonWriter
@@ -27,8 +28,10 @@ class JsonLinesWriter:
         self._stream = stream
         self._seq = 0
 
-    def write(self, fix: Fix) -> None:
+    def write(self, fix: Fix, trial: TrialFields | None = None) -> None:
         payload = fix_payload(fix, self._seq, with_satellites=True)
+        if trial is not None:
+            payload = with_trial(payload, trial)
         self._stream.write(msgspec.json.encode(payload).decode() + "\n")
         self._seq += 1
 
@@ -74,7 +77,9 @@ def _identity(path: str, standard: TextIO) -> tuple[int, int] | str | None:
 
 
 @contextlib.contextmanager
-def opened(outputs: Mapping[str, str], nmea: NmeaSettings) -> Iterator[Callable[[Fix], None]]:
+def opened(
+    outputs: Mapping[str, str], nmea: NmeaSettings
+) -> Iterator[Callable[[Fix, TrialFields | None], None]]:
     """A function that writes a fix to each. NMEA goes to standard output unless a track does."""
     with contextlib.ExitStack() as stack:
         writers = []
@@ -85,9 +90,12 @@ def opened(outputs: Mapping[str, str], nmea: NmeaSettings) -> Iterator[Callable[
             writers.append(stack.enter_context(contextlib.closing(WRITERS[kind](stream))))
         encoder = None if STANDARD_STREAM in outputs.values() else NmeaEncoder(nmea)
 
-        def write(fix: Fix) -> None:
+        def write(fix: Fix, trial: TrialFields | None) -> None:
             for writer in writers:
-                writer.write(fix)
+                if isinstance(writer, JsonLinesWriter):
+                    writer.write(fix, trial)
+                else:
+                    writer.write(fix)
             if encoder is not None:
                 sys.stdout.buffer.write(b"".join(encoder.encode(fix)))
             sys.stdout.flush()  # the input may be a live receiver, and the reader waiting

@@ -13,7 +13,7 @@ from estimator.fix import Quality
 
 INK, MUTED, GRID = "#17212b", "#5b6773", "#e6eaee"
 BLUE, PALE_BLUE, GREY = "#1769aa", "#c9e0f5", "#aab4be"
-AMBER, VIOLET, RED = "#f0a020", "#9a5fc0", "#d03030"
+AMBER, VIOLET, RED, GREEN = "#f0a020", "#9a5fc0", "#d03030", "#2e9e6b"
 QUALITY_COLOURS = {
     Quality.PHASE: BLUE,
     Quality.CODE: AMBER,

@@ -6,7 +6,9 @@ from pathlib import Path
 from string import Template
 
 from agent.payloads import utc_text
-from agent.report import drawing, satellite_plots, tables
+from agent.replay.rtk import LEAST_GAP_S, rtk_warnings
+from agent.replay.trial.table import Row
+from agent.report import drawing, rtk_plots, rtk_tables, satellite_plots, tables
 from agent.report.comparison import Comparison, compare, local_enu_m
 from agent.report.figures import error_figures, track_figures
 from agent.report.map_plot import map_plot
@@ -49,12 +51,23 @@ _ABOUT_STATES = (
     "A satellite in Hold is tied to its anchor and holds the track in place. After a slip that"
     " can't be repaired it is in Drop, until its phase proves steady."
 )
+_ABOUT_TRIAL = (
+    "RTK was withheld from copies of an estimator that had it, gap after gap. Each is compared with"
+    " the receiver's own fixes, and the table has the errors at the gaps' ends. The track below is"
+    " the one without any RTK."
+)
+_TRIAL_KEYS = (
+    ("line", drawing.BLUE, "error"),
+    ("area", drawing.PALE_BLUE, "claimed 95 % bound"),
+    ("dot", drawing.INK, "end of a gap"),
+)
 
 
 @dataclass(frozen=True, slots=True)
 class Report:
     html: str
     figures: dict[str, float]
+    headlines: list[tuple[str, str, str]]  # label, value and meaning
     notes: list[str]  # what a reader must know before trusting the figures
 
 
@@ -63,10 +76,15 @@ def make_report(
 ) -> Report:
     track_enu_m = local_enu_m(track, track)
     comparison = None if reference is None else compare(track, track_enu_m, reference)
+    trial_rows = list(track.rtk.trial.rows()) if track.rtk.trial else []
+    if comparison is None and track.rtk.trial and track.rtk.trial.has_compared:
+        comparison = compare(track, track_enu_m, *track.rtk.reference())
+        reference_name = "the receiver's RTK fixes"
     figures = track_figures(track)
     if comparison is not None:
         figures |= error_figures(track, comparison)
-    notes = _notes(track, comparison)
+    headlines = rtk_tables.trial_headlines(trial_rows) or tables.headlines(figures)
+    notes = _notes(track, comparison) + _rtk_notes(track)
     totals = track.satellites.totals()
     qualities = [
         ("line", drawing.QUALITY_COLOURS[quality], words)
@@ -90,6 +108,7 @@ def make_report(
         above = _card("Track", map_plot(track, track_enu_m, comparison), *map_keys)
         title, about = ("Error", _ABOUT_ERRORS) if comparison else ("Claimed error", _ABOUT_BOUNDS)
         errors = _card(title, time_plot(track, comparison), *time_keys, about=about)
+        trial, rtk = _trial_card(track, trial_rows), _rtk_card(track)
         if names := list(totals):
             sky = _card("Sky", satellite_plots.sky_plot(track.satellites, names), *_STATE_KEYS)
             plot = satellite_plots.states_plot(track, names)
@@ -100,7 +119,9 @@ def make_report(
         name=escape(name),
         facts=escape(" · ".join(_facts(track, figures, reference_name))),
         notes="".join(f'<p class="note">{escape(note)}</p>' for note in notes),
-        tiles=tables.tiles(figures),
+        tiles=tables.tiles(headlines),
+        trial=trial,
+        rtk=rtk,
         above=above + sky,
         shifts=shifts,
         errors=errors,
@@ -108,7 +129,7 @@ def make_report(
         figures=tables.figures_table(figures),
         reasons=tables.reasons_table(track),
     )
-    return Report(html, figures, notes)
+    return Report(html, figures, headlines, notes)
 
 
 def _card(title: str, content: str, *keys: tuple[str, str, str], about: str = "") -> str:
@@ -121,6 +142,29 @@ def _card(title: str, content: str, *keys: tuple[str, str, str], about: str = ""
         f"<section><header><h2>{title}</h2><ul>{legend}</ul></header>"
         f'{f"<p>{escape(about)}</p>" if about else ""}<div class="plot">{content}</div></section>'
     )
+
+
+def _trial_card(track: Track, rows: list[Row]) -> str:
+    if not rows:
+        return ""
+    plot = rtk_plots.gaps_plot(track)
+    keys = _TRIAL_KEYS if plot else ()
+    return _card("RTK trial", plot + rtk_tables.trial_table(rows), *keys, about=_ABOUT_TRIAL)
+
+
+def _rtk_card(track: Track) -> str:
+    if not (tally := track.rtk.tally).states:
+        return ""
+    about = "What became of the receiver's own solution"
+    about += ", in the estimator that was given it." if track.rtk.trial else "."
+    if tally.has_fixes:
+        about += (
+            f" Gaps of {LEAST_GAP_S:.0f} s or more: {tally.gaps:,}."
+            f" False fixes refused: {tally.false_fixes:,}."
+        )
+    numbers = rtk_tables.states_table(track) + rtk_tables.gaps_table(track)
+    details = f"<details><summary>States and gaps in numbers</summary>{numbers}</details>"
+    return _card("RTK", rtk_plots.rtk_plot(track) + details, about=about)
 
 
 def _facts(track: Track, figures: dict[str, float], reference_name: str) -> list[str]:
@@ -159,5 +203,18 @@ def _notes(track: Track, comparison: Comparison | None) -> list[str]:
         kept = len(comparison.reference.time_gps_s)
         notes.append(
             f"Only the reference's RTK fixed epochs count: {kept:,} of {kept + left_out:,}."
+        )
+    return notes
+
+
+def _rtk_notes(track: Track) -> list[str]:
+    notes = [
+        f"{warning[0].upper()}{warning[1:]}."
+        for warning in rtk_warnings(track.rtk.tally, track.rtk.trial)
+    ]
+    if track.rtk.has_base_frame:
+        notes.append(
+            "In the RTK base's frame, bounds from the start and on the Earth are both against the"
+            " base, whose own position counts as true."
         )
     return notes

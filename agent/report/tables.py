@@ -77,10 +77,10 @@ def headlines(figures: dict[str, float]) -> list[tuple[str, str, str]]:
     return _worded(figures, ("largest_shift", *names))
 
 
-def tiles(figures: dict[str, float]) -> str:
+def tiles(headlines: list[tuple[str, str, str]]) -> str:
     return "".join(
         f"<div><dt>{label}</dt><dd>{value}<small>{meaning}</small></dd></div>"
-        for label, value, meaning in headlines(figures)
+        for label, value, meaning in headlines
     )
 
 
@@ -98,7 +98,7 @@ def reasons_table(track: Track) -> str:
         (reason[:200], duration(epochs * track.interval_s))
         for reason, epochs in track.reasons.most_common()
     ]
-    return _table(("Why fixes were not phase-tracked", "Time"), rows) if rows else ""
+    return table(("Why fixes were not phase-tracked", "Time"), rows) if rows else ""
 
 
 def shifts_table(track: Track, comparison: Comparison | None) -> str:
@@ -116,7 +116,7 @@ def shifts_table(track: Track, comparison: Comparison | None) -> str:
             )
         )
     errors = ("Error on the Earth before", "After") if comparison else ()
-    return _table(("UTC", "From the start", "Size", "Way", *errors), rows)
+    return table(("UTC", "From the start", "Size", "Way", *errors), rows)
 
 
 def _errors_beside(jump: Jump, comparison: Comparison) -> list[str]:
@@ -139,7 +139,7 @@ def satellites_table(totals: dict[str, Counter[str]]) -> str:
             (name, count(uses.total()), *shares, *map(count, (uses[REPAIRED], uses[SLIPPED])))
         )
     names = ("Epochs", "Hold", "Drop", "No phase", "Unused", "Repaired", "Not repaired")
-    return _table(("Satellite", *names), rows)
+    return table(("Satellite", *names), rows)
 
 
 def _worded(figures: dict[str, float], names: Iterable[str]) -> list[tuple[str, str, str]]:
@@ -151,7 +151,7 @@ def _worded(figures: dict[str, float], names: Iterable[str]) -> list[tuple[str, 
     ]
 
 
-def _table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+def table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
     def cells(first: str, *others: str) -> str:
         numbers = "".join(f"<td>{escape(text)}</td>" for text in others)
         return f"<tr><th>{escape(first)}</th>{numbers}</tr>"

@@ -18,7 +18,7 @@ COLUMNS = 900
 
 
 @dataclass(frozen=True, slots=True)
-class _Panel:
+class Panel:
     title: str
     bound_m: Floats  # at the track's epochs
     error_m: Floats | None  # at the comparison's
@@ -35,8 +35,9 @@ def time_plot(track: Track, comparison: Comparison | None) -> str:
     frames = track.frame[track.frame > 0]
     shifts_s = track.elapsed_s[track.frame > 0][1:][np.diff(frames) != 0][:COLUMNS]
     error_s = None if comparison is None else comparison.time_gps_s - track.time_gps_s[0]
+    times = track.elapsed_s / unit_s, None if error_s is None else error_s / unit_s
     for axes, panel in zip(rows, panels, strict=True):
-        _draw(axes, panel, track.elapsed_s / unit_s, None if error_s is None else error_s / unit_s)
+        draw_panel(axes, panel, *times, duration_s / unit_s)
         axes.vlines(shifts_s / unit_s, *axes.get_ylim(), colors=drawing.MUTED, linestyles=":")
     _quality_strip(strip, track, duration_s / unit_s)
     drawing.label_time(strip, duration_s)
@@ -57,7 +58,7 @@ def _column_starts(times: Floats, end: float) -> Ints:
     return np.flatnonzero(np.diff(np.floor(times / end * COLUMNS), prepend=-np.inf))
 
 
-def _panels(track: Track, comparison: Comparison | None) -> list[_Panel]:
+def _panels(track: Track, comparison: Comparison | None) -> list[Panel]:
     relative_m = up_m = absolute_m = None
     if comparison is not None:
         relative_m = np.hypot(*comparison.relative_enu_m[:, :2].T)
@@ -67,14 +68,15 @@ def _panels(track: Track, comparison: Comparison | None) -> list[_Panel]:
     started = np.ones_like(track.quality)
     started[: np.argmax(track.quality == Quality.PHASE)] = np.nan
     return [
-        _Panel("Horizontal, from the start", CIRCLE_95 * track.sigma_rel_m * started, relative_m),
-        _Panel("Height, from the start", LINE_95 * track.sigma_rel_up_m * started, up_m, True),
-        _Panel("Horizontal, on the Earth", CIRCLE_95 * track.sigma_abs_m, absolute_m),
+        Panel("Horizontal, from the start", CIRCLE_95 * track.sigma_rel_m * started, relative_m),
+        Panel("Height, from the start", LINE_95 * track.sigma_rel_up_m * started, up_m, True),
+        Panel("Horizontal, on the Earth", CIRCLE_95 * track.sigma_abs_m, absolute_m),
     ]
 
 
-def _draw(axes: Axes, panel: _Panel, bound_times: Floats, error_times: Floats | None) -> None:
-    end = float(bound_times[-1])
+def draw_panel(
+    axes: Axes, panel: Panel, bound_times: Floats, error_times: Floats | None, end: float
+) -> None:
     times, _, bound_m = extremes(bound_times, panel.bound_m, end)
     signed = panel.signed and panel.error_m is not None
     floor_m = -bound_m if signed else 0

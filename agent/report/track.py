@@ -10,9 +10,11 @@ from operator import attrgetter
 import msgspec
 import numpy as np
 
-from agent.payloads import SCHEMA_VERSION, FixPayload
+from agent.payloads import SCHEMA_VERSION
+from agent.replay.trial.fields import TrackLine
 from agent.report.history import SatelliteHistory
 from agent.report.outages import OutageTally
+from agent.report.rtk_history import RtkHistory
 from agent.report.shifts import ShiftTally
 from drivers.errors import InputError
 from drivers.text import read_lines
@@ -23,7 +25,7 @@ from estimator.gpstime import WEEK_S
 MAX_FIXES = 5_000_000  # nearly three days at 20 Hz
 _MOST_REASONS = 20
 _MOST_DAMAGED_AT_START = 100  # lines, past which it is some other kind of file
-_DECODER = msgspec.json.Decoder(FixPayload)
+_DECODER = msgspec.json.Decoder(TrackLine)
 _WILD = 1e7
 _LAST_GPS_S = 10_000 * WEEK_S
 _SCHEMA = re.compile(r'\s*{\s*"schema":\s*([0-9]{1,9})\b')
@@ -60,6 +62,7 @@ class Track:
     satellites: SatelliteHistory
     outages: OutageTally
     shifts: ShiftTally
+    rtk: RtkHistory
     damaged_lines: int
 
     @property
@@ -77,7 +80,7 @@ class Track:
 
 def read_track(path: str) -> Track:
     values, reasons, history = array("d"), Counter[str](), SatelliteHistory()
-    outages, shifts = OutageTally(), ShiftTally()
+    outages, shifts, rtk = OutageTally(), ShiftTally(), RtkHistory()
     last_gps_s, count, damaged, first_damage = 0.0, 0, 0, ""
     for number, line in enumerate(read_lines(path), 1):
         if not line.strip():
@@ -108,6 +111,7 @@ def read_track(path: str) -> Track:
         if fix.satellites:
             history.add(fix.time_gps_s, fix.satellites)
         outages.add(fix)
+        rtk.add(fix)
     if not count:
         raise InputError(f"{path} has no fixes as lines of JSON{first_damage}: {_MAKE_ONE}")
     names = ("time_gps_s", "quality", "frame", "frame_earth", *_POSITION_FIELDS)
@@ -118,6 +122,7 @@ def read_track(path: str) -> Track:
         satellites=history,
         outages=outages,
         shifts=shifts,
+        rtk=rtk,
         damaged_lines=damaged,
     )
     if np.count_nonzero(track.positioned) < 2:
@@ -126,7 +131,7 @@ def read_track(path: str) -> Track:
     return track
 
 
-def _decoded(line: str, path: str) -> FixPayload:
+def _decoded(line: str, path: str) -> TrackLine:
     if (schema := _SCHEMA.match(line)) and int(schema[1]) > SCHEMA_VERSION:
         raise InputError(f"{path} is from a newer phasefix (schema {schema[1]}): upgrade this one")
     fix = _DECODER.decode(line)
@@ -139,4 +144,6 @@ def _decoded(line: str, path: str) -> FixPayload:
         raise ValueError("the velocity is out of range")
     if max(fix.outages_healed or 0, fix.outages_unhealed or 0) > _WILD:
         raise ValueError("a count of outages is out of range")
+    if (fix.rtk_false_fixes or 0) > _WILD:
+        raise ValueError("the count of false fixes is out of range")
     return fix

@@ -1,9 +1,10 @@
 // The details of the chosen robot.
 
-import { QUALITIES, STATES, UNKNOWN, add, amount, bound, duration, find, sentence, settling, write } from "./words.js";
+import { QUALITIES, STATES, UNKNOWN, add, amount, bound, duration, find, rtkFixAge, rtkState, sentence, settling, write } from "./words.js";
 
 function frameKind(fix) {
   if (fix.frame_lost) return "lost";
+  if (fix.frame_rtk) return "RTK base";
   if (fix.frame_known) return "known";
   if (fix.frame_earth) return "Earth";
   return fix.frame_far ? "far off" : "start";
@@ -34,12 +35,21 @@ const FIELDS = {
   "Last fix, UTC": ({ fix }) => fix?.time.slice(11, 19),
 };
 
+// Only for a robot that has RTK on.
+const RTK_FIELDS = {
+  RTK: (rtk) => sentence(rtkState(rtk)),
+  "Last RTK fix": (rtk) => sentence(rtkFixAge(rtk)),
+  "False fixes refused": (rtk) => rtk.false_fixes,
+};
+
 const card = find("#card");
-const values = Object.entries(FIELDS).map(([label, read]) => {
-  const pair = add(find("dl", card), "div");
-  write(add(pair, "dt"), label);
-  return [add(pair, "dd"), read];
-});
+const [values, rtkValues] = [FIELDS, RTK_FIELDS].map((fields) =>
+  Object.entries(fields).map(([label, read]) => {
+    const pair = add(find("dl", card), "div");
+    write(add(pair, "dt"), label);
+    return [add(pair, "dd"), read];
+  }),
+);
 
 export function showCard(robot, details) {
   card.hidden = !robot;
@@ -49,4 +59,8 @@ export function showCard(robot, details) {
   write(find(".badge", card), STATES[robot.state]);
   write(find(".reason", card), sentence(robot.reason) || settling(robot));
   for (const [node, read] of values) write(node, String(read({ robot, ...details }) ?? UNKNOWN));
+  for (const [node, read] of rtkValues) {
+    node.parentNode.hidden = !robot.rtk;
+    write(node, robot.rtk ? String(read(robot.rtk)) : "");
+  }
 }

@@ -1,6 +1,6 @@
 // The counts and the sortable list.
 
-import { QUALITIES, STATES, add, bound, duration, find, isLive, sentence, settling, write } from "./words.js";
+import { QUALITIES, STATES, add, bound, duration, find, isLive, rtkLine, sentence, settling, write } from "./words.js";
 
 const PAGE_ROWS = 100;
 const URGENCY = Object.keys(STATES);
@@ -90,6 +90,8 @@ export class List {
       write(row.error, bound(robot.sigma_rel_m));
       write(row.heard, isLive(robot) && robot.silent_s < 2 ? "now" : duration(robot.silent_s));
       write(row.reason, sentence(robot.reason) || settling(robot) || (QUALITIES[robot.quality] ?? ""));
+      row.rtk.hidden = !(robot.rtk && isLive(robot));
+      write(row.rtk, row.rtk.hidden ? "" : rtkLine(robot.rtk));
       if (before.nextElementSibling !== row.body) before.after(row.body);
       before = row.body;
     }
@@ -101,9 +103,9 @@ export class List {
     write(add(add(line, "td"), "button", "name"), name);
     const badge = add(add(line, "td"), "span", "badge");
     const [error, heard] = [add(line, "td"), add(line, "td")];
-    const reason = Object.assign(add(add(body, "tr"), "td", "reason"), { colSpan: 4 });
+    const [reason, rtk] = ["reason", "rtk"].map((kind) => Object.assign(add(add(body, "tr"), "td", kind), { colSpan: 4 }));
     body.addEventListener("click", () => this.#choose(name));
-    this.#rows.set(name, { body, badge, error, heard, reason });
+    this.#rows.set(name, { body, badge, error, heard, reason, rtk });
     return this.#rows.get(name);
   }
 }

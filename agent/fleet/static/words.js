@@ -3,6 +3,7 @@
 export const RADIUS_95 = 1.73; // of the 95 % circle, in RMS horizontal errors
 export const STATES = { error: "Fault", offline: "Offline", stale: "Stale", warning: "Warning", ok: "OK" };
 export const QUALITIES = { 0: "No position", 1: "Code only", 5: "Carrier phase", 6: "Dead reckoning" };
+const RTK_STATES = new Map([["old", "old corrections"], ["none", "no solution"]]);
 export const UNKNOWN = "–";
 
 export const find = (selector, within = document) => within.querySelector(selector);
@@ -33,6 +34,17 @@ export function bound(sigma_m) {
 
 export function settling(robot) {
   return robot.frame_earth ? `Earth frame, settled to ${bound(robot.sigma_abs_m)}` : "";
+}
+
+export const rtkState = (rtk) => RTK_STATES.get(rtk.state) ?? rtk.state.replaceAll("_", " ");
+export const rtkFixAge = (rtk) => (rtk.fix_age_s == null ? "never" : rtk.fix_age_s < 2 ? "now" : `${duration(rtk.fix_age_s)} ago`);
+
+export function rtkLine(rtk) {
+  const parts = [`RTK: ${rtkState(rtk)}`];
+  if (rtk.state !== "fixed") parts.push(rtk.fix_age_s == null ? "no fix yet" : `last fix ${duration(rtk.fix_age_s)} ago`);
+  if (rtk.frame_rtk) parts.push("base's frame");
+  if (rtk.false_fixes) parts.push(`${rtk.false_fixes} false ${rtk.false_fixes === 1 ? "fix" : "fixes"} refused`);
+  return parts.join(" · ");
 }
 
 export function duration(span_s) {
