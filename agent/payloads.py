@@ -152,6 +152,15 @@ class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
         _Size | UnsetType | None, _say("Of the corrections that the receiver has. Only with RTK on")
     ] = UNSET
     rtk_station: Annotated[_Count | UnsetType | None, _say("Their base's id. Likewise")] = UNSET
+    corrections_problem: Annotated[
+        str | UnsetType | None, _say("What is wrong with rtk.corrections. Only if that is set")
+    ] = UNSET
+    corrections_passed: Annotated[
+        _Count | UnsetType, _say("RTCM frames written to the receiver. Likewise")
+    ] = UNSET
+    corrections_dropped: Annotated[
+        _Count | UnsetType, _say("Those that were damaged, refused or too late. Likewise")
+    ] = UNSET
     receiver_connected: Annotated[bool, _say("The receiver's port is open")] = False
     receiver_problem: Annotated[str | None, _say("What is wrong with the receiver")] = None
     receiver_rate_hz: Annotated[float | None, _say("Measured rate of epochs")] = None

@@ -12,7 +12,7 @@ import re
 import sys
 from pathlib import Path
 
-from agent.config.loading import config_from_values, values_from_toml, without_logins
+from agent.config.loading import config_from_values, values_from_toml
 from agent.config.schema import Config
 from agent.errors import UsageError
 from drivers.errors import InputError
@@ -21,11 +21,20 @@ from drivers.text import read_text
 CONFIG = "phasefix.toml"
 ERROR_NOTE = "phasefix-error.txt"
 ADOPTED_NOTE = "phasefix-adopted.txt"
-CREDENTIALS = ("mqtt-password", "mqtt-ca", "mqtt-cert", "mqtt-key")
+CREDENTIALS = ("mqtt-password", "mqtt-ca", "mqtt-cert", "mqtt-key", "ntrip-password", "ntrip-ca")
 STATE = Path("/var/lib/phasefix")
 
 _MAX_CHARACTERS = 500_000
 _HIDDEN_FROM_SERVICE = ("/home", "/root", "/tmp")
+_SECRET_FILES = {  # with the credential that replaces each
+    "mqtt.password_file": "mqtt-password",
+    "mqtt.key_file": "mqtt-key",
+    "rtk.password_file": "ntrip-password",
+}
+# A caster's user belongs in its address, and stays. The last choice is any other URL's login.
+_LOGIN = re.compile(
+    r"""(corrections["']?[ \t]*=[ \t]*["']?(?:\w+://)?+[^\s:"]*)(?::[^"\n]*)?(@)|(://)\S*@"""
+)
 _SECRET_VALUE = re.compile(
     r"""((?:pass(?:word|wd|phrase)?|pwd|secret|token)["']?[ \t]*[=:]).*""", re.IGNORECASE
 )
@@ -71,7 +80,7 @@ def _named(boot: Path, pattern: str) -> list[Path]:
 def _withdraw_credentials(boot: Path, waiting: Path) -> list[str]:
     """Takes every sound one off the boot partition before it complains of the others."""
     names, faults = [], []
-    for path in _named(boot, r"phasefix-mqtt-.*"):
+    for path in _named(boot, r"phasefix-(mqtt|ntrip)-.*"):
         name = path.name.lower().removeprefix("phasefix-").partition(".")[0]
         try:
             text = _credential_text(path, name)
@@ -92,9 +101,9 @@ def _credential_text(path: Path, name: str) -> str:
         known = ", ".join(f"phasefix-{each}" for each in CREDENTIALS)
         raise InputError(f"{path} should be named one of {known}")
     text = read_text(path, _MAX_CHARACTERS).strip("\n")
-    if name == "mqtt-password" and "\n" in text:
+    if name.endswith("-password") and "\n" in text:
         raise InputError(f"{path} must hold the password alone, on one line")
-    if name != "mqtt-password" and text and "-----BEGIN " not in text:
+    if not name.endswith("-password") and text and "-----BEGIN " not in text:
         raise InputError(f"{path} must be in PEM form, with a -----BEGIN line")
     return text + "\n"
 
@@ -132,10 +141,12 @@ def _check_paths(config: Config, boot: Path) -> None:
         "mqtt.ca_file": config.mqtt.ca_file,
         "mqtt.cert_file": config.mqtt.cert_file,
         "mqtt.key_file": config.mqtt.key_file,
+        "rtk.password_file": config.rtk.password_file,
+        "rtk.ca_file": config.rtk.ca_file,
     }
     for key, path in ((key, Path(name)) for key, name in files.items() if name):
-        if key in ("mqtt.password_file", "mqtt.key_file") and path.is_relative_to(boot):
-            name = "phasefix-" + key.replace(".", "-").removesuffix("_file")
+        if key in _SECRET_FILES and path.is_relative_to(boot):
+            name = f"phasefix-{_SECRET_FILES[key]}"
             raise UsageError(f"{key}: a secret can't stay here; name it {name} and remove the key")
         if not (path.is_absolute() and path.is_file()):
             raise UsageError(f"{key}: the board has no such file; give its full path on the board")
@@ -145,7 +156,7 @@ def _check_paths(config: Config, boot: Path) -> None:
 
 def _without_secrets(text: str, *, in_comments_only: bool = False) -> str:
     def clean(part: str) -> str:
-        return _SECRET_VALUE.sub(r'\1 ""', without_logins(part))
+        return _SECRET_VALUE.sub(r'\1 ""', _LOGIN.sub(r"\1\2\3", part))
 
     if in_comments_only:
         return re.sub(r"(?m)^[ \t]*#.*", lambda comment: clean(comment[0]), text)

@@ -123,8 +123,8 @@ def _flatten(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[st
 def _key(name: str) -> Key:
     if name in keys():
         return keys()[name]
-    if name == "mqtt.password":
-        raise ValueError("mqtt.password is no key: put it in a file, named by mqtt.password_file")
+    if name in ("mqtt.password", "rtk.password"):
+        raise ValueError(f"{name} is no key: put it in a file, named by {name}_file")
     if name in sections():
         raise ValueError(f"{name} is a section, with keys such as {nearest_key(name + '.')}")
     if not _KEY_NAME.fullmatch(name):

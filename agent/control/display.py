@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from msgspec import UNSET
 
-from agent.control.protocol import Status
+from agent.control.protocol import CorrectionsLink, Status
 from agent.frame_words import frame_words
 from agent.payloads import INTEGRITIES, RTK_STATES, FixPayload, HealthPayload
 from estimator.fix import USE_WORDS, OdometryState
@@ -28,6 +28,11 @@ def status_text(status: Status, width: int = 100) -> str:
     )
 
 
+def corrections_words(link: CorrectionsLink) -> str:
+    last = "none yet" if link.age_s is None else f"the last came {link.age_s:.1f} s ago"
+    return f"from {link.source}: {link.passed} frames passed on, {link.dropped} dropped; {last}"
+
+
 def _rows(status: Status) -> Iterator[tuple[str, str]]:
     health, fix = status.health, status.fix
     yield "State", f"{_STATES[health.quality]} (quality {health.quality}); health: {health.level}"
@@ -39,6 +44,8 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
             yield "Last shift", f"{shift.words} at {shift.time}"
         yield from _satellite_rows(fix)
     yield from _rtk_rows(health)
+    if status.corrections:
+        yield "Corrections", corrections_words(status.corrections)
     yield from _receiver_rows(status)
     rate = f"; {health.wheels_rate_hz:.0f} frames a second" if health.wheels_rate_hz else ""
     idle = rate and not health.satellites_seen and health.odometry == "absent"

@@ -89,6 +89,14 @@ class BrokerLink(Struct, frozen=True):
     problem: str | None
 
 
+class CorrectionsLink(Struct, frozen=True):
+    source: str  # `rtk.corrections`, with no login
+    age_s: float | None  # since a frame came
+    passed: int  # frames written to the receiver's port
+    dropped: int
+    problem: str | None
+
+
 class Status(Struct, frozen=True, kw_only=True):
     """What `phasefix status --json` prints."""
 
@@ -101,6 +109,7 @@ class Status(Struct, frozen=True, kw_only=True):
     calibrations: tuple[Calibration, ...]
     points: dict[str, KnownPoint]
     last_shift: Shift | None = None  # since the agent's start
+    corrections: CorrectionsLink | None = None  # None if none are passed on
 
 
 class Reply(Struct, frozen=True, omit_defaults=True):

@@ -7,6 +7,7 @@ from agent.config.schema import Config
 from agent.control.client import NoAgentError, ask_status
 from agent.control.protocol import Status
 from agent.doctor.account import Account, agents_account
+from agent.doctor.corrections import corrections_findings
 from agent.doctor.disk import disk_finding
 from agent.doctor.findings import Finding, Verdict, judged
 from agent.doctor.port import port_faults
@@ -36,6 +37,7 @@ def examine(
 
     checks = (
         _receiver(config, account, status, is_free, list_ports),
+        corrections_findings(config, status, is_free),
         _wheels(config, account, status, is_free),
         _broker(config, status),
     )
@@ -73,14 +75,14 @@ def _receiver(
     if status is not None:
         observed = Observed.by_agent(status)
     elif is_free and not faults:
-        observed = try_receiver(settings, list_ports, config.estimator.bands == "auto")
+        observed = try_receiver(settings, list_ports, config.estimator.bands == "auto", config.rtk)
     else:
         why = "not tried until the port is mended" if faults else _LEFT_ALONE
         yield Finding(Verdict.SKIPPED, "receiver", why)
         return
     if observed.link.port is not None and not faults:
         yield Finding(Verdict.OK, "port", observed.link.port)
-    yield from receiver_findings(observed, settings)
+    yield from receiver_findings(observed, settings, config.rtk)
 
 
 def _wheels(

@@ -11,9 +11,11 @@ import msgspec
 
 from agent.control.protocol import ReceiverLink, Status
 from agent.doctor.findings import Finding, Verdict, judged
+from drivers.corrections.settings import NO_RTK, RtkSettings
 from drivers.receiver.bands import baud_needed
 from drivers.receiver.devices import UsbPort
 from drivers.receiver.link import Receiver
+from drivers.receiver.rtk import added_bytes_s
 from drivers.receiver.settings import ReceiverSettings
 from estimator.measurements import Epoch
 
@@ -35,11 +37,14 @@ class Observed:
 
 
 def try_receiver(
-    settings: ReceiverSettings, list_ports: Callable[[], list[UsbPort]], second_band: bool
+    settings: ReceiverSettings,
+    list_ports: Callable[[], list[UsbPort]],
+    second_band: bool,
+    rtk: RtkSettings,
 ) -> Observed:
     """Does to the receiver what the agent would, and watches it for a few seconds."""
     satellites = 0
-    with closing(Receiver(settings, list_ports, second_band)) as receiver:
+    with closing(Receiver(settings, list_ports, second_band, rtk)) as receiver:
         start_mono_s = time.monotonic()
         end_mono_s, is_measuring = start_mono_s + _LONGEST_S, False
         while True:
@@ -55,7 +60,9 @@ def try_receiver(
             select.select([descriptor], [], [], 0.1)
 
 
-def receiver_findings(observed: Observed, settings: ReceiverSettings) -> Iterator[Finding]:
+def receiver_findings(
+    observed: Observed, settings: ReceiverSettings, rtk: RtkSettings = NO_RTK
+) -> Iterator[Finding]:
     link = observed.link
     if link.model is not None:
         yield _firmware(link.model, link.firmware or "")
@@ -65,7 +72,8 @@ def receiver_findings(observed: Observed, settings: ReceiverSettings) -> Iterato
     if link.problem is not None:
         return
     if link.baud is not None:
-        yield _capacity(link, settings.rate_hz if settings.configure else observed.rate_hz or 1.0)
+        rate_hz = settings.rate_hz if settings.configure else observed.rate_hz or 1.0
+        yield _capacity(link, baud_needed(rate_hz, other_bytes_s=added_bytes_s(rtk, rate_hz)))
     seen = f"{observed.satellites} satellites"
     is_blind = observed.satellites < _FEWEST_SATELLITES
     mend = "put the antenna under open sky, check its cable, and allow a minute after power-up"
@@ -83,10 +91,10 @@ def _firmware(model: str, firmware: str) -> Finding:
     return Finding(Verdict.OK, "firmware", named)
 
 
-def _capacity(link: ReceiverLink, rate_hz: float) -> Finding:
+def _capacity(link: ReceiverLink, needed_baud: float) -> Finding:
     assert link.baud is not None
     text = f"{link.baud} baud" + (f", {link.link_load:.0%} used" if link.link_load else "")
-    if link.baud >= baud_needed(rate_hz):
+    if link.baud >= needed_baud:
         return Finding(Verdict.OK, "link", text)
     mend = "use USB, run the UART at 460800 baud, or lower the rate"
     return Finding(Verdict.WARNING, "link", f"{text}, too slow for a full sky on two bands: {mend}")

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 import msgspec
 
 from agent.config.schema import HealthSettings
-from agent.control.protocol import BrokerLink, Problem, ReceiverLink, Status
+from agent.control.protocol import BrokerLink, CorrectionsLink, Problem, ReceiverLink, Status
 from agent.live.parts import Parts
 from agent.live.positioner import Positioner
 from agent.live.rtk_health import rtk_warning
@@ -59,6 +59,7 @@ class Monitor:
         parts, positioner, vitals = self._parts, self._positioner, self.vitals
         receiver, wheels = parts.receiver.status(now_mono_s), parts.wheels.status(now_mono_s)
         broker = parts.publisher.status(now_mono_s) if parts.publisher else None
+        relay = self._corrections(now_mono_s)
         fix = positioner.fix or self._tracker.no_position(0.0)
         now_gps_s, seen_mono_s = parts.clock.gps_s(now_mono_s), positioner.position_mono_s
         latencies_s, uses = positioner.latencies_s, positioner.uses.tolist()
@@ -107,6 +108,9 @@ class Monitor:
             disk_free_mb=vitals.disk_free_mb,
             correction_age_s=_rounded(fix.rtk.correction_age_s, 1) if fix.rtk else msgspec.UNSET,
             rtk_station=fix.rtk.station if fix.rtk else msgspec.UNSET,
+            corrections_problem=relay.problem if relay else msgspec.UNSET,
+            corrections_passed=relay.passed if relay else msgspec.UNSET,
+            corrections_dropped=relay.dropped if relay else msgspec.UNSET,
             **rtk_fields(fix),
         )
 
@@ -124,7 +128,13 @@ class Monitor:
             calibrations=self._tracker.snapshot().calibrations,
             points=dict(self._store.points),
             last_shift=self._positioner.chronicle.last_shift,
+            corrections=self._corrections(now_mono_s),
         )
+
+    def _corrections(self, now_mono_s: float) -> CorrectionsLink | None:
+        if (relay := self._parts.relay) is None:
+            return None
+        return msgspec.convert(relay.status(now_mono_s), CorrectionsLink, from_attributes=True)
 
     def _lag(self, now_mono_s: float) -> str | None:
         pacer = self._positioner.pacer
@@ -160,6 +170,7 @@ class Monitor:
             and (why := self._tracker.estimator.start_refusal)
         ):
             yield f"origin.start is not used: {why}"
+        yield parts.relay.status(now_mono_s).problem if parts.relay else None
         yield rtk_warning(fix)
         yield from self._trust.warnings(fix)
         yield parts.outputs.status(now_mono_s).problem

@@ -58,14 +58,18 @@ class Agent:
         self._control.poll(clock(), set())
 
     def wait(self, timeout_s: float = TICK_S) -> set[int]:
-        """The descriptors that can be read. They change as devices come and go."""
+        """The descriptors that are ready. They change as devices come and go."""
+        receiver, relay = self._parts.receiver, self._parts.relay
         poller = select.poll()
-        for descriptor in (self._parts.receiver.fileno(), *self._control.filenos()):
-            if descriptor is not None:
-                poller.register(descriptor, select.POLLIN)
+        if (port := receiver.fileno()) is not None:
+            poller.register(port, select.POLLIN | select.POLLOUT * receiver.outbox.is_blocked)
+        for descriptor in (*self._control.filenos(), *(relay.filenos() if relay else ())):
+            poller.register(descriptor, select.POLLIN)
         return {descriptor for descriptor, _ in poller.poll(timeout_s * 1e3)}
 
     def turn(self, readable: set[int]) -> None:
+        if self._parts.relay:  # first, as it is quick and an epoch is not
+            self._parts.relay.poll(readable, self._clock())
         had_epoch = self.positioner.poll(self._clock())
         now_mono_s = self._clock()
         self._control.poll(now_mono_s, readable)

@@ -14,6 +14,7 @@ from drivers.wheels.link import Wheels
 
 if TYPE_CHECKING:
     from agent.mqtt.publisher import Publisher
+    from drivers.corrections.relay import Relay
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +25,7 @@ class Parts:
     poses: Poses
     outputs: Outputs
     publisher: "Publisher | None"
+    relay: "Relay | None"  # of corrections
 
     def threads_alive(self) -> dict[str, bool]:
         own = {"CAN": self.wheels.alive(), "NMEA": self.outputs.alive()}
@@ -31,7 +33,7 @@ class Parts:
 
     def close(self, timeout_s: float) -> None:
         """All at once, so that several stuck ones cost no more time than one."""
-        parts = (self.receiver, self.wheels, self.poses, self.outputs, self.publisher)
+        parts = (self.receiver, self.wheels, self.poses, self.outputs, self.publisher, self.relay)
         closers = [threading.Thread(target=part.close, daemon=True) for part in parts if part]
         end_mono_s = time.monotonic() + timeout_s
         for closer in closers:
@@ -50,5 +52,11 @@ def open_parts(config: Config) -> Parts:
 
         publisher = Publisher(config.mqtt, config.state.path())
     second_band = config.estimator.bands == "auto"
-    receiver = Receiver(config.receiver, second_band=second_band, rtk=config.rtk.enabled)
-    return Parts(clock, receiver, wheels, poses, Outputs(config.nmea), publisher)
+    receiver = Receiver(config.receiver, second_band=second_band, rtk=config.rtk)
+    outputs = Outputs(config.nmea, keeps_input=config.rtk.by_outputs)
+    relay = None
+    if config.rtk.corrections:
+        from drivers.corrections.relay import Relay
+
+        relay = Relay(config.rtk, receiver, outputs, clock)
+    return Parts(clock, receiver, wheels, poses, outputs, publisher, relay)

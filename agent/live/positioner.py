@@ -58,6 +58,8 @@ class Positioner:
                 self._recorder.add(Broadcast(Messages.of([message])))
                 self._tracker.feed(message)
         self._tell_silence(self._clock())
+        if self._parts.relay:
+            self._parts.relay.locate(self.fix, received.data)
         return epochs > 0
 
     def poll_odometry(self, now_mono_s: float) -> None:

@@ -7,7 +7,7 @@ import os
 import termios
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -58,6 +58,15 @@ class Output:
 
     def poll(self, now_mono_s: float) -> None:
         self._use(lambda sink: sink.poll(now_mono_s), now_mono_s)
+
+    def filenos(self) -> list[int]:
+        return self._sink.filenos() if self._sink else []
+
+    def read(self, readable: set[int], now_mono_s: float) -> dict[Hashable, bytes]:
+        written: dict[Hashable, bytes] = {}
+        if self._sink is not None:
+            self._use(lambda sink: written.update(sink.read(readable)), now_mono_s)
+        return written
 
     def status(self, now_mono_s: float) -> OutputStatus:
         sink, problem = self._sink, self._fault

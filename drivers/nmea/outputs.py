@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -30,9 +30,17 @@ class OutputsStatus:
 
 
 class Outputs:
-    def __init__(self, settings: NmeaSettings) -> None:
-        self._outputs = [_output(name, settings) for name in settings.outputs]
+    """With `keeps_input`, what readers write back is not discarded, but left for `read`."""
+
+    def __init__(self, settings: NmeaSettings, keeps_input: bool = False) -> None:
+        self._outputs = [_output(name, settings, keeps_input) for name in settings.outputs]
+        self._two_way = [one for one in self._outputs if isinstance(one, Output) and keeps_input]
         self._polled_mono_s = -math.inf
+
+    @property
+    def is_two_way(self) -> bool:
+        """Whether any reader could be heard."""
+        return bool(self._two_way)
 
     def send(self, sentences: Sequence[bytes], now_mono_s: float) -> None:
         if sentences:
@@ -45,6 +53,14 @@ class Outputs:
             self._polled_mono_s = now_mono_s
             for output in self._outputs:
                 output.poll(now_mono_s)
+
+    def filenos(self) -> list[int]:
+        return [fd for output in self._two_way for fd in output.filenos()]
+
+    def read(self, readable: set[int], now_mono_s: float) -> dict[Hashable, bytes]:
+        """What each reader has written back, be it nothing. One that has left is left out."""
+        each = (output.read(readable, now_mono_s) for output in self._two_way)
+        return {reader: data for written in each for reader, data in written.items()}
 
     def status(self, now_mono_s: float) -> OutputsStatus:
         each = tuple(output.status(now_mono_s) for output in self._outputs)
@@ -60,15 +76,17 @@ class Outputs:
             output.close(max(end_mono_s - time.monotonic(), 0.0))
 
 
-def _output(name: str, settings: NmeaSettings) -> Output | BackgroundOutput:
+def _output(name: str, settings: NmeaSettings, keeps_input: bool) -> Output | BackgroundOutput:
     target = parse_target(name)
     match target.kind:
         case "pty":
-            return Output(name, partial(PtySink, Path(target.place)))
+            return Output(name, partial(PtySink, Path(target.place), keeps_input=keeps_input))
         case "serial":
-            return Output(name, partial(SerialSink, target.place, target.baud))
+            serial = partial(SerialSink, target.place, target.baud, keeps_input=keeps_input)
+            return Output(name, serial)
         case "tcp":
-            return Output(name, partial(TcpSink, target.place, target.port))
+            tcp = partial(TcpSink, target.place, target.port, keeps_input=keeps_input)
+            return Output(name, tcp)
         case "udp":
             udp = partial(UdpSink, target.place, target.port)
             return BackgroundOutput(Output(name, udp), STALE_S)

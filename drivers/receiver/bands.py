@@ -10,7 +10,7 @@ from drivers.receiver.identity import Identity
 
 _RAWX_BYTES, _SIGNAL_BYTES = 24, 32
 _SFRBX_BYTES_S = 1_000
-_BITS_PER_BYTE = 10
+BITS_PER_BYTE = 10
 _TWO_BAND_SKY = 72  # signals; an F9P's logs hold up to 68
 _THREE_BAND_SKY = 120  # an X20's log holds 77, of three systems
 
@@ -24,13 +24,14 @@ SYSTEMS = ("GPS", "GAL", "BDS", "QZSS", "GLO")
 GPS_L5, L5_HEALTH_KEY = "GPS_L5", "CFG-SIGNAL-HEALTH_L5"
 
 
-def baud_needed(rate_hz: float, signals: int = _TWO_BAND_SKY) -> float:
-    """For RAWX and SFRBX."""
-    return _BITS_PER_BYTE * (rate_hz * (_RAWX_BYTES + _SIGNAL_BYTES * signals) + _SFRBX_BYTES_S)
+def baud_needed(rate_hz: float, signals: int = _TWO_BAND_SKY, other_bytes_s: float = 0) -> float:
+    """For RAWX, SFRBX and those other bytes."""
+    rawx_bytes_s = rate_hz * (_RAWX_BYTES + _SIGNAL_BYTES * signals)
+    return BITS_PER_BYTE * (rawx_bytes_s + _SFRBX_BYTES_S + other_bytes_s)
 
 
-def signals_that_fit(baud: int, rate_hz: float) -> int:
-    epoch_bytes = (baud / _BITS_PER_BYTE - _SFRBX_BYTES_S) / rate_hz
+def signals_that_fit(baud: int, rate_hz: float, other_bytes_s: float = 0) -> int:
+    epoch_bytes = (baud / BITS_PER_BYTE - _SFRBX_BYTES_S - other_bytes_s) / rate_hz
     return max(0, int((epoch_bytes - _RAWX_BYTES) // _SIGNAL_BYTES))
 
 

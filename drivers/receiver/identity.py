@@ -24,6 +24,10 @@ class Identity:
         return "X20" in self.model
 
     @property
+    def has_fusion(self) -> bool:
+        return "F9R" in self.model or self.firmware.startswith("HPS")
+
+    @property
     def has_l5(self) -> bool:
         """An F9P-15B calls itself a ZED-F9P, and only its firmware's name tells it apart."""
         return self.has_three_bands or "L1L5" in self.firmware

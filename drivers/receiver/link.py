@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from drivers.corrections.settings import NO_RTK, RtkSettings
 from drivers.receiver.devices import UsbPort, only_receiver, usb_ports
+from drivers.receiver.outbox import Outbox
 from drivers.receiver.plan import load_keys
 from drivers.receiver.port import DevicePort, UrlPort
 from drivers.receiver.session import Session
@@ -30,6 +32,7 @@ class Received:
 class Receiver:
     """Poll it when `fileno()` is readable, and four times a second in any case.
 
+    While `outbox.is_blocked`, poll it when `fileno()` is writable too.
     A new port may get the old one's descriptor number: `openings` tells them apart.
     `second_band` is what to ask the receiver for; whatever it sends is decoded.
     """
@@ -39,19 +42,21 @@ class Receiver:
         settings: ReceiverSettings,
         list_ports: Callable[[], list[UsbPort]] = usb_ports,
         second_band: bool = True,
-        rtk: bool = False,
+        rtk: RtkSettings = NO_RTK,
     ) -> None:
         self._settings = settings
         self._list_ports = list_ports
         self._second_band = second_band
+        self._rtk = rtk
         self._others: list[Frame] = []
-        self._decoder = UbxDecoder(self._others.append, rtk)
+        self._decoder = UbxDecoder(self._others.append, rtk.enabled)
         self._open: tuple[DevicePort | UrlPort, Session] | None = None
         self._stable: Path | None = None  # another name of the configured port
         self._reopen_mono_s = self._polled_mono_s = -math.inf
         self._problem = "opening the receiver's port"
         self._dead_problem: str | None = None
         self.openings = 0
+        self.outbox = Outbox()
         if settings.configure:
             load_keys()
 
@@ -68,20 +73,30 @@ class Receiver:
             self._dead_problem = None
             self._drop(str(error), now_mono_s)
         if self._open is None:
+            self._flush(now_mono_s)
             return Received(b"", [])
 
         port, session = self._open
         messages = self._decode(data, session, now_mono_s) if data else []
         if port.is_up:
+            baud = session.baud
             request = session.step(data, now_mono_s)
+            if session.baud != baud:
+                self.outbox.forget_begun()
             port.set_baud(session.baud)
             if request:
-                port.write(request)
+                self.outbox.add_request(request)
+            self._flush(now_mono_s)
             if session.is_dead(now_mono_s):
                 self._dead_problem = self.status(now_mono_s).problem
                 self._stable = None  # something else may be in that socket now
                 self._drop(self._dead_problem or self._problem, now_mono_s)
         return Received(data, messages)
+
+    def send_correction(self, frame: bytes, now_mono_s: float) -> None:
+        """An RTCM frame goes whole or not at all, even with `receiver.configure` off."""
+        self.outbox.add_frame(frame, now_mono_s)
+        self._flush(now_mono_s)
 
     def status(self, now_mono_s: float) -> ReceiverStatus:
         counts, reopens = self._decoder.counts, max(self.openings - 1, 0)
@@ -97,6 +112,14 @@ class Receiver:
         if self._open is not None:
             self._open[0].close()
             self._open = None
+            self.outbox.forget_begun()
+
+    def _flush(self, now_mono_s: float) -> None:
+        if self._open is None:
+            self.outbox.hold(now_mono_s)
+        else:
+            port, session = self._open
+            self.outbox.flush(port.write, session.correction_byte_s(now_mono_s), now_mono_s)
 
     def _decode(self, data: bytes, session: Session, now_mono_s: float) -> list[Message]:
         messages = self._decoder.feed(data)
@@ -117,7 +140,8 @@ class Receiver:
         else:
             path, is_usb = self._locate()
             port, line = DevicePort(path, settings.baud), Line(is_usb, can_set_baud=not is_usb)
-        session = Session(settings, line, self._decoder.counts, now_mono_s, self._second_band)
+        counts = self._decoder.counts
+        session = Session(settings, line, counts, now_mono_s, self._second_band, self._rtk)
         self._open = port, session
         self.openings += 1
 

@@ -1,7 +1,7 @@
 """What to set in a receiver, as keys for an F9 or as the older messages for an M8.
 
 Everything goes to RAM, and only the port that we are on is touched. The choice of signals is in
-`bands`.
+`bands`, and what RTK adds in `rtk`.
 """
 
 import importlib
@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 
 from drivers.receiver.exchange import Request
 from drivers.ubx.frames import Kind, encode_frame
@@ -17,8 +18,10 @@ _GET_RAM, _SET_RAM = 0, 1  # a layer's number, and its bit
 _VALGET_ANSWER = bytes([1, _GET_RAM, 0, 0])  # version, layer and position
 _KEY_BYTES = 4
 # On HPG 1.5x with four systems an F9P measures at 10 Hz, but solves at 7, or 5 with corrections.
-# Raw output follows the measurements (interface description, CFG-RATE), and we use no solution.
-_MOST_SOLUTIONS_HZ = 5
+# Raw output follows the measurements (interface description, CFG-RATE).
+MOST_SOLUTIONS_HZ = 5
+SOLUTION_RATE = "CFG-RATE-NAV"
+_RTCM_3_INPUT_BIT = 8 * 12 + 5  # in CFG-PRT: bit 5 of inProtoMask
 
 
 class Interface(IntEnum):
@@ -27,6 +30,18 @@ class Interface(IntEnum):
     UART1 = 1
     UART2 = 2
     USB = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Rates:
+    period_ms: int  # of the measurements
+    epochs_per_solution: int
+    each_second: int  # solutions, which is what the rates of status messages count
+
+    @classmethod
+    def within(cls, rate_hz: int, most_solutions_hz: int) -> "Rates":
+        epochs = math.ceil(rate_hz / most_solutions_hz)
+        return cls(round(1_000 / rate_hz), epochs, round(rate_hz / epochs))
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,52 +116,65 @@ def baud_setting(has_keys: bool, interface: Interface, baud: int) -> Setting:
     return _message_setting("CFG-PRT baud rate", Kind.CFG_PRT, bytes([interface]), 8, value)
 
 
-def settings_for(has_keys: bool, interface: Interface, rate_hz: int) -> list[Setting]:
+def output_setting(
+    has_keys: bool, interface: Interface, kind: Kind, every: int, needed: bool = True
+) -> Setting:
+    if has_keys:
+        return key_setting(f"CFG-MSGOUT-UBX_{kind.name}_{interface.name}", every, needed)
+    name, subject = f"CFG-MSG for {kind.name.replace('_', '-')}", kind.to_bytes(2)
+    return _message_setting(name, Kind.CFG_MSG, subject, 2 + interface, bytes([every]), needed)
+
+
+def rtcm_input_setting(has_keys: bool, interface: Interface) -> Setting:
+    if has_keys:
+        return key_setting(f"CFG-{interface.name}INPROT-RTCM3X", 1)
+    port = poll(Kind.CFG_PRT, bytes([interface]))
+    return Setting("CFG-PRT RTCM 3 input", port, _bit_setter(Kind.CFG_PRT, _RTCM_3_INPUT_BIT))
+
+
+def settings_for(has_keys: bool, interface: Interface, rates: Rates) -> list[Setting]:
     """In the order that gives measurements soonest and never floods the link with NMEA."""
-    plan = _key_settings if has_keys else _message_settings
-    return plan(interface, round(1_000 / rate_hz), rate_hz)
+    return (_key_settings if has_keys else _message_settings)(interface, rates)
 
 
-def _key_settings(interface: Interface, period_ms: int, rate_hz: int) -> list[Setting]:
-    port = interface.name
-    epochs_per_solution = math.ceil(rate_hz / _MOST_SOLUTIONS_HZ)
-    each_second = round(rate_hz / epochs_per_solution)  # status messages count solutions
+def _key_settings(interface: Interface, rates: Rates) -> list[Setting]:
+    output = partial(output_setting, True, interface)
     return [
-        key_setting(f"CFG-{port}OUTPROT-NMEA", 0, needed=False),
-        key_setting(f"CFG-MSGOUT-UBX_RXM_RAWX_{port}", 1),
-        key_setting(f"CFG-MSGOUT-UBX_RXM_SFRBX_{port}", 1),
-        key_setting("CFG-RATE-MEAS", period_ms),
-        key_setting("CFG-RATE-NAV", epochs_per_solution, needed=False),
+        key_setting(f"CFG-{interface.name}OUTPROT-NMEA", 0, needed=False),
+        output(Kind.RXM_RAWX, 1),
+        output(Kind.RXM_SFRBX, 1),
+        key_setting("CFG-RATE-MEAS", rates.period_ms),
+        key_setting(SOLUTION_RATE, rates.epochs_per_solution, needed=False),
         key_setting("CFG-RATE-TIMEREF", 1, needed=False),  # GPS time
-        key_setting(f"CFG-MSGOUT-UBX_MON_RF_{port}", each_second, needed=False),
-        key_setting(f"CFG-MSGOUT-UBX_NAV_STATUS_{port}", each_second, needed=False),
-        key_setting(f"CFG-MSGOUT-UBX_SEC_SIG_{port}", each_second, needed=False),  # from HPG 1.50
+        output(Kind.MON_RF, rates.each_second, needed=False),
+        output(Kind.NAV_STATUS, rates.each_second, needed=False),
+        output(Kind.SEC_SIG, rates.each_second, needed=False),  # from HPG 1.50
         key_setting("CFG-ITFM-ENABLE", 1, needed=False),  # until HPG 1.32
     ]
 
 
-def _message_settings(interface: Interface, period_ms: int, rate_hz: int) -> list[Setting]:
-    def output(kind: Kind, every: int, needed: bool = True) -> Setting:
-        name = f"CFG-MSG for {kind.name.replace('_', '-')}"
-        subject = kind.to_bytes(2)
-        return _message_setting(name, Kind.CFG_MSG, subject, 2 + interface, bytes([every]), needed)
-
-    def detect_jamming(answer: bytes) -> bytes | None:
-        config = int.from_bytes(answer, "little")
-        wanted = config | 1 << 31
-        return None if wanted == config else _message(Kind.CFG_ITFM, _little(wanted, len(answer)))
-
+def _message_settings(interface: Interface, rates: Rates) -> list[Setting]:
+    output = partial(output_setting, False, interface)
     ubx_only = _little(1, 2)
-    rate = _little(period_ms, 2) + _little(1, 2) + _little(1, 2)
+    rate = _little(rates.period_ms, 2) + _little(rates.epochs_per_solution, 2) + _little(1, 2)
     return [
         _message_setting("CFG-PRT", Kind.CFG_PRT, bytes([interface]), 14, ubx_only, needed=False),
         output(Kind.RXM_RAWX, 1),
         output(Kind.RXM_SFRBX, 1),
         _message_setting("CFG-RATE", Kind.CFG_RATE, b"", 0, rate),
-        output(Kind.MON_HW, rate_hz, needed=False),
-        output(Kind.NAV_STATUS, rate_hz, needed=False),
-        Setting("CFG-ITFM", poll(Kind.CFG_ITFM), detect_jamming, needed=False),
+        output(Kind.MON_HW, rates.each_second, needed=False),
+        output(Kind.NAV_STATUS, rates.each_second, needed=False),
+        Setting("CFG-ITFM", poll(Kind.CFG_ITFM), _bit_setter(Kind.CFG_ITFM, 31), needed=False),
     ]
+
+
+def _bit_setter(kind: Kind, bit: int) -> Callable[[bytes], bytes | None]:
+    def change(answer: bytes) -> bytes | None:
+        config = int.from_bytes(answer, "little")
+        wanted = config | 1 << bit
+        return None if wanted == config else _message(kind, _little(wanted, len(answer)))
+
+    return change
 
 
 def _little(value: int, length: int) -> bytes:

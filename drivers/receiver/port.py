@@ -50,10 +50,14 @@ class _Descriptor:
             data += piece
         return data
 
-    def write(self, data: bytes) -> None:
-        """What does not go is lost, and its answer missed; a broken port shows in `read`."""
-        with suppress(OSError):
-            os.write(self._fd, data)
+    def write(self, data: bytes) -> int:
+        """How much of it is dealt with. A broken port swallows all, and shows in `read`."""
+        try:
+            return os.write(self._fd, data)
+        except BlockingIOError:
+            return 0
+        except OSError:
+            return len(data)
 
     def _why_closed(self) -> str:
         return f"{self.name} has gone, or another program reads it: check the receiver's cable"

@@ -3,6 +3,8 @@
 import logging
 import math
 
+from drivers.corrections.settings import NO_RTK, RtkSettings
+from drivers.receiver.bands import BITS_PER_BYTE
 from drivers.receiver.flow import RAWX_GAP_S, Flow
 from drivers.receiver.identity import Identity, read_identity
 from drivers.receiver.plan import Interface
@@ -35,16 +37,19 @@ class Session:
         counts: UbxCounts,
         now_mono_s: float,
         second_band: bool = True,
+        rtk: RtkSettings = NO_RTK,
     ) -> None:
         self._settings = settings
         self._line = line
         self._second_band = second_band
-        self._setup = Setup(settings, line, settings.baud, second_band)
+        self._rtk = rtk
+        self._setup = Setup(settings, line, settings.baud, second_band, rtk)
         self._opened_mono_s = self._set_up_mono_s = now_mono_s
         self._identity: Identity | None = None
         self._interface = Interface.USB if line.is_receivers_usb else None
         self._fault: str | None = None
         self._band_warning: str | None = None
+        self._rtk_warning: str | None = None
         self._waking_to_heed: int | None = 1
         self._radio = Radio()
         self.flow = Flow(counts, now_mono_s)
@@ -52,6 +57,13 @@ class Session:
     @property
     def baud(self) -> int:
         return self._setup.baud
+
+    def correction_byte_s(self, now_mono_s: float) -> float | None:
+        """The line's time for a byte of RTCM. None unless a receiver is there to understand it."""
+        is_heard = now_mono_s - self.flow.heard_mono_s < RAWX_GAP_S
+        if not is_heard or (self._line.can_set_baud and not self._setup.is_baud_settled):
+            return None
+        return BITS_PER_BYTE / self.baud if self._has_baud else 0.0
 
     def observe(self, frame: Frame, now_mono_s: float) -> None:
         self._radio.observe(frame, now_mono_s)
@@ -90,6 +102,7 @@ class Session:
             else None,
             None if problem else self._fault or self._shortfall(),
             None if problem else self._band_warning,
+            None if problem else self._rtk_warning,
         )
         age_s = now_mono_s - flow.epoch_mono_s
         return ReceiverStatus(
@@ -116,16 +129,17 @@ class Session:
     @property
     def _load(self) -> float | None:
         bytes_per_s = self.flow.bytes_per_s
-        return 10 * bytes_per_s / self.baud if bytes_per_s and self._has_baud else None
+        return BITS_PER_BYTE * bytes_per_s / self.baud if bytes_per_s and self._has_baud else None
 
     def _start_setup(self) -> None:
-        self._setup = Setup(self._settings, self._line, self.baud, self._second_band)
+        self._setup = Setup(self._settings, self._line, self.baud, self._second_band, self._rtk)
         self._waking_to_heed = self.flow.wakings + 1
 
     def _conclude(self, now_mono_s: float) -> None:
         setup = self._setup
         self._set_up_mono_s = now_mono_s
         self._fault, self._band_warning = setup.fault, setup.band_warning
+        self._rtk_warning = setup.rtk_warning
         self._identity = setup.identity or self._identity
         self._interface = setup.interface or self._interface
         if setup.identity is not None and setup.changed:

@@ -28,8 +28,8 @@ class ReceiverSettings(Struct, frozen=True, forbid_unknown_fields=True):
     configure: Annotated[
         bool,
         Meta(
-            description="Set the receiver up, in its RAM only. `false` listens and never writes: "
-            "the receiver must then send RXM-RAWX and RXM-SFRBX by itself."
+            description="Set the receiver up, in its RAM only. `false` writes nothing but "
+            "`rtk.corrections`: the receiver must then send RXM-RAWX and RXM-SFRBX by itself."
         ),
     ] = True
     rate_hz: Annotated[

@@ -4,11 +4,14 @@ import logging
 import struct
 from dataclasses import dataclass
 
+from drivers.corrections.settings import RtkSettings
 from drivers.receiver import bands
 from drivers.receiver.exchange import Exchange, Outcome, Reply, Request, Script
 from drivers.receiver.identity import Identity, read_identity
 from drivers.receiver.plan import (
+    SOLUTION_RATE,
     Interface,
+    Rates,
     Setting,
     baud_setting,
     key_poll,
@@ -18,6 +21,7 @@ from drivers.receiver.plan import (
     poll,
     settings_for,
 )
+from drivers.receiver.rtk import added_bytes_s, rates_for, wishes
 from drivers.receiver.settings import ReceiverSettings
 from drivers.ubx.frames import Kind
 
@@ -50,11 +54,14 @@ class Setup:
     """Call `step` until `finished`; after each call set the port to `baud`, then send."""
 
     def __init__(
-        self, settings: ReceiverSettings, line: Line, baud: int, second_band: bool
+        self, settings: ReceiverSettings, line: Line, baud: int, second_band: bool, rtk: RtkSettings
     ) -> None:
         self._settings = settings
         self._line = line
         self._second_band = second_band
+        self._rtk = rtk
+        self._rtk_bytes_s = added_bytes_s(rtk, settings.rate_hz)
+        self._may_raise_baud = True
         self._exchange = Exchange(self._run())
         self.baud = baud
         self.has_found_baud = False
@@ -63,10 +70,16 @@ class Setup:
         self.changed: list[str] = []
         self.fault: str | None = None
         self.band_warning: str | None = None  # unlike a fault, trying again will not mend it
+        self.rtk_warning: str | None = None  # likewise
 
     @property
     def finished(self) -> bool:
         return self._exchange.finished
+
+    @property
+    def is_baud_settled(self) -> bool:
+        """Whether `baud` is the receiver's, and this set-up will leave it so."""
+        return self.has_found_baud and (self.finished or not self._may_raise_baud)
 
     def step(self, data: bytes, now_mono_s: float) -> bytes:
         return self._exchange.step(data, now_mono_s)
@@ -112,23 +125,44 @@ class Setup:
         return reply
 
     def _configure(self, identity: Identity) -> Script[None]:
-        has_keys = identity.has_keys
+        has_keys, rate_hz = identity.has_keys, self._settings.rate_hz
         self.interface = interface = yield from self._find_interface(has_keys)
-        needed = bands.baud_needed(self._settings.rate_hz, bands.full_sky(identity))
+        needed = bands.baud_needed(rate_hz, bands.full_sky(identity), self._rtk_bytes_s)
         is_slow = self.baud < min(self._settings.baud, needed)
         if interface in _UARTS and self._line.can_set_baud and is_slow:
             yield from self._raise_baud(baud_setting(has_keys, interface, self._settings.baud))
-        refused = []
-        for setting in settings_for(has_keys, interface, self._settings.rate_hz):
+        self._may_raise_baud = False
+        rates = rates_for(identity, self._rtk, rate_hz)
+        refused: list[str] = []
+        losses: list[str] = []
+        for setting in settings_for(has_keys, interface, rates):
             if not (yield from self._apply(setting)):
                 log.debug("the receiver refused %s", setting.name)
                 refused += [setting.name] if setting.needed else []
+                if setting.name == SOLUTION_RATE and (self._rtk.enabled or self._rtk.corrections):
+                    most_hz = rates.each_second
+                    losses.append(f"to solve less often: lower receiver.rate_hz to {most_hz}")
         lacks_raw = any("RXM" in name for name in refused)
         if refused:
             mend = "use a model with raw output" if lacks_raw else "lower receiver.rate_hz"
             self.fault = f"the receiver refused {', '.join(refused)}: {mend}"
+        if losses := (yield from self._grant_wishes(has_keys, interface, rates)) + losses:
+            self.rtk_warning = f"the receiver refused {losses[0]}"
         if has_keys and not lacks_raw:
             yield from self._choose_bands(identity, interface)
+
+    def _grant_wishes(
+        self, has_keys: bool, interface: Interface, rates: Rates
+    ) -> Script[list[str]]:
+        """What is lost by those that the receiver refuses, the worst first."""
+        losses = []
+        for wish in wishes(has_keys, interface, self._rtk, rates):
+            for setting in wish.settings:
+                if (yield from self._apply(setting)):
+                    break
+            else:
+                losses.append(wish.loss)
+        return losses
 
     def _choose_bands(self, identity: Identity, interface: Interface) -> Script[None]:
         """It comes last, so that measurements flow whatever becomes of it."""
@@ -155,7 +189,7 @@ class Setup:
         # Behind a serial server, only the receiver knows the rate.
         baud = (yield from _read_key(f"CFG-{interface.name}-BAUDRATE")) or self.baud
         rate_hz, sky = self._settings.rate_hz, bands.full_sky(identity)
-        if (room := bands.signals_that_fit(baud, rate_hz)) >= sky:
+        if (room := bands.signals_that_fit(baud, rate_hz, self._rtk_bytes_s)) >= sky:
             return None
         return (
             f"{baud} baud carries {room} signals at {rate_hz} Hz, and a full sky has {sky}; "

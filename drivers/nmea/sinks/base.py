@@ -1,7 +1,7 @@
 """What all sinks share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 STALE_S = 1.0  # a sentence that has waited this long is no use for steering
@@ -24,6 +24,14 @@ class Sink(ABC):
 
     def poll(self, now_mono_s: float) -> None:  # noqa: B027 - most sinks have nothing to tend
         """Tend to what waits in either direction."""
+
+    def filenos(self) -> list[int]:
+        """Those to wake on, if it keeps what its readers write back."""
+        return []
+
+    def read(self, readable: set[int]) -> dict[Hashable, bytes]:
+        """What each reader has written back, be it nothing. One that has left is left out."""
+        return {}
 
     def readers(self) -> int | None:
         """None where there is no telling."""

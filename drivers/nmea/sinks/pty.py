@@ -10,21 +10,21 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from drivers.nmea.sinks.base import STALE_S, Sink, Tally
-from drivers.nmea.sinks.channel import Channel
+from drivers.nmea.sinks.base import STALE_S, Tally
+from drivers.nmea.sinks.channel import Channel, TwoWaySink
 
 _UNREAD_S = 0.02  # with no reader, how old a fix must be for the next one to replace it
 _LINK_CHECK_S = 1.0
 _MOST_READS = 2048  # in line mode a read gives one line
 
 
-class PtySink(Sink):
+class PtySink(TwoWaySink):
     """The kernel would keep unread sentences for ever and give them to the next reader.
 
     So we hold the readers' end open too, and read back whatever has waited too long.
     """
 
-    def __init__(self, link: Path, tally: Tally) -> None:
+    def __init__(self, link: Path, tally: Tally, keeps_input: bool = False) -> None:
         self._link, self._tally = link, tally
         with ExitStack() as stack:
             self._ours, self._theirs = os.openpty()
@@ -36,7 +36,7 @@ class PtySink(Sink):
             self._device = Path(os.ttyname(self._theirs))
             self._make_link()
             self._open = stack.pop_all()
-        self._channel = Channel(self._ours, tally)
+        self._channel = Channel(self._ours, tally, keeps_input)
         self._unread = select.poll()
         self._unread.register(self._theirs, select.POLLIN)
         self._has_reader = False
@@ -57,6 +57,9 @@ class PtySink(Sink):
             self._link_checked_mono_s = now_mono_s
             if not self._link.is_symlink():
                 self._make_link()
+
+    def channels(self) -> list[Channel]:
+        return [self._channel]
 
     def readers(self) -> int:
         return int(self._has_reader)

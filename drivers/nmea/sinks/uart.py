@@ -6,23 +6,24 @@ from contextlib import suppress
 
 import serial
 
-from drivers.nmea.sinks.base import Sink, Tally
-from drivers.nmea.sinks.channel import Channel
+from drivers.nmea.sinks.base import Tally
+from drivers.nmea.sinks.channel import Channel, TwoWaySink
 
 _BITS_PER_BYTE = 10  # with the start and stop bits
 _MOST_BEHIND_S = 0.1
 _MOST_STUCK_BYTES = 2048  # more than a working line leaves in the kernel
 
 
-class SerialSink(Sink):
+class SerialSink(TwoWaySink):
     """A line too slow for every fix carries fewer, each whole and on time."""
 
-    def __init__(self, device: str, baud: int, tally: Tally) -> None:
+    def __init__(self, device: str, baud: int, tally: Tally, keeps_input: bool = False) -> None:
         try:
             self._port = serial.Serial(device, baud, timeout=0, exclusive=True)
         except ValueError as error:  # the hardware refuses the baud rate
             raise OSError(str(error)) from error
-        self._channel = Channel(self._port.fileno(), tally)  # pyserial opens it non-blocking
+        # pyserial opens it non-blocking.
+        self._channel = Channel(self._port.fileno(), tally, keeps_input)
         self._tally = tally
         self._byte_s = _BITS_PER_BYTE / baud
         self._free_mono_s = 0.0
@@ -45,6 +46,9 @@ class SerialSink(Sink):
     def poll(self, now_mono_s: float) -> None:
         self._channel.drain()
         self._channel.flush(now_mono_s)
+
+    def channels(self) -> list[Channel]:
+        return [self._channel]
 
     def close(self) -> None:
         with suppress(OSError, termios.error):

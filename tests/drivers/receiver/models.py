@@ -15,6 +15,8 @@ BAUD_KEYS = {"UART1": 0x40520001, "UART2": 0x40530001}
 UBX_KEYS = {"UART1": 0x10740001, "UART2": 0x10760001, "USB": 0x10780001}  # NMEA's follow them
 # Plus the port's number.
 RAWX, SFRBX, MON_RF, SEC_SIG = 0x209102A4, 0x20910231, 0x20910359, 0x20910634
+PVT, HPPOSLLH, RXM_RTCM, RXM_COR = 0x20910006, 0x20910033, 0x20910268, 0x209106B6
+RTCM_KEYS = {"UART1": 0x10730004, "UART2": 0x10750004, "USB": 0x10770004}  # for its input
 ITFM = 0x1041000D
 GPS, GAL, BDS, QZSS, GLO = (0x10310000 + n for n in (0x1F, 0x21, 0x22, 0x24, 0x25))
 L2C, E5B, B2I, QZSS_L2C, GLO_L2 = (0x10310000 + n for n in (0x03, 0x0A, 0x0E, 0x15, 0x1A))
@@ -81,9 +83,11 @@ class F9(Model):
 
     def restart(self):
         outputs = [RAWX, SFRBX, MON_RF, 0x2091001A, *[SEC_SIG] * self.has_sec_sig]
+        outputs += [PVT, HPPOSLLH, RXM_COR, *[RXM_RTCM] * (b"X20" not in self.version)]
         self.keys = {RATE_MEAS: 1000, RATE_NAV: 1, 0x20210003: 1}
         self.keys |= {key + port: 0 for key in outputs for port in PORTS.values()}
         self.keys |= {key + nmea: 1 for key in UBX_KEYS.values() for nmea in (0, 1)}
+        self.keys |= dict.fromkeys(RTCM_KEYS.values(), 1)
         self.keys |= dict.fromkeys(BAUD_KEYS.values(), 38_400)
         self.keys |= {} if self.has_sec_sig else {ITFM: 0}
         self.keys |= dict.fromkeys((GPS, GAL, BDS, QZSS, GLO), 1) | self.factory
@@ -179,3 +183,12 @@ class M8T(Model):
         self.stored[kind, subject] = payload
         self.writes.append(kind)
         return b""
+
+
+class M8P(M8T):
+    version = version("FWVER=HPG 1.40ROV", "PROTVER=20.30", "MOD=NEO-M8P-0", hardware="00080000")
+
+    def restart(self):
+        super().restart()
+        for subject in (b"\x01\x07", b"\x01\x14", b"\x02\x32"):
+            self.stored[0x0601, subject] = subject + bytes(6)

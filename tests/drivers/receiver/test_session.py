@@ -2,6 +2,7 @@
 
 import pytest
 
+from drivers.corrections.settings import NO_RTK
 from drivers.receiver.session import Session
 from drivers.receiver.settings import ReceiverSettings
 from drivers.receiver.setup import Line
@@ -27,7 +28,7 @@ CFG_PRT, MON_COMMS = 0x0600, 0x0A36
 
 
 class Bench:
-    def __init__(self, model, line=None, second_band=True, **settings):
+    def __init__(self, model, line=None, second_band=True, rtk=NO_RTK, **settings):
         self.model = model
         self.line = line or (USB if model.port == "USB" else UART)
         self.has_power = True
@@ -36,7 +37,7 @@ class Bench:
         self._answer = b""
         self._decoder = UbxDecoder(lambda frame: self.session.observe(frame, self.time_ms / 1000))
         self.session = Session(
-            ReceiverSettings(**settings), self.line, self._decoder.counts, 0.0, second_band
+            ReceiverSettings(**settings), self.line, self._decoder.counts, 0.0, second_band, rtk
         )
 
     @property
