@@ -16,7 +16,7 @@ LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-versio
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
 
-demo: $(VENV)/.installed-demo ## a simulated robot, the agent and a broker, for about a minute
+demo: $(VENV)/.installed-demo ## a simulated robot with no RTK and then through a gap in it, for about a minute
 	@$(BIN)/python -m agent.demo $(ARGS)
 
 test: lint ## lint, types and tests

@@ -3,6 +3,7 @@
 examples:
   make demo
   make demo ARGS="--duration 600 --seed 3"
+  make demo ARGS=--no-rtk
 """
 
 import argparse
@@ -17,12 +18,13 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
+from agent.demo import story
+from agent.demo.bridge import Bridge
 from agent.demo.broker import HOST, embedded_broker, subscription
 from agent.demo.score import Score
 from agent.demo.screen import Lines, Map, can_draw
@@ -31,12 +33,9 @@ from agent.mqtt.names import topic
 from agent.mqtt.settings import MqttSettings
 from agent.payloads import FixPayload
 from drivers.simulated.live import LiveRobot
-from drivers.simulated.route import field
-from drivers.simulated.scenario import Outage, Scenario
+from drivers.simulated.scenario import Scenario
 
 _ROBOT = "demo"
-_ANTENNA_OFFSET_M = (0.3, 0.0, 0.8)
-_SHED = Outage(start_s=34.0, duration_s=3.0)
 _ROUTE_POINTS = 1200  # more than a lap
 _START_LIMIT_S = 60.0
 
@@ -51,11 +50,15 @@ def main() -> int:
         description=__doc__,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--duration", type=float, default=50.0, metavar="S", help="default: 50")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="another sky")
+    add = parser.add_argument
+    add(
+        "--duration", type=float, default=story.DURATION_S, metavar="S", help="default: %(default)g"
+    )
+    add("--seed", type=int, default=0, metavar="N", help="another sky")
+    add("--no-rtk", action="store_true", help="the robot never gets corrections")
     args = parser.parse_args()
     try:
-        scenario = _scenario(args.duration, args.seed)
+        scenario = story.scenario_of(args.duration, args.seed, with_rtk=not args.no_rtk)
     except ValueError as error:
         parser.error(str(error))
     for ending in (signal.SIGTERM, signal.SIGHUP):
@@ -77,11 +80,6 @@ def main() -> int:
     return 0
 
 
-def _scenario(duration_s: float, seed: int) -> Scenario:
-    still = Scenario(duration_s, seed, heading_deg=90.0, antenna_offset_m=_ANTENNA_OFFSET_M)
-    return replace(still, route=list(field(duration_s, row_m=14.0, speed_m_s=2.0)), events=[_SHED])
-
-
 def _demonstrate(scenario: Scenario, folder: Path) -> list[tuple[str, str]]:
     with contextlib.ExitStack() as stack:
         port = stack.enter_context(embedded_broker())
@@ -90,23 +88,26 @@ def _demonstrate(scenario: Scenario, folder: Path) -> list[tuple[str, str]]:
         messages = stack.enter_context(subscription(port, topic(_ROBOT, "#")))
         robot = stack.enter_context(contextlib.closing(LiveRobot(scenario, folder, warm=True)))
         print("A simulated F9P and CAN bus feed `phasefix run`. These are its fixes, over MQTT.")
-        print(f"The robot works a field, and has no sky for 3 s from {_SHED.start_s:.0f} s.")
-        print("Errors count from the start, whose place on the Earth is a metre or two off.\n")
+        print("Errors count from the start, whose place on the Earth is a metre or two off.")
+        if scenario.rtk:
+            print("Halfway the robot gets RTK, and then loses it. Errors then count from the base.")
         print(
-            f"  fleet page  {page.url}\n  broker      {url}, {topic(_ROBOT, 'fix')}\n", flush=True
+            f"\n  fleet page  {page.url}\n  broker      {url}, {topic(_ROBOT, 'fix')}\n", flush=True
         )
         log = folder / "agent.log"
         agent = stack.enter_context(_agent(_configuration(folder, robot, url), log))
 
-        score = Score(robot.simulation)
+        score, bridge = Score(robot.simulation), Bridge()
         route = itertools.islice(robot.simulation.truths(), _ROUTE_POINTS)
         screen = Map([score.place_m(at.position) for at in route]) if can_draw() else Lines()
         if _await_first(messages, agent):
             stack.enter_context(robot)
         with contextlib.suppress(KeyboardInterrupt):
             for fix in _fixes(messages, robot, agent):
-                screen.show(score.add(fix))
-                true = robot.simulation.truth(fix.time_gps_s).position
+                screen.show(scored := score.add(fix))
+                bridge.add(scored)
+                truth = robot.simulation.base_truth if fix.frame_rtk else robot.simulation.truth
+                true = truth(fix.time_gps_s).position
                 page.add_truth(_ROBOT, true.lat_deg, true.lon_deg)
 
         said = log.read_text(errors="replace").rstrip()
@@ -116,7 +117,7 @@ def _demonstrate(scenario: Scenario, folder: Path) -> list[tuple[str, str]]:
             raise DemoError(f"none of {score.fixes} fixes used the phase. The agent said:\n{said}")
         if score.lost:
             print(f"\nSome fixes had no position. The agent said:\n{said}")
-        return score.summary()
+        return score.summary() + bridge.summary()
 
 
 def _configuration(folder: Path, robot: LiveRobot, url: str) -> Path:
@@ -125,7 +126,8 @@ def _configuration(folder: Path, robot: LiveRobot, url: str) -> Path:
         "receiver.port": str(robot.receiver.path),
         "wheels.interface": "slcan",
         "wheels.channel": str(robot.wheels.path),
-        "antenna.offset_m": _ANTENNA_OFFSET_M,
+        "antenna.offset_m": story.ANTENNA_OFFSET_M,
+        "rtk.enabled": robot.simulation.scenario.rtk is not None,
         "nmea.outputs": [],
         "mqtt.url": url,
         "mqtt.robot": _ROBOT,

@@ -6,13 +6,16 @@ import sys
 from itertools import zip_longest
 
 from agent.demo.score import Scored
+from agent.payloads import FixPayload
 from estimator.fix import Quality
 
 _MAP_COLUMNS, _MAP_ROWS = 36, 15
 _LEAST_COLUMNS, _LEAST_ROWS = 80, 24
 _BRAILLE_DOTS = ((0x01, 0x08), (0x02, 0x10), (0x04, 0x20), (0x40, 0x80))  # by row and column
 _LINE_PERIOD_S = 2.0
-_DIM, _BOLD = "2", "1"
+_BAR_COLUMNS, _COLUMNS_PER_M = 16, 10
+_DIM, _BOLD, _RED = "2", "1", "31"
+_ON_RTK = "RTK fixed", "36"
 _QUALITIES: dict[int, tuple[str, str]] = {  # with a terminal colour
     Quality.NONE: ("no position", "31"),
     Quality.CODE: ("code only", "35"),
@@ -28,19 +31,27 @@ def can_draw() -> bool:
 
 
 class Lines:
-    """A line every two seconds, and at each change of quality."""
+    """A line every two seconds, and at each change of quality or of RTK's state."""
 
     def __init__(self) -> None:
-        self._shown: tuple[int, float] | None = None
+        self._shown: tuple[object, ...] | None = None
+        self._caption = ""
 
     def show(self, scored: Scored) -> None:
-        moment = scored.fix.quality, scored.elapsed_s // _LINE_PERIOD_S
+        moment = (
+            scored.fix.quality,
+            scored.fix.rtk,
+            scored.caption,
+            scored.elapsed_s // _LINE_PERIOD_S,
+        )
         if moment == self._shown:
             return
         facts = _facts(scored)
         if self._shown is None:
             print(_row({name: name for name in facts}))
-        self._shown = moment
+        if scored.caption != self._caption:
+            print(f"-- {scored.caption}")
+        self._shown, self._caption = moment, scored.caption
         print(_row(facts), scored.fix.reason or "", flush=True)
 
 
@@ -60,18 +71,24 @@ class Map:
 
     def show(self, scored: Scored) -> None:
         fix = scored.fix
-        _, colour = _QUALITIES[fix.quality]
-        here = None if scored.place_m is None else self._plot(scored.place_m, colour)
+        _, colour = _kind(fix)
+        error_m = scored.error_m
+        here = None if error_m is None else self._plot(scored.true_m + error_m, colour)
         cells = [row.copy() for row in self._cells]
         if here:
             cells[here[0]][here[1]] = _styled("●", colour)
         panel = [
-            _styled(f"{name:>12}  ", _DIM) + _styled(text, colour if name == "quality" else _BOLD)
+            _styled(f"{name:>14}  ", _DIM) + _styled(text, colour if name == "quality" else _BOLD)
             for name, text in _facts(scored).items()
         ]
-        legend = (_QUALITIES[quality] for quality in (Quality.PHASE, Quality.DEAD_RECKONING))
-        panel = ["", *panel, "", "".join(_styled(f"  ⠒⠒ {name}", style) for name, style in legend)]
-        rows = ["".join(row) + beside for row, beside in zip_longest(cells, panel, fillvalue="")]
+        panel[-2] += _bar(error_m, colour)
+        panel[-1] += _bar(scored.receiver_error_m, _RED)
+        legend = [_QUALITIES[Quality.PHASE], _QUALITIES[Quality.DEAD_RECKONING]]
+        legend += [_ON_RTK] * bool(fix.rtk)
+        rows = [_styled(scored.caption, _BOLD)]
+        beside = zip_longest(cells, ["", *panel], fillvalue="")
+        rows += ["".join(row) + text for row, text in beside]
+        rows.append("".join(_styled(f"  ⠒⠒ {name}", style) for name, style in legend))
         rows.append(_styled((fix.reason or "")[: _LEAST_COLUMNS - 1], _DIM))
         back = f"\x1b[{self._drawn_rows}F" if self._drawn_rows else ""
         print(back + "".join(f"{row}\x1b[K\n" for row in rows), end="", flush=True)
@@ -93,25 +110,39 @@ def _styled(text: str, style: str) -> str:
     return text if os.environ.get("NO_COLOR") else f"\x1b[{style}m{text}\x1b[0m"
 
 
+def _kind(fix: FixPayload) -> tuple[str, str]:
+    return _ON_RTK if fix.rtk == "fixed" else _QUALITIES[fix.quality]
+
+
+def _bar(error_m: complex | None, style: str) -> str:
+    columns = min(round(_COLUMNS_PER_M * abs(error_m or 0)), _BAR_COLUMNS)
+    return " " + _styled("█" * columns, style)
+
+
 def _facts(scored: Scored) -> dict[str, str]:
     def figure(value: float | None, layout: str, scale: float = 1.0) -> str:
         return "-" if value is None else layout.format(value * scale)
 
+    def size(error_m: complex | None) -> str:
+        return "-" if error_m is None else f"{100 * abs(error_m):.1f} cm"
+
     fix = scored.fix
     return {
         "time": f"{scored.elapsed_s:.1f} s",
-        "quality": _QUALITIES[fix.quality][0],
+        "quality": _kind(fix)[0],
         "latitude": figure(fix.lat_deg, "{:.8f}"),
         "longitude": figure(fix.lon_deg, "{:.8f}"),
         "speed": figure(fix.speed_m_s, "{:.2f} m/s"),
         "heading": figure(fix.heading_deg, "{:.1f} deg"),
         "satellites": str(fix.satellites_used),
         "wheels": fix.odometry,
+        "RTK": fix.rtk or "off",
         "claimed": figure(fix.sigma_rel_m, "{:.1f} cm", 100),
-        "true error": figure(scored.error_m, "{:.1f} cm", 100),
+        "true error": size(scored.error_m),
+        "receiver alone": size(scored.receiver_error_m),
     }
 
 
 def _row(facts: dict[str, str]) -> str:
-    widths = (7, 14, 12, 11, 9, 10, 10, 9, 9, 10)
+    widths = (7, 14, 12, 11, 9, 10, 10, 9, 7, 9, 10, 14)
     return " ".join(text.rjust(width) for text, width in zip(facts.values(), widths, strict=True))

@@ -35,7 +35,7 @@ def await_line(demo, pattern):
 def test_the_demo_follows_the_robot_and_leaves_nothing_behind(start, tmp_path):
     demo = start("--duration", "300")
     url = await_line(demo, r"http://127\.0\.0\.1:\d+/")[0]
-    await_line(demo, r"carrier phase .* [12]\.\d\d m/s")
+    await_line(demo, r"carrier phase .* [12]\.\d\d m/s .* none ")  # the receiver tells of its RTK
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
         url + "data/fleet"
     ) as page:
@@ -50,7 +50,7 @@ def test_the_demo_follows_the_robot_and_leaves_nothing_behind(start, tmp_path):
 
 
 def test_it_ends_by_itself_and_fails_without_a_phase_fix(start):
-    demo = start("--duration", "0.1")
+    demo = start("--duration", "0.1", "--no-rtk")
     _, complaints = demo.communicate(timeout=120)
     assert demo.returncode == 1
     assert "used the phase" in complaints

@@ -43,7 +43,7 @@ def test_the_error_counts_from_the_first_phase_fix():
     score.add(msgspec.structs.replace(fix(TRUTHS[3], 0.0, quality=0), lat_deg=None))
     summary = dict(score.summary())
     assert summary["fixes from then on"] == "1 by carrier phase, 1 without it, 1 with no position"
-    assert summary["error from the start"] == "21.2 cm RMS, 30.0 cm worst"
+    assert summary["error from the start"] == "21.2 cm RMS, 30.0 cm worst, with no RTK"
     assert summary["in the 95 % circle"] == "50 %"
     assert summary["start on the Earth"].startswith("2.00 m")
 
@@ -53,7 +53,7 @@ def test_the_map_fits_a_terminal_and_is_redrawn_in_place(capsys):
     screen = Map([score.place_m(truth.position) for truth in TRUTHS])
     for truth in TRUTHS[:50]:
         screen.show(score.add(fix(truth, 2.0)))
-    frames = capsys.readouterr().out.split("\x1b[16F")
+    frames = capsys.readouterr().out.split("\x1b[18F")
     rows = re.sub(r"\x1b\[\d*[mK]", "", frames[-1]).splitlines()
-    assert (len(frames), len(rows), "".join(rows).count("●")) == (50, 16, 1)
+    assert (len(frames), len(rows), "".join(rows).count("●")) == (50, 18, 1)
     assert max(map(len, rows)) < 80
