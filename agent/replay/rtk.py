@@ -74,6 +74,12 @@ def state_words(state: RtkState | None) -> str:
 def rtk_warnings(tally: RtkTally, trial: TrialTable | None) -> list[str]:
     if trial and not trial.references:
         return [f"the trial has nothing to compare with, since {_lack(tally)}"]
+    if trial and trial.reference_shifts:
+        return [
+            f"times that refused RTK fixes lasted until they won: {trial.reference_shifts:,}. The"
+            " trial counts the difference as the track's error, though the base may have moved, or"
+            " the earlier fixes may have been false"
+        ]
     if tally.states and not tally.has_fixes:
         return [f"RTK was not used, since {_lack(tally)}"]
     return []

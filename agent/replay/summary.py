@@ -188,7 +188,7 @@ def _headed(label: str, texts: list[str]) -> list[tuple[str, str]]:
 def _trial_text(row: Row) -> str:
     errors = row.errors
     if not errors.placed:
-        return f"{row.label:<26}{row.remark}"
+        return f"{row.label:<24}{row.remark}"
     figures = (
         f"{errors.rms_m:.3f} m",
         f"{errors.worst_m:.3f} m",
@@ -199,7 +199,7 @@ def _trial_text(row: Row) -> str:
 
 
 def _trial_line(label: str, tried: str, rms: str, worst: str, inside: str) -> str:
-    return f"{label:<26}{tried:>13}{rms:>10}{worst:>10}{inside:>13}"
+    return f"{label:<24}{tried:>13}{rms:>10}{worst:>10}{inside:>13}"
 
 
 def _share(count: int, total: int) -> str:

@@ -42,9 +42,7 @@ def local_enu_m(track: Track, points: Track | Reference) -> Floats:
     return (ecef_m - ecef_from_geodetic(origin)) @ enu_from_ecef(origin).T
 
 
-def compare(
-    track: Track, track_enu_m: Floats, reference: Reference, reference_frame: Floats | None = None
-) -> Comparison:
+def compare(track: Track, track_enu_m: Floats, reference: Reference) -> Comparison:
     epochs = np.flatnonzero(track.positioned)
     ours_s, theirs_s = track.time_gps_s[epochs], reference.time_gps_s
     after = np.clip(np.searchsorted(ours_s, theirs_s), 1, len(ours_s) - 1)
@@ -67,8 +65,6 @@ def compare(
             " drive, or are its latitude and longitude swapped?"
         )
     new_frame = np.diff(track.frame[nearest[scored]], prepend=np.nan) != 0
-    if reference_frame is not None:
-        new_frame[1:] |= np.diff(reference_frame[scored]) != 0
     # The Earth frame works off its first error, so taking that out would add it to the rest.
     start_m = np.where(track.frame_earth[nearest[scored], None], 0.0, error_m)
     relative_m = error_m - start_m[new_frame][np.cumsum(new_frame) - 1]

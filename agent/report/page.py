@@ -53,8 +53,8 @@ _ABOUT_STATES = (
 )
 _ABOUT_TRIAL = (
     "RTK was withheld from copies of an estimator that had it, gap after gap. Each is compared with"
-    " the receiver's own fixes, and the table has the errors at the gaps' ends. The track below is"
-    " the one without any RTK."
+    " the receiver's own fixes, so the plots are blank where it had none. The table has the errors"
+    " at the gaps' ends. The track below is the one without any RTK."
 )
 _TRIAL_KEYS = (
     ("line", drawing.BLUE, "error"),
@@ -78,7 +78,7 @@ def make_report(
     comparison = None if reference is None else compare(track, track_enu_m, reference)
     trial_rows = list(track.rtk.trial.rows()) if track.rtk.trial else []
     if comparison is None and track.rtk.trial and track.rtk.trial.has_compared:
-        comparison = compare(track, track_enu_m, *track.rtk.reference())
+        comparison = compare(track, track_enu_m, track.rtk.reference())
         reference_name = "the receiver's RTK fixes"
     figures = track_figures(track)
     if comparison is not None:

@@ -41,10 +41,10 @@ class RtkHistory:
         """Columns of time, error, stated error, and 1 at a scored end."""
         return _columns(self._gaps[length_s], 4)
 
-    def reference(self) -> tuple[Reference, Floats]:
-        """The trial's, and the frame of each of its epochs."""
-        time_gps_s, lat_deg, lon_deg, height_m, frame = _columns(self._references, 5)
-        return Reference(time_gps_s, lat_deg, lon_deg, height_m, fixed=True, left_out=0), frame
+    def reference(self) -> Reference:
+        """The trial's."""
+        time_gps_s, lat_deg, lon_deg, height_m = _columns(self._references, 4)
+        return Reference(time_gps_s, lat_deg, lon_deg, height_m, fixed=True, left_out=0)
 
     def _add_state(self, time_gps_s: float, name: str, false_fixes: int) -> None:
         self.tally.add(time_gps_s, name, false_fixes)
@@ -53,7 +53,7 @@ class RtkHistory:
     def _add_trial(self, time_gps_s: float, trial: TrialFields) -> None:
         self._add_state(time_gps_s, trial.rtk, trial.rtk_false_fixes)
         if trial.reference:
-            self._references.extend((time_gps_s, *trial.reference, trial.reference_frame))
+            self._references.extend((time_gps_s, *trial.reference))
         for gap in trial.gaps:
             values = self._gaps.get(gap.length_s)
             if values is not None and gap.error_m is not None and gap.sigma_m is not None:

@@ -150,6 +150,34 @@ def test_outages_are_shown_only_for_a_robot_that_counts_them(fleet):
     expect(it.page.locator("#card")).to_contain_text("Outages healed2 of 3")
 
 
+def test_rtk_is_shown_only_for_a_robot_that_has_it_and_any_state_stays_text(fleet):
+    it = fleet(width=360)
+    card, line = it.page.locator("#card"), it.page.locator("td.rtk")
+
+    def say(state, age_s, **more):
+        it.say(
+            "rover", "fix", msgspec.structs.replace(fix(), rtk=state, rtk_fix_age_s=age_s, **more)
+        )
+
+    it.say("rover", "fix", fix())
+    expect(card).to_contain_text("Frame1, start")
+    assert "RTK" not in it.page.inner_text("body")
+    say("float", 135.0, rtk_false_fixes=2, frame_rtk=True, frame_known=True)
+    expect(line).to_have_text(
+        "RTK: float · last fix 2 min ago · base's frame · 2 false fixes refused"
+    )
+    for text in ("Frame1, RTK base", "RTKFloatLast RTK fix2 min agoFalse fixes refused2"):
+        expect(card).to_contain_text(text)
+    say(MARKUP, None)
+    expect(line).to_have_text(f"RTK: {MARKUP} · no fix yet")
+    assert it.page.locator("img[onerror]").count() == 0
+    assert it.page.evaluate("document.documentElement.scrollWidth") == 360
+    it.say(
+        "rover", "status", StatusPayload(seq=1, time=None, state="offline", reason="", version="")
+    )
+    expect(line).to_be_hidden()
+
+
 def test_markup_stays_text_and_a_phone_needs_no_sideways_scrolling(fleet):
     with socket.socket() as no_tiles:
         no_tiles.bind(("127.0.0.1", 0))

@@ -33,7 +33,7 @@ class TrialFields(Struct, frozen=True, omit_defaults=True, gc=False):
     rtk: str  # these two as `rtk.enabled` would have given them
     rtk_false_fixes: _Count
     reference: _Place | None = None  # the receiver's fix: lat_deg, lon_deg and height_m
-    reference_frame: _Count = 0  # rises when fixes that were refused have outlasted the others
+    reference_shifts: bool = False  # here, fixes that were refused have outlasted the frame
     gaps: tuple[GapFields, ...] = ()
 
 

@@ -20,6 +20,7 @@ _WAIT_S, _MOST_WAITING = 1.0, 200
 class _Epoch(NamedTuple):
     referee: Referee
     refereed: Fix
+    gave_way: bool
     in_gaps: list[tuple[Gap, Fix | None]]
 
 
@@ -36,7 +37,6 @@ class Trial:
 
     def __init__(self) -> None:
         self._plain: Tracker | None = None
-        self._referee: Referee | None = None
         self._gaps: dict[int, Gap] = {}  # by length
         self._newest: _Epoch | None = None
 
@@ -44,8 +44,7 @@ class Trial:
         self, settings: Settings, start: Checkpoint | None = None, earlier: Outages | None = None
     ) -> Tracker:
         """One without RTK, for each run of the agent. No gap lasts from one run to the next."""
-        frame = self._referee.frame if self._referee else 0
-        self._referee = referee = Referee(Tracker(replace(settings, rtk=True), start), frame)
+        referee = Referee(Tracker(replace(settings, rtk=True), start))
         self._gaps = {}
         if start and _is_from_rtk(start):  # the track goes on from what it would have saved itself
             own = self._plain.snapshot() if self._plain else Checkpoint()
@@ -82,10 +81,10 @@ class Trial:
         in_gaps = [(gap, gap.feed(item)) for gap in self._gaps.values() if not gap.is_over]
         if (fix := referee.feed(item)) is None:
             return
-        self._newest = _Epoch(referee, fix, in_gaps)
+        self._newest = _Epoch(referee, fix, referee.gave_way, in_gaps)
         for length_s in GAP_LENGTHS_S if referee.is_led_in else ():
             if length_s not in self._gaps or self._gaps[length_s].is_over:
-                self._gaps[length_s] = Gap(referee, fix.time_gps_s, length_s)
+                self._gaps[length_s] = Gap(referee.tracker, fix.time_gps_s, length_s)
 
 
 def _is_from_rtk(start: Checkpoint) -> bool:
@@ -98,9 +97,7 @@ def _fields(epoch: _Epoch) -> TrialFields | None:
         return None
     truth, time_gps_s = epoch.referee.truth(epoch.refereed), epoch.refereed.time_gps_s
     gaps = tuple(filter(None, (gap.score(time_gps_s, fix, truth) for gap, fix in epoch.in_gaps)))
-    head = rtk.state.name.lower(), int(rtk.false_fixes)
-    if truth is None:
-        return TrialFields(*head, gaps=gaps)
-    at = truth.position
-    place = round(at.lat_deg, 9), round(at.lon_deg, 9), round(at.height_m, 3)
-    return TrialFields(*head, place, truth.frame, gaps)
+    place = None
+    if truth is not None:
+        place = round(truth.lat_deg, 9), round(truth.lon_deg, 9), round(truth.height_m, 3)
+    return TrialFields(rtk.state.name.lower(), int(rtk.false_fixes), place, epoch.gave_way, gaps)

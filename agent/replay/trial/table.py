@@ -62,7 +62,7 @@ class _Gaps:
     """Of one length."""
 
     def __init__(self, length_s: int) -> None:
-        self._label = f"after {length_s // 60} min without RTK"
+        self._label = f"after a {length_s // 60} min gap"
         self._errors, self._unscored, self._has_begun = Errors(), 0, False
 
     def add(self, gap: GapFields) -> None:
@@ -92,12 +92,13 @@ class TrialTable:
         self.reference_shifts = 0
         self._gaps = {length_s: _Gaps(length_s) for length_s in GAP_LENGTHS_S}
         self._relative, self._absolute = Errors(), Errors()
-        self._frames: tuple[int, int] | None = None  # the track's and the reference's
+        self._frame: int | None = None
         self._start_m = np.zeros(2)
 
     def add(self, line: TrackLine) -> None:
         if not (trial := line.rtk_trial):
             return
+        self.reference_shifts += trial.reference_shifts
         for gap in trial.gaps:
             if gap.length_s in self._gaps:
                 self._gaps[gap.length_s].add(gap)
@@ -106,20 +107,19 @@ class TrialTable:
         self.references += 1
         if line.lat_deg is None or line.lon_deg is None or line.height_m is None:
             return
-        if self._frames is None and line.quality != Quality.PHASE.value:
+        if self._frame is None and line.quality != Quality.PHASE.value:
             return
         position = Geodetic(line.lat_deg, line.lon_deg, line.height_m)
         error_m = error_enu_m(position, Geodetic(*trial.reference))[:2]
-        if (frames := (line.frame, trial.reference_frame)) != self._frames:
-            self.reference_shifts += self._frames is not None and frames[1] != self._frames[1]
-            self._frames, self._start_m = frames, error_m * (not line.frame_earth)
+        if line.frame != self._frame:
+            self._frame, self._start_m = line.frame, error_m * (not line.frame_earth)
         self._relative.add(math.hypot(*(error_m - self._start_m)), line.sigma_rel_m)
         self._absolute.add(math.hypot(*error_m), line.sigma_abs_m)
 
     @property
     def has_compared(self) -> bool:
         """The track without RTK."""
-        return self._frames is not None
+        return self._frame is not None
 
     def rows(self) -> Iterator[Row]:
         """Empty if there was nothing to compare with."""
@@ -127,8 +127,6 @@ class TrialTable:
             return
         yield from (gaps.row() for gaps in self._gaps.values())
         lack = "" if self.has_compared else "no carrier-phase fix could be compared"
-        shifts = self.reference_shifts
-        anew = f"starts anew where the RTK fixes shifted: {shifts:,}" if shifts else ""
         base = "includes any error of the base's position"
-        yield Row("no RTK, from the start", ("fix", "fixes"), self._relative, lack or anew)
+        yield Row("no RTK, from the start", ("fix", "fixes"), self._relative, lack)
         yield Row("no RTK, on the Earth", ("fix", "fixes"), self._absolute, lack or base)

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from agent.fleet.robot import RtkRow
 from agent.fleet.roster import Roster
 from agent.fleet.trail import TRAIL_POINTS, Trail
 from agent.payloads import HealthPayload, StatusPayload, fix_payload
@@ -49,12 +50,26 @@ def roster_after(*messages):
         ([("health", health("error"))], 0, "error"),
         ([("fix", changed(fix(), integrity="doubted"))], 0, "warning"),
         ([("fix", changed(fix(), integrity="from a later release"))], 0, "ok"),
+        ([("fix", changed(fix(), rtk="refused"))], 0, "warning"),
+        ([("fix", changed(fix(), rtk="from a later release"))], 0, "ok"),
     ],
 )
 def test_the_state_of_a_robot(messages, now_s, state):
     (row,) = roster_after(*messages).overview(now_s)["robots"]
     assert row.state == state
     assert (row.reason is None) == (state == "ok")
+
+
+def test_rtk_is_that_of_the_newest_fix_or_health_and_its_text_is_bounded():
+    def rtk_after(*messages):
+        return roster_after(*messages).overview(0)["robots"][0].rtk
+
+    fixed = changed(fix(), rtk="fixed", rtk_fix_age_s=0.1, rtk_false_fixes=2, frame_rtk=True)
+    assert rtk_after(("fix", fixed)) == RtkRow("fixed", 0.1, 2, True)
+    later = changed(health("ok"), rtk="x" * 5000)
+    assert rtk_after(("fix", fixed), ("health", later)) == RtkRow("x" * 40, None, 0, False)
+    assert rtk_after(("fix", fixed), ("track", fix())).state == "fixed"
+    assert rtk_after(("fix", fixed), ("fix", fix(1))) is None
 
 
 def test_a_robot_without_a_fix_stays_where_it_was_and_claims_no_error():
