@@ -39,6 +39,7 @@ class Client(Source):
         self._dialling: Future[Connection] | None = None
         self._connection: Connection | None = None
         self._framer = Framer()
+        self._has_delivered = False  # on this connection
         self._fault: str | None = None  # it stands until a frame comes
         self._dial_mono_s = self._slice_end_mono_s = -math.inf
         self._opened_mono_s = self._heard_mono_s = self._give_up_mono_s = -math.inf
@@ -92,7 +93,7 @@ class Client(Source):
             dialled, self._dialling = self._dialling, None
             if (error := dialled.exception()) and not isinstance(error, LinkError):
                 raise LinkError(f"can't connect to {self.name} ({type(error).__name__})")
-            self._connection, self._framer = dialled.result(), Framer()
+            self._connection, self._framer, self._has_delivered = dialled.result(), Framer(), False
             self._connection.ask(self._gga(now_mono_s))
             self._opened_mono_s = self._heard_mono_s = now_mono_s
             self._give_up_mono_s, self._most_bytes = now_mono_s + _FIRST_FRAME_S, _SLICE_BYTES
@@ -107,7 +108,7 @@ class Client(Source):
         frames, damaged = self._framer.feed(data) if data else ([], 0)
         self.dropped += damaged
         if frames:
-            self._fault, self._heard_mono_s = None, now_mono_s
+            self._fault, self._has_delivered, self._heard_mono_s = None, True, now_mono_s
             self._give_up_mono_s = now_mono_s + SILENT_S
             if now_mono_s - self._opened_mono_s >= _PROVEN_S:
                 self._backoff.reset()
@@ -130,7 +131,7 @@ class Client(Source):
         if not link.is_accepted:
             mend = "check the port" if server.tls else "if this port speaks TLS, use ntrips://"
             return f"the caster at {server} hung up before it answered: {mend}"
-        if self._heard_mono_s == self._opened_mono_s:
+        if not self._has_delivered:
             return self._why_silent(link, "hung up before it sent any corrections")
         rival = ", and that nobody else uses this login" * isinstance(server, Caster)
         return f"lost the connection to {self.name}: check the network{rival}"
@@ -140,7 +141,7 @@ class Client(Source):
             return f"{self._server} takes the connection but does not answer: check the port"
         if self._is_foreign:
             return f"{self.name} sends something other than RTCM 3: choose a stream with RTCM 3"
-        if self._heard_mono_s > self._opened_mono_s:
+        if self._has_delivered:
             mend = "check the network, and that its base is running"
         elif not isinstance(self._server, Caster):
             mend = "check that its base is running, and use ntrip:// if it is a caster"

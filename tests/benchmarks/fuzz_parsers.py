@@ -9,12 +9,16 @@ import tempfile
 from pathlib import Path
 
 import msgspec
+from pyrtcm import calc_crc24q
 
 from agent.control.protocol import parse_request
 from drivers.coordinates import parse_point
+from drivers.corrections import ntrip, rtcm
+from drivers.corrections.addresses import parse_server
 from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
 from drivers.navigation.assembler import Assembler
+from drivers.network.peer import LinkError
 from drivers.poses.settings import OdometrySettings
 from drivers.poses.tum import read_poses
 from drivers.simulated.scenario import Scenario
@@ -24,6 +28,7 @@ from drivers.ubx.decoder import UbxDecoder
 from drivers.ubx.frames import Framer, Kind
 from drivers.ubx.sfrbx import read_page
 from tests.benchmarks.fuzz_tools import check_finite, damaged, pieces
+from tests.drivers.corrections import streams
 from tests.drivers.rinex import samples
 from tests.drivers.test_files import zipped
 
@@ -35,6 +40,7 @@ REQUESTS = (
     {"command": "at_place", "lat_deg": 53.25, "lon_deg": -9.5, "height_m": 71.5},
 )
 POINTS = ("53.26,-9.06,71.5", "53°15'45\"N 9°03'45\"W 71.5 m", "N 53 15,75; W 9 3,75; 71,5")
+SERVERS = ("ntrips://me@a.example:2102/VRS_3", "ntrip://me:hunter2@[::1]/M", "tcp://192.0.2.1:5")
 
 
 @functools.cache
@@ -156,4 +162,55 @@ def points(rng):
         assert abs(point.lat_deg) <= 90 and abs(point.lon_deg) <= 180 and point.height_m <= 1e4
 
 
-TARGETS = {t.__name__: t for t in (framing, payloads, pages, rinex, poses, requests, points)}
+def corrections(rng):
+    """Only sound RTCM comes out of a damaged stream, and the frames after damage are all found."""
+    frames = [streams.frame(rng.random(), rng.choice((9, 25, 300, 1029))) for _ in range(6)]
+    data = damaged(b"".join(frames[:4]) + b"\xd3\x03\xff", rng) + b"".join(frames[4:])
+    framer = rtcm.Framer()
+    found = [each for piece in pieces(data, rng) for each in framer.feed(piece)[0]]
+    for each in found:
+        assert each in data and calc_crc24q(each) == 0
+        assert len(each) == 6 + int.from_bytes(each[1:3])
+    assert found[-2:] == frames[4:]
+
+
+def caster_replies(rng):
+    """How a reply is split does not matter, and a refusal never quotes it."""
+    table = b"Content-Type: gnss/sourcetable\r\n\r\nSTR;BASE\r\n"
+    chunks = b"".join(streams.chunk(streams.frame(serial)) for serial in range(4)) + b"0\r\n\r\n"
+    replies = (
+        *(streams.CHUNKED + chunks, streams.ICY + streams.frame(), b"ERROR - hunter2\r\n"),
+        *(b"HTTP/1.1 200 OK\r\n" + table, b"HTTP/1.0 401 hunter2\r\n", b"SOURCETABLE 200 OK\r\n"),
+    )
+    data = damaged(rng.choice(replies), rng)
+
+    def outcome(parts):
+        reply = ntrip.Reply(parse_server("ntrip://me@caster.example/BASE"), has_password=True)
+        try:
+            return b"".join(map(reply.feed, parts))
+        except LinkError as error:
+            assert "hunter2" not in str(error)
+            return str(error)
+
+    assert outcome([data]) == outcome(pieces(data, rng))
+
+
+def caster_addresses(rng):
+    """Whatever is taken makes one request, with no line of its own in it."""
+    text = damaged(rng.choice(SERVERS).encode(), rng).decode(errors="replace")
+    try:
+        server = parse_server(text)
+    except ValueError as error:
+        assert "hunter2" not in str(error)
+    else:
+        if server.url.startswith("ntrip"):
+            assert ntrip.request(server, None, None).count(b"\n") == 6 + bool(server.user)
+
+
+TARGETS = {
+    target.__name__: target
+    for target in (
+        *(framing, payloads, pages, rinex, poses, requests, points),
+        *(corrections, caster_replies, caster_addresses),
+    )
+}

@@ -1,7 +1,7 @@
 import pytest
 
 from agent.config.loading import config_from_values, values_from_file
-from provisioning.adopt import ADOPTED_NOTE, ERROR_NOTE, adopt
+from provisioning.adopt import ADOPTED_NOTE, CREDENTIALS, ERROR_NOTE, adopt
 from tests.needs import ROOT
 
 OLD = "wheels.track_m = 0.5\n"
@@ -141,3 +141,32 @@ def test_the_file_stays_if_its_copy_cannot_be_written(boot, etc):
     assert "No space left" in (boot / ERROR_NOTE).read_text()
     assert (boot / "phasefix.toml").read_text() == NEW
     assert (etc / "phasefix.toml").read_text() == OLD
+
+
+def test_a_casters_password_is_adopted_and_its_user_stays_in_the_address(boot, etc):
+    text = '[rtk]\ncorrections = "ntrip://me@mail.example@caster.example:2101/BASE"\n'
+    (boot / "phasefix.toml").write_text(text)
+    (boot / "phasefix-ntrip-password.txt").write_text(SECRET)
+    assert adopt(boot, etc)
+    assert (etc / "credentials/ntrip-password").read_text() == f"{SECRET}\n"
+    assert (etc / "phasefix.toml").read_text() == text
+    assert SECRET.encode() not in everything_in(boot)
+
+
+@pytest.mark.parametrize("scheme", ["ntrip://", ""])
+@pytest.mark.parametrize("password", ["", f":{SECRET}", f":a b@{SECRET}"])
+def test_a_refused_file_loses_a_casters_password_and_keeps_its_user(boot, etc, scheme, password):
+    line = 'rtk.corrections = "{}me@mail.example{}@caster.example:2101/BASE"'
+    (boot / "phasefix.toml").write_text(line.format(scheme, password) + "\nwrong = 1\n")
+    assert not adopt(boot, etc)
+    assert line.format(scheme, "") in (boot / "phasefix.toml").read_text()
+    assert SECRET.encode() not in everything_in(boot.parent)
+
+
+def test_the_unit_hands_over_each_credential_and_the_script_looks_for_it():
+    unit = (ROOT / "systemd/phasefix.service").read_text()
+    script = (ROOT / "provisioning/phasefix-adopt").read_text()
+    for name in CREDENTIALS:
+        assert f"LoadCredential={name}:/etc/phasefix/credentials/{name}\n" in unit
+        assert f"SetCredential={name}:\\n\n" in unit
+        assert f"'phasefix-{name.partition('-')[0]}-*'" in script
