@@ -124,11 +124,18 @@ class UrlPort(_Descriptor):
             try:
                 with closing(serial.serial_for_url(url, baud, timeout=_RELAY_WAIT_S)) as remote:
                     self.is_up = True
-                    while True:
+                    # A thread for each way, or a correction would wait for the read to time out.
+                    writer = threading.Thread(target=_pass_on, args=(relayed, remote), daemon=True)
+                    writer.start()
+                    while writer.is_alive():
                         relayed.sendall(remote.read(_MAX_READ_BYTES))
-                        if select.select([relayed], [], [], 0)[0]:
-                            if not (request := relayed.recv(_MAX_READ_BYTES)):
-                                return
-                            remote.write(request)
             except Exception as error:  # handlers raise all kinds; the loop sees the closed socket
                 self._error = str(error).removeprefix(f"Could not open port {url}: ")
+            with suppress(OSError):
+                relayed.shutdown(socket.SHUT_RDWR)  # closing alone would leave the writer waiting
+
+
+def _pass_on(relayed: socket.socket, remote: serial.Serial) -> None:
+    with suppress(Exception):  # its end ends the relay
+        while data := relayed.recv(_MAX_READ_BYTES):
+            remote.write(data)
