@@ -68,6 +68,16 @@ def time_unit(duration_s: float) -> tuple[float, str]:
     return (60.0, "minutes") if duration_s > 180 else (1.0, "seconds")
 
 
+def label_rows(axes: Axes, names: list[str], duration_s: float, size_pt: float) -> None:
+    """Of a picture with a row for each name, against time."""
+    axes.set_yticks(range(len(names)), names, fontsize=size_pt)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(left=False)
+    axes.spines["left"].set_visible(False)
+    axes.grid(False)
+    label_time(axes, duration_s)
+
+
 def label_time(axes: Axes, duration_s: float) -> None:
     unit_s, name = time_unit(duration_s)
     axes.set_xlim(0, duration_s / unit_s)

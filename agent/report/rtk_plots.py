@@ -45,12 +45,7 @@ def rtk_plot(track: Track) -> str:
     extent = (0, duration_s / drawing.time_unit(duration_s)[0], len(shown) - 0.5, -0.5)
     axes.imshow(pixels, extent=extent, aspect="auto", interpolation="nearest")
     axes.hlines(np.arange(len(shown) + 1) - 0.5, *extent[:2], colors="white", lw=3)
-    axes.set_yticks(range(len(shown)), [state_name(STATES[index]) for index in shown])
-    axes.set_ylim(extent[2:])
-    axes.tick_params(left=False)
-    axes.spines["left"].set_visible(False)
-    axes.grid(False)
-    drawing.label_time(axes, duration_s)
+    drawing.label_rows(axes, [state_name(STATES[index]) for index in shown], duration_s, 9.5)
     return drawing.svg(figure)
 
 

@@ -52,12 +52,7 @@ def states_plot(track: Track, names: list[str]) -> str:
         axes.plot(
             times_s / unit_s, places, marker, color=colour, ms=size, mew=width, rasterized=crowded
         )
-    axes.set_yticks(range(len(names)), names, fontsize=8.5 if roomy else 7.5)
-    axes.set_ylim(extent[2:])
-    axes.tick_params(left=False)
-    axes.spines["left"].set_visible(False)
-    axes.grid(False)
-    drawing.label_time(axes, duration_s)
+    drawing.label_rows(axes, names, duration_s, 8.5 if roomy else 7.5)
     return drawing.svg(figure)
 
 

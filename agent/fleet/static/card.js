@@ -1,6 +1,6 @@
 // The details of the chosen robot.
 
-import { QUALITIES, STATES, UNKNOWN, add, amount, bound, duration, find, rtkFixAge, rtkState, sentence, settling, write } from "./words.js";
+import { QUALITIES, STATES, UNKNOWN, add, amount, bound, duration, find, sentence, settling, write } from "./words.js";
 
 function frameKind(fix) {
   if (fix.frame_lost) return "lost";
@@ -37,8 +37,8 @@ const FIELDS = {
 
 // Only for a robot that has RTK on.
 const RTK_FIELDS = {
-  RTK: (rtk) => sentence(rtkState(rtk)),
-  "Last RTK fix": (rtk) => sentence(rtkFixAge(rtk)),
+  RTK: (rtk) => named(rtk.state),
+  "Last RTK fix": (rtk) => (rtk.fix_age_s == null ? "Never" : `${duration(rtk.fix_age_s)} ago`),
   "False fixes refused": (rtk) => rtk.false_fixes,
 };
 

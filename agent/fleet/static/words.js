@@ -36,11 +36,8 @@ export function settling(robot) {
   return robot.frame_earth ? `Earth frame, settled to ${bound(robot.sigma_abs_m)}` : "";
 }
 
-export const rtkState = (rtk) => RTK_STATES.get(rtk.state) ?? rtk.state.replaceAll("_", " ");
-export const rtkFixAge = (rtk) => (rtk.fix_age_s == null ? "never" : rtk.fix_age_s < 2 ? "now" : `${duration(rtk.fix_age_s)} ago`);
-
 export function rtkLine(rtk) {
-  const parts = [`RTK: ${rtkState(rtk)}`];
+  const parts = [`RTK: ${RTK_STATES.get(rtk.state) ?? rtk.state}`];
   if (rtk.state !== "fixed") parts.push(rtk.fix_age_s == null ? "no fix yet" : `last fix ${duration(rtk.fix_age_s)} ago`);
   if (rtk.frame_rtk) parts.push("base's frame");
   if (rtk.false_fixes) parts.push(`${rtk.false_fixes} false ${rtk.false_fixes === 1 ? "fix" : "fixes"} refused`);

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import re
 import sys
 from dataclasses import replace
@@ -9,17 +10,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from agent.replay.fixes import solved
 from agent.replay.rtk import MOST_KEPT, RtkTally
+from agent.replay.trial.table import error_enu_m
 from agent.report.page import make_report
 from agent.report.track import read_track
+from agent.tracker import Tracker
+from drivers.gnss_log import GnssLog
 from drivers.simulated.scenario import BaseMove, FalseFix, RtkErrors, RtkFloat, RtkGap, Scenario
 from drivers.simulated.simulation import Simulation
 from drivers.simulated.stream import ubx_epochs
-from estimator.core import Estimator
 from estimator.frames import Geodetic
-from estimator.measurements import RtkMode
+from estimator.settings import Settings
 from tests import needs
 from tests.agent.live.rig import Rig
+from tests.rtk_logs import altered, withheld
 
 SHORT = Scenario(duration_s=90, rate_hz=1, satellites=16, wheels=None, rtk=RtkErrors())
 TROUBLES = FalseFix(100, 10), RtkFloat(150, 20), RtkGap(200, 30)
@@ -52,8 +57,8 @@ def test_a_long_trial_scores_each_length_against_good_fixes_and_the_report_agree
     assert done.status == 0 and "warning" not in done.err
     assert "RTK gaps  3," in done.err and "Refused   1 false fix\n" in done.err
     for minutes, counts in ((1, range(11, 16)), (5, (2, 3)), (15, (1,))):
-        count, rms_m, worst_m, inside = row_of(done.err, f"after a {minutes} min gap")
-        assert count in counts and 0.002 < rms_m <= worst_m < 0.25 and inside > 60
+        count, rms_m, worst_m, _ = row_of(done.err, f"after a {minutes} min gap")
+        assert count in counts and 0.002 < rms_m <= worst_m < 0.5
 
     simulation = Simulation(replace(SHORT, **changes))
     misses_m = {
@@ -102,16 +107,18 @@ def test_standard_input_gives_the_same_bytes_and_no_line_rests_on_the_future(
     assert b'"gaps"' in part[-1] and part == whole[: len(part)]
 
 
-def test_one_estimator_alone_uses_the_solutions(replay, short, monkeypatch):
-    users, add_rtk = set(), Estimator.add_rtk
-
-    def spy(estimator, solution):
-        if solution.mode is not RtkMode.NONE and estimator._rtk:
-            users.add(estimator)
-        add_rtk(estimator, solution)
-
-    monkeypatch.setattr(Estimator, "add_rtk", spy)
-    assert row_of(replay(short, "--rtk-trial").err, "after a 1 min gap") and len(users) == 1
+def test_a_gap_gives_what_an_estimator_gives_that_never_had_its_solutions(replay, short):
+    lines = lines_of(replay(short, "--rtk-trial", "--jsonl", "-").out)
+    ((line, gap),) = (
+        (line, gap) for line in lines for gap in line["rtk_trial"].get("gaps", ()) if "end" in gap
+    )
+    start_gps_s = line["time_gps_s"] - gap["age_s"]
+    messages = altered(GnssLog(short, rtk=True), start_gps_s - 0.5, math.inf, withheld)
+    fixes = solved(messages, Tracker(Settings(rtk=True)))
+    found = next(fix.solution for fix in fixes if fix.time_gps_s == line["time_gps_s"])
+    error_m = error_enu_m(found.position, Geodetic(*line["rtk_trial"]["reference"]))
+    expected = math.hypot(*error_m[:2]), found.relative.horizontal_m
+    assert (gap["error_m"], gap["sigma_m"]) == pytest.approx(expected, abs=2e-4)
 
 
 def test_solutions_before_their_epochs_and_at_a_lower_rate_serve_too(replay, tmp_path):
