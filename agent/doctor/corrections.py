@@ -49,7 +49,7 @@ def _try_server(server: Server, settings: RtkSettings) -> Finding:
     end_mono_s = time.monotonic() + _LONGEST_S
     with closing(Client(server, settings, GnssClock(), whereabouts=None)) as client:
         while (now_mono_s := time.monotonic()) < end_mono_s:
-            if client.read(set(), now_mono_s):
+            if client.read(now_mono_s):
                 return Finding(Verdict.OK, _TOPIC, f"{client.name} sends RTCM 3")
             if problem := client.problem(now_mono_s):
                 if isinstance(server, Caster) and settings.send_position and client.is_waiting:

@@ -68,8 +68,6 @@ class Agent:
         return {descriptor for descriptor, _ in poller.poll(timeout_s * 1e3)}
 
     def turn(self, readable: set[int]) -> None:
-        if self._parts.relay:  # first, as it is quick and an epoch is not
-            self._parts.relay.poll(readable, self._clock())
         had_epoch = self.positioner.poll(self._clock())
         now_mono_s = self._clock()
         self._control.poll(now_mono_s, readable)

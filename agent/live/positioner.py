@@ -43,6 +43,7 @@ class Positioner:
 
     def poll(self, now_mono_s: float) -> bool:
         """Whether an epoch came."""
+        self._pass_corrections()
         received = self._parts.receiver.poll(now_mono_s)
         self._recorder.add_bytes(received.data)
         epochs = waiting = sum(isinstance(message, Epoch) for message in received.messages)
@@ -85,7 +86,14 @@ class Positioner:
             self.uses += np.bincount(fix.satellites.use, minlength=len(SatelliteUse))
         self._recorder.add(Solved(epoch.time_gps_s, sent))
         if not waiting:
+            self._pass_corrections()
             self._tracker.prepare()
+        self._pass_corrections()
+
+    def _pass_corrections(self) -> None:
+        """Before and after each long step, so that a correction waits for one at most."""
+        if self._parts.relay:
+            self._parts.relay.poll(self._clock())
 
     def _tell_silence(self, now_mono_s: float) -> None:
         time_gps_s = self.pacer.silent_time(now_mono_s)

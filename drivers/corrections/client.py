@@ -60,7 +60,7 @@ class Client(Source):
         link = self._connection
         return [link.fileno()] if link and link.received_bytes < self._most_bytes else []
 
-    def read(self, readable: set[int], now_mono_s: float) -> list[bytes]:
+    def read(self, now_mono_s: float) -> list[bytes]:
         try:
             if self._connection is None:
                 self._connect(now_mono_s)

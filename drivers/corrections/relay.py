@@ -49,8 +49,8 @@ class Relay:
     def filenos(self) -> list[int]:
         return self._source.filenos()
 
-    def poll(self, readable: set[int], now_mono_s: float) -> None:
-        for frame in self._source.read(readable, now_mono_s):
+    def poll(self, now_mono_s: float) -> None:
+        for frame in self._source.read(now_mono_s):
             if hides_command(frame):
                 self._commands += 1
                 self._commands_mono_s.append(now_mono_s)

@@ -15,7 +15,7 @@ class Source(ABC):
     def filenos(self) -> list[int]: ...
 
     @abstractmethod
-    def read(self, readable: set[int], now_mono_s: float) -> list[bytes]:
+    def read(self, now_mono_s: float) -> list[bytes]:
         """Whole RTCM 3 frames with a good CRC. It never blocks."""
 
     @abstractmethod

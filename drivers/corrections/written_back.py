@@ -1,6 +1,7 @@
 """Corrections that the readers of our NMEA write back, as they would to a receiver."""
 
 import math
+import select
 from collections.abc import Hashable
 
 from drivers.corrections.addresses import OUTPUTS
@@ -27,8 +28,11 @@ class WrittenBack(Source):
     def filenos(self) -> list[int]:
         return self._outputs.filenos()
 
-    def read(self, readable: set[int], now_mono_s: float) -> list[bytes]:
-        written = self._outputs.read(readable, now_mono_s)
+    def read(self, now_mono_s: float) -> list[bytes]:
+        poller = select.poll()
+        for descriptor in self.filenos():
+            poller.register(descriptor, select.POLLIN)
+        written = self._outputs.read({descriptor for descriptor, _ in poller.poll(0)}, now_mono_s)
         self._framers = {writer: self._framers.get(writer) or Framer() for writer in written}
         if self._heard_mono_s is None:
             self._heard_mono_s = now_mono_s

@@ -38,7 +38,7 @@ class Rig:
 
     def turn(self, after_s=0.0):
         self.now_s += after_s
-        self.frames += self.client.read(set(), self.now_s)
+        self.frames += self.client.read(self.now_s)
         return self.client.problem(self.now_s)
 
     def until(self, condition):

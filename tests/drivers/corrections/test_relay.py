@@ -73,7 +73,8 @@ class Rig:
     def turn(self):
         self.time_ms += 50
         now_s, request = self.time_ms / 1000, b""
-        self.relay.poll(self.readable(), now_s)
+        self.readable()
+        self.relay.poll(now_s)
         self.receiver.poll(now_s)
         self.outputs.poll(now_s)
         with suppress(BlockingIOError):
@@ -179,10 +180,12 @@ def test_neither_a_flood_nor_a_closed_client_keeps_the_loop_awake(start):
     flood.sendall(b"\xd3\x03" * 20_000)
     closed.shutdown(socket.SHUT_WR)
     for _ in range(3):
-        rig.relay.poll(rig.readable(0.02), rig.time_ms / 1000)
+        rig.readable(0.02)
+        rig.relay.poll(rig.time_ms / 1000)
     assert not rig.readable()
     sound.sendall(frame())
-    rig.relay.poll(rig.readable(60), rig.time_ms / 1000)
+    assert rig.readable(60)
+    rig.relay.poll(rig.time_ms / 1000)
     assert rig.status.passed == 1
 
 
