@@ -13,7 +13,7 @@ import numpy as np
 
 from agent.wheel_direction import WheelDirection
 from estimator.core import Estimator, PointRefusedError
-from estimator.fix import Fix, OdometryState, Quality, Reason, Satellites
+from estimator.fix import Fix, OdometryState, Quality, Reason, Rtk, RtkState, Satellites
 from estimator.frames import Geodetic
 from estimator.gpstime import assumed_leap_s
 from estimator.measurements import Epoch, Motion, RtkPosition
@@ -62,7 +62,7 @@ class Tracker:
         self._newest: Fix | None = None
         # A decoder tells each ephemeris only once, so a new estimator must get it from here.
         self._heard: dict[tuple[type, int], Navigation] = {}
-        self._faults_in_a_row = self._sound_epochs = 0
+        self._faults_in_a_row = self._sound_epochs = self._earlier_false_fixes = 0
         self._checkpoint_gps_s = -math.inf
         try:
             self.estimator = self._resume()
@@ -131,6 +131,8 @@ class Tracker:
             frame_far=fix is not None and fix.frame_far,
             outages_healed=self.outages.healed,
             outages_unhealed=self.outages.unhealed,
+            frame_rtk=fix is not None and fix.frame_rtk,
+            rtk=_silent_rtk(fix, time_gps_s) if self._settings.rtk else None,
         )
 
     def _change_frame(self, change: Callable[[], None]) -> None:
@@ -148,7 +150,7 @@ class Tracker:
         if fix is None:
             return None
         _check_finite(fix)
-        fix = self._with_earlier_outages(fix)
+        fix = self._with_earlier_counts(fix)
         self.outages = Outages(int(fix.outages_healed), int(fix.outages_unhealed))
         new_frame = self._newest is not None and fix.frame != self._newest.frame
         if new_frame or abs(fix.time_gps_s - self._checkpoint_gps_s) >= _CHECKPOINT_S:
@@ -158,7 +160,9 @@ class Tracker:
         self._newest = fix
         return fix
 
-    def _with_earlier_outages(self, fix: Fix) -> Fix:
+    def _with_earlier_counts(self, fix: Fix) -> Fix:
+        if fix.rtk and (earlier := self._earlier_false_fixes):
+            fix = replace(fix, rtk=replace(fix.rtk, false_fixes=earlier + fix.rtk.false_fixes))
         if not any(self._earlier):
             return fix
         return replace(
@@ -177,6 +181,8 @@ class Tracker:
     def _recover(self, error: Exception) -> None:
         self.faults += 1
         self._earlier = self.outages  # the next estimator counts from zero
+        if self._newest and self._newest.rtk:
+            self._earlier_false_fixes = self._newest.rtk.false_fixes
         self.last_fault = f"{type(error).__name__}: {error}"
         _log.error("the estimator failed and starts again: %s", self.last_fault, exc_info=error)
         if self._sound_epochs >= _SOUND_EPOCHS:
@@ -195,6 +201,14 @@ class Tracker:
             if self._faults_in_a_row >= 3:
                 raise  # nothing that was saved is to blame
             self._recover(again)
+
+
+def _silent_rtk(newest: Fix | None, time_gps_s: float) -> Rtk:
+    if newest is None or (rtk := newest.rtk) is None:
+        return Rtk(RtkState.SILENT)
+    since_s = max(time_gps_s - newest.time_gps_s, 0.0)
+    age_s = None if rtk.fix_age_s is None else rtk.fix_age_s + since_s
+    return Rtk(RtkState.SILENT, age_s, rtk.false_fixes)
 
 
 def _check_finite(fix: Fix) -> None:

@@ -128,7 +128,8 @@ class Estimator:
         unfixed_s = self._timeline.stamp_gps_s - self._lineariser.fixed_gps_s
         if not self._smoother or unfixed_s > _RECENT_S:
             raise PointRefusedError(refusal)
-        if self._frames.relays or (self._rtk and self._rtk.place_ecef_m is not None):
+        rtk = self._rtk.state(self._timeline.stamp_gps_s) if self._rtk else None
+        if rtk and rtk.is_current and self._frames.told.frame_rtk:
             raise PointRefusedError("the receiver has an RTK fix, and its base sets the frame")
         return self._smoother
 

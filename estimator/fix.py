@@ -94,6 +94,11 @@ class RtkState(Enum):
     JOINING = "fixed, but the track is not yet on it"
     FIXED = "fixed"
 
+    @property
+    def is_current(self) -> bool:
+        """The receiver is fixed on fresh corrections, rightly or not."""
+        return self in (RtkState.REFUSED, RtkState.JOINING, RtkState.FIXED)
+
 
 @dataclass(frozen=True, slots=True)
 class Rtk:

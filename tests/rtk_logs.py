@@ -66,6 +66,11 @@ class Reference:
             if each.mode is RtkMode.FIXED and (each.correction_age_s or 0) <= 10
         }
 
+    def place_enu_m(self, fix):
+        if fix.solution is None:
+            return np.full(3, np.nan)
+        return _way_enu_m(next(iter(self._fixed.values())), fix.solution.position)
+
     def has(self, time_gps_s):
         return _key(time_gps_s) in self._fixed
 
@@ -73,8 +78,11 @@ class Reference:
         """NaN where either has no position."""
         if fix.solution is None or (true := self._fixed.get(_key(fix.time_gps_s))) is None:
             return np.full(3, np.nan)
-        way_m = ecef_from_geodetic(fix.solution.position) - ecef_from_geodetic(true)
-        return enu_from_ecef(true) @ way_m
+        return _way_enu_m(true, fix.solution.position)
+
+
+def _way_enu_m(start, end):
+    return enu_from_ecef(start) @ (ecef_from_geodetic(end) - ecef_from_geodetic(start))
 
 
 def _key(time_gps_s):

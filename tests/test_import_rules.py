@@ -111,7 +111,16 @@ def test_a_circle_is_seen_behind_a_late_import():
 
 
 # An epoch's way. A folder may use only those before it, and the value types at the top.
-ESTIMATOR_STAGES = ("models", "tdcp", "integrity", "odometry", "rtk", "factors", "smoother", "output")
+ESTIMATOR_STAGES = (
+    "models",
+    "tdcp",
+    "integrity",
+    "odometry",
+    "rtk",
+    "factors",
+    "smoother",
+    "output",
+)
 
 
 def estimator_imports(module):

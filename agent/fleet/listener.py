@@ -8,10 +8,10 @@ import time
 
 from agent.fleet.roster import DECODERS, Roster
 from agent.mqtt.connection import Connection, dial
-from agent.mqtt.dialler import Backoff
 from agent.mqtt.faults import BrokerError
 from agent.mqtt.names import parse_broker, topic
 from agent.mqtt.settings import MqttSettings
+from drivers.network.dialling import Backoff
 
 _log = logging.getLogger(__name__)
 _WAKE_S = 0.25

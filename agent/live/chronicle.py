@@ -45,5 +45,5 @@ class Chronicle:
                 _log.info("%s is used again", satellite_name(number))
 
 
-def _frame(fix: Fix) -> tuple[int, bool, bool]:
-    return fix.frame, fix.frame_known, fix.frame_earth
+def _frame(fix: Fix) -> tuple[int, bool, bool, bool]:
+    return fix.frame, fix.frame_known, fix.frame_earth, fix.frame_rtk

@@ -147,6 +147,11 @@ class Points:
             self._check_at_rest(fix)
             self._check_near(request, point, fix, solution)
         way_m = _way_enu_m(solution, point)
+        if fix and fix.frame_rtk and fix.rtk and fix.rtk.state.is_current:
+            # No refusal, so that a dock's script serves with RTK and without.
+            return (
+                f"RTK sets the frame, so nothing shifts; the point is {way_words(*way_m)} from here"
+            )
         self._tracker.stand_at(point.position, point.sigma_m)
         self._recorder.add(StoodAt(point))
         self._shifted_after = fix

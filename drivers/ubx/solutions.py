@@ -27,6 +27,7 @@ _CARRIER_MODES = {1: RtkMode.FLOAT, 2: RtkMode.FIXED}  # carrSoln
 _GGA_MODES = {"5": RtkMode.FLOAT, "4": RtkMode.FIXED}
 _THREE_D = (3, 4)  # fixType: without dead reckoning, and with it
 _AGE_EDGES_S = (0, 1, 2, 5, 10, 15, 20, 30, 45, 60, 90, 120, math.inf)  # of lastCorrectionAge
+_SLACK_S = 2.0  # by which an age from the messages may lie outside those
 _OBSERVATIONS = {*range(1001, 1005), *range(1009, 1013), *range(1071, 1138)}  # RTCM's numbers
 _NOT_USED, _RTCM_3, _STATIONS = 1, 1, range(4096)
 _SAME_EPOCH_S = 0.011  # GGA's time is in hundredths
@@ -74,8 +75,9 @@ class SolutionReader:
         age_s = None if self._corrected_gps_s is None else self._time_gps_s - self._corrected_gps_s
         if self._age_limits_s:  # a coarse age, but the receiver's own
             least_s, most_s = self._age_limits_s
-            if age_s is None or not least_s <= age_s <= most_s:
+            if age_s is None or not least_s - _SLACK_S <= age_s <= most_s + _SLACK_S:
                 age_s = (least_s + min(most_s, 2 * least_s + 1)) / 2
+            age_s = min(max(age_s, least_s), most_s)
         age_s = None if age_s is None else round(max(age_s, 0.0), 1)
         _, position, *sigmas_m = self._place or (0, None, 0.0, 0.0)
         mode, time_gps_s = mode if position else RtkMode.NONE, self._time_gps_s

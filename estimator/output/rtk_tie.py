@@ -10,7 +10,7 @@ from estimator.frames import ecef_from_geodetic
 from estimator.gaussian import Gaussian
 from estimator.output.continuity import FrameContinuity
 from estimator.output.frame import Frame
-from estimator.rtk.false_fixes import FalseFixes, Verdict, Witness
+from estimator.rtk.false_fixes import RECENT_S, FalseFixes, Verdict, Witness
 from estimator.rtk.feed import Feed
 from estimator.rtk.relay import relayed
 from estimator.rtk.trail import Sighting, Trail
@@ -21,7 +21,7 @@ from estimator.smoother.smoother import Smoother
 FIXED_M = 0.06  # horizontal RMS, under which a position may be called RTK fixed
 _HELD_S = 15.0  # for which the steps may carry a fix, as in a log that has lost most epochs
 _INTERVAL_S, _LEAST_INTERVAL_S = 3.9, 0.45  # between two factors
-_MANY = 15  # satellites
+_MANY = 15  # satellites, among which a slip does no harm
 _BEHIND_M = 0.04  # a window that is so far off or unsure is solved at once
 _WALK_M2_S = np.diag([1.0, 1.0, 4.0]) * 0.004**2  # of the steps since the window's solution
 
@@ -42,13 +42,17 @@ class RtkTie:
         self._held: Sighting | None = None  # the last fix, while the receiver stands by it
         self._here: Gaussian | None = None  # where that puts the antenna now, if that is precise
         self._refused_m: float | None = None  # how far off the last fix was, if it was refused
-        self._seen_gps_s = self._used_gps_s = self._factor_gps_s = -math.inf
+        self._seen_gps_s = self._used_gps_s = self._factor_gps_s = self._rough_gps_s = -math.inf
         self._unhealed = 0
 
     def see(self, smoother: Smoother) -> None:
         """Once an epoch, when the smoother has taken its step."""
         state, frame = smoother.state, self._frames.frame
         self._trail.extend(state, smoother.change, smoother.step.tracking)
+        if smoother.step.linked < _MANY and (
+            smoother.step.slipped.any() or not smoother.step.tracking
+        ):
+            self._rough_gps_s = state.time_gps_s
         if frame is not self._frame:  # a saved one was taken up, or the user has chosen another
             support_s = frame and frame.rtk_support_s
             self._frame, self._check, self._held = frame, FalseFixes(support_s or 0.0), None
@@ -100,13 +104,17 @@ class RtkTie:
 
     def _judge(self, smoother: Smoother, fix: Sighting) -> None:
         state, frame, here = smoother.state, self._frame, self._trail.carried(fix)
-        if frame and frame.rtk_support_s is not None:
+        if (miss_m := math.dist(here.mean, state.position_ecef_m)) > SHIFT_LIMIT_M:
+            verdict = Verdict.REFUSED  # no datum is so far off
+        elif frame and frame.rtk_support_s is not None:
             miss = self._miss(smoother, frame, here)
             verdict = self._check.judge(fix, miss, state.enu_from_ecef, self._witness(smoother))
             miss_m = float(np.linalg.norm(miss.mean))
         else:
-            verdict, miss_m = Verdict.FRAME_WRONG, math.dist(here.mean, state.position_ecef_m)
-        if verdict is Verdict.REFUSED or not miss_m < SHIFT_LIMIT_M:
+            verdict = Verdict.FRAME_WRONG
+        if verdict is Verdict.RAN_OFF:
+            smoother.withdraw_positions(state.time_gps_s - RECENT_S)
+        if verdict in (Verdict.REFUSED, Verdict.RAN_OFF):
             self._false_fixes += self._refused_m is None
             self._held, self._refused_m = None, miss_m
             return
@@ -123,10 +131,11 @@ class RtkTie:
         self._frame = self._frames.take_rtk(smoother, here, is_new=True)
 
     def _witness(self, smoother: Smoother) -> Witness:
-        is_checked = smoother.monitors.integrity(smoother.step) is Integrity.CHECKED
-        if not is_checked or self._outages.counts[1] > self._unhealed:
+        if self._outages.counts[1] > self._unhealed:
             return Witness.DOUBTFUL
-        return Witness.STRONG if smoother.step.linked >= _MANY else Witness.WEAK
+        is_calm = smoother.state.time_gps_s - self._rough_gps_s > RECENT_S
+        is_checked = smoother.monitors.integrity(smoother.step) is Integrity.CHECKED
+        return Witness.STRONG if is_calm and is_checked else Witness.WEAK
 
     def _miss(self, smoother: Smoother, frame: Frame, here: Gaussian) -> Gaussian:
         """From the track to where a fix puts the antenna."""

@@ -10,6 +10,7 @@ from estimator.measurements import RtkMode, RtkPosition
 OLD_S = 10.0  # a u-blox stays fixed for a minute on its last corrections, and drifts as we do
 _SILENT_S = 3.0  # and twice the time between two solutions
 _SAME_S, _AHEAD_S, _KEPT = 0.005, 2.0, 64
+_LAST_GPS_S = 1e11
 _MAX_SIGMA_M = 0.1  # a fix that the receiver itself puts beyond this is no better than float
 _STATES = {RtkMode.NONE: RtkState.NONE, RtkMode.FLOAT: RtkState.FLOAT}
 
@@ -21,13 +22,13 @@ class Feed:
 
     def add(self, solution: RtkPosition) -> None:
         """After a step back in time, what came before it was wrong."""
-        if not math.isfinite(solution.time_gps_s):
+        if not 0 < solution.time_gps_s < _LAST_GPS_S:
             return
         solutions = self._solutions
         while solutions and solutions[-1].time_gps_s > solution.time_gps_s - _SAME_S:
             solutions.pop()
         solutions.append(solution)
-        if solution.correction_age_s is not None:
+        if solution.correction_age_s is not None and math.isfinite(solution.correction_age_s):
             self._corrected = solution
 
     def state(self, now_gps_s: float) -> RtkState:
@@ -57,7 +58,8 @@ class Feed:
 def _state(solution: RtkPosition) -> RtkState:
     if solution.mode != RtkMode.FIXED:
         return _STATES[solution.mode]
-    if not (at := solution.position) or not math.isfinite(at.lat_deg + at.lon_deg + at.height_m):
+    at = solution.position
+    if not (at and abs(at.lat_deg) <= 90 and abs(at.lon_deg) <= 360 and abs(at.height_m) < 1e5):
         return RtkState.NONE
     if not (solution.correction_age_s or 0.0) <= OLD_S:
         return RtkState.OLD

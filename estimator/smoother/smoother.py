@@ -142,6 +142,12 @@ class Smoother:
         if urgent:
             self._solve_soon()
 
+    def withdraw_positions(self, since_gps_s: float) -> None:
+        for factor in self.window.factors(since_gps_s):
+            if isinstance(factor, Position):
+                self.window.withdraw(factor)
+        self._solve_soon()
+
     def _solve_soon(self) -> None:
         self._close()
         self.behind = self.solve

@@ -15,7 +15,7 @@ from agent.payloads import FixPayload, fix_payload
 from drivers.nmea.sentences import NmeaEncoder
 from drivers.nmea.settings import NmeaSettings
 from drivers.simulated.route import stand, straight
-from drivers.simulated.scenario import Scenario
+from drivers.simulated.scenario import RtkErrors, Scenario
 from drivers.simulated.simulation import Simulation
 from estimator.core import Estimator
 from estimator.fix import Quality
@@ -39,7 +39,8 @@ MOTION_LIMIT = 1e3
 @functools.cache
 def steps():
     route = [stand(3), straight(100, 1.5)]
-    scenario = Scenario(duration_s=EPOCHS, rate_hz=1, satellites=14, route=route)
+    rtk = RtkErrors(rate_hz=1, base_offset_enu_m=(0.0, 0.0, 0.0))
+    scenario = Scenario(duration_s=EPOCHS, rate_hz=1, satellites=14, route=route, rtk=rtk)
     return list(Simulation(scenario).steps())
 
 
@@ -83,10 +84,10 @@ def wild_epoch(epoch, rng):
     return dataclasses.replace(epoch, **{name: values, "clock_reset": rng.random() < 0.05})
 
 
-def drive(rng, spoil):
+def drive(rng, spoil, rtk_share=0.3):
     """`spoil` turns a step of the first half into another."""
     method = rng.choice(("full",) * 6 + ("paper", "td", "otd", "code", "doppler"))
-    settings = Settings(method=method, frame=rng.choice(FRAMES))
+    settings = Settings(method=method, frame=rng.choice(FRAMES), rtk=rng.random() < rtk_share)
     estimator, encoder = Estimator(settings), NmeaEncoder(NmeaSettings())
     has_wheels, share = rng.random() < 0.7, rng.choice((0.1, 0.3, 1.0))
     for number, step in enumerate(steps()):
@@ -96,6 +97,8 @@ def drive(rng, spoil):
             estimator.add_navigation(message)
         for motion in step.motions if has_wheels else ():
             estimator.add_motion(motion)
+        for solution in step.rtk:
+            estimator.add_rtk(solution)
         if fix := estimator.update(step.epoch):
             check_finite(fix)
             for sentence in encoder.encode(fix):
@@ -146,4 +149,13 @@ def motions(rng):
     drive(rng, spoil)
 
 
-TARGETS = {target.__name__: target for target in (measurements, times, ephemerides, motions)}
+def rtk(rng):
+    def wild_solution(solution):
+        if rng.random() < 0.5:
+            return with_wild_field(solution, rng)
+        return dataclasses.replace(solution, position=with_wild_field(solution.position, rng))
+
+    drive(rng, lambda step: dataclasses.replace(step, rtk=list(map(wild_solution, step.rtk))), 1.0)
+
+
+TARGETS = {target.__name__: target for target in (measurements, times, ephemerides, motions, rtk)}

@@ -19,9 +19,10 @@ from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
 from drivers.navigation.assembler import Assembler
 from drivers.network.peer import LinkError
+from drivers.nmea.fields import checksum
 from drivers.poses.settings import OdometrySettings
 from drivers.poses.tum import read_poses
-from drivers.simulated.scenario import Scenario
+from drivers.simulated.scenario import RtkErrors, Scenario
 from drivers.simulated.simulation import Simulation
 from drivers.simulated.stream import frame, ubx_epochs
 from drivers.ubx.decoder import UbxDecoder
@@ -40,6 +41,7 @@ REQUESTS = (
     {"command": "at_place", "lat_deg": 53.25, "lon_deg": -9.5, "height_m": 71.5},
 )
 POINTS = ("53.26,-9.06,71.5", "53°15'45\"N 9°03'45\"W 71.5 m", "N 53 15,75; W 9 3,75; 71,5")
+GGA = b"GNGGA,100443.00,5159.2200000,N,00539.7800000,E,4,12,0.62,11.435,M,43.387,M,0.8,0017"
 SERVERS = ("ntrips://me@a.example:2102/VRS_3", "ntrip://me:hunter2@[::1]/M", "tcp://192.0.2.1:5")
 
 
@@ -80,6 +82,24 @@ def payloads(rng):
             size = len(payload) if rng.random() < 0.9 else rng.randrange(len(payload))
             payload = (damaged(payload, rng) + payload)[:size]
         check_finite(decoder.feed(frame(kind, payload)))
+
+
+@functools.cache
+def solution_frames():
+    scenario = dataclasses.replace(SCENARIO, rtk=RtkErrors(rate_hz=1))
+    frames = Framer().feed(b"".join(data for _, data in ubx_epochs(Simulation(scenario))))
+    return [each for each in frames if each.kind != Kind.RXM_SFRBX]
+
+
+def solutions(rng):
+    """The receiver's own, in UBX and in GGA, with wrong content and a right checksum."""
+    decoder = UbxDecoder(rtk=True)
+    for kind, payload in solution_frames():
+        if kind != Kind.RXM_RAWX and rng.random() < 0.5:
+            payload = (damaged(payload, rng) + payload)[: rng.choice((len(payload), 9))]
+        body = damaged(GGA, rng)
+        data = frame(kind, payload) + b"$%b*%02X\r\n" % (body, checksum(body))
+        check_finite(decoder.feed(data))
 
 
 def pages(rng):
@@ -210,7 +230,7 @@ def caster_addresses(rng):
 TARGETS = {
     target.__name__: target
     for target in (
-        *(framing, payloads, pages, rinex, poses, requests, points),
+        *(framing, payloads, solutions, pages, rinex, poses, requests, points),
         *(corrections, caster_replies, caster_addresses),
     )
 }

@@ -1,6 +1,6 @@
 """Hours of random unplugs, stalls, damage, clock steps and kills, on a simulated clock.
 
-    python -m tests.benchmarks.soak [--hours 2] [--seed 1] [--rate 10]
+    python -m tests.benchmarks.soak [--hours 2] [--seed 1] [--rate 10] [--rtk]
 
 The whole agent runs in this process, with the receiver behind a real pty and its state on the
 real disk. A kill discards all that the agent holds in memory. Exits with 1 if a promise is broken.
@@ -18,7 +18,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from drivers.simulated.scenario import ClockReset, Scenario
+from drivers.simulated.scenario import ClockReset, FalseFix, RtkErrors, RtkGap, Scenario
 from estimator.fix import Quality
 from tests.agent.live.rig import Rig
 
@@ -95,7 +95,7 @@ class Soak:
         self.broken.append(f"at {self.rig.elapsed_s:.0f} s: {text}")
 
 
-def soak(folder, duration_s, seed, rate_hz=10, calm_s=(10, 60), fault_s=(0.5, 20)):
+def soak(folder, duration_s, seed, rate_hz=10, calm_s=(10, 60), fault_s=(0.5, 20), rtk=False):
     chance = random.Random(seed)
     resets = [
         ClockReset(chance.uniform(20, duration_s)) for _ in range(math.ceil(duration_s / 600))
@@ -105,11 +105,14 @@ def soak(folder, duration_s, seed, rate_hz=10, calm_s=(10, 60), fault_s=(0.5, 20
         seed=seed,
         rate_hz=rate_hz,
         wheel_rate_hz=5 * rate_hz,
-        events=resets,
+        events=resets + _rtk_events(duration_s, chance) if rtk else resets,
+        rtk=RtkErrors(rate_hz=min(rate_hz, 5)) if rtk else None,
     )
-    with Rig(scenario, folder, {"recorder.max_mb": 20.0}) as rig:
+    with Rig(scenario, folder, {"recorder.max_mb": 20.0, "rtk.enabled": rtk}) as rig:
         run, waiting = Soak(rig, chance), []
         rig.start().run_until(Quality.PHASE, 30)
+        rig.run(15 * rtk)  # until the receiver is set up, and its base's frame is taken
+        rig.sent.clear()
         while rig.elapsed_s < duration_s:
             rig.run(chance.uniform(*calm_s))
             run.check()
@@ -118,15 +121,25 @@ def soak(folder, duration_s, seed, rate_hz=10, calm_s=(10, 60), fault_s=(0.5, 20
     return run
 
 
+def _rtk_events(duration_s, chance):
+    events = []
+    for start_s in range(0, int(duration_s), 900):
+        shift_m = tuple(chance.choice((-1, 1)) * chance.uniform(0.2, 0.8) for _ in range(3))
+        events.append(FalseFix(start_s + 200, chance.uniform(5, 60), shift_m))
+        events.append(RtkGap(start_s + 400, chance.uniform(20, 400)))
+    return events
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hours", type=float, default=2.0)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--rate", type=int, default=10, help="epochs a second; fewer is quicker")
+    parser.add_argument("--rtk", action="store_true", help="with RTK, its gaps and false fixes")
     args = parser.parse_args()
     logging.disable(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
-        run = soak(Path(folder), args.hours * 3600, args.seed, args.rate)
+        run = soak(Path(folder), args.hours * 3600, args.seed, args.rate, rtk=args.rtk)
     for fault in FAULTS:
         print(f"{fault:8}{run.faults[fault]:3} times, largest step {run.worst_step_m[fault]:.3f} m")
     print(f"fixes: {run.fixes}, in {len(run.frames)} frame(s)")

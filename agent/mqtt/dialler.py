@@ -1,5 +1,0 @@
-"""The back-off, for the fleet page's listener."""
-
-from drivers.network.dialling import Backoff
-
-__all__ = ["Backoff"]
