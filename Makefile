@@ -11,7 +11,7 @@ APT_INSTALL := provisioning/apt-install.sh
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header
 
-.PHONY: help demo test lint test-lowest test-vm accuracy hours recovery integrity paper bench fuzz soak deb lock
+.PHONY: help demo test lint test-lowest test-vm accuracy hours recovery integrity rtk paper bench fuzz soak deb lock
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -50,6 +50,9 @@ recovery: $(DEV) ## what outages leave in the track
 
 integrity: $(DEV) ## injected faults, and the fixes that mislead
 	$(BIN)/python -m tests.benchmarks.integrity $(ARGS)
+
+rtk: $(DEV) ## with RTK, through its gaps, and against its false fixes
+	$(BIN)/python -m tests.benchmarks.rtk $(ARGS)
 
 paper: $(DEV) ## the paper's tables, reproduced
 	$(BIN)/python -m tests.benchmarks.paper $(ARGS)

@@ -128,8 +128,7 @@ class Estimator:
         unfixed_s = self._timeline.stamp_gps_s - self._lineariser.fixed_gps_s
         if not self._smoother or unfixed_s > _RECENT_S:
             raise PointRefusedError(refusal)
-        rtk = self._rtk.state(self._timeline.stamp_gps_s) if self._rtk else None
-        if rtk and rtk.is_current and self._frames.told.frame_rtk:
+        if self._reporter.rtk_sets_frame:
             raise PointRefusedError("the receiver has an RTK fix, and its base sets the frame")
         return self._smoother
 

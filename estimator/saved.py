@@ -37,6 +37,16 @@ class SavedSignal:
     half_cycle_subtracted: bool
 
 
+@dataclass(frozen=True, slots=True)
+class SavedBase:
+    """The evidence for an RTK base's frame, and against it."""
+
+    support_s: float = 0.0  # for how long fixes have borne it out
+    station: int | None = None
+    rival_enu_m: Triple | None = None  # to where refused fixes put the antenna
+    rival_s: float = 0.0  # for how long they did
+
+
 @dataclass(frozen=True)
 class SavedPlace:
     """The last epoch with satellites. If their lock holds, the next one is differenced to it."""
@@ -51,7 +61,7 @@ class SavedPlace:
     position_sigma_enu_m: Triple | None = None  # which the first release did not save
     parked: bool = False  # the robot was at rest
     second_signals: tuple[SavedSignal, ...] = ()  # on the second band
-    rtk_support_s: float | None = None  # in a base's frame: how long RTK has borne it out
+    base: SavedBase | None = None  # if the frame is an RTK base's
 
     def __setstate__(self, state: dict[str, object] | list[object]) -> None:
         """The first release pickled a list, of the fields that it had."""

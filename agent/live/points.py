@@ -154,8 +154,11 @@ class Points:
             )
         self._tracker.stand_at(point.position, point.sigma_m)
         self._recorder.add(StoodAt(point))
-        self._shifted_after = fix
-        text = f"the antenna is at {_point_text(point)}; the position shifts {way_words(*way_m)}"
+        self._shifted_after, saved = fix, self._tracker.checkpoint.frame
+        what = "the position shifts"
+        if saved and saved.place and saved.place.base:
+            what = "it agrees with the RTK base's frame, and the position is led to it by up to"
+        text = f"the antenna is at {_point_text(point)}; {what} {way_words(*way_m)}"
         _log.info("%s", text)
         return text
 

@@ -1,6 +1,7 @@
 """What health says about RTK."""
 
 from estimator.fix import Fix, RtkState
+from estimator.settings import SHIFT_LIMIT_M
 
 _BRIEF_S = 10.0  # a shorter gap is part of RTK's usual day, and costs nothing
 _MENDS = {
@@ -15,6 +16,11 @@ def rtk_warning(fix: Fix | None) -> str | None:
     if fix is None or fix.rtk is None or fix.solution is None:
         return None
     rtk = fix.rtk
+    if rtk.state is RtkState.REFUSED and rtk.miss_m > SHIFT_LIMIT_M:
+        return (
+            f"the receiver's RTK fix is {rtk.miss_m:.0f} m from where the satellites put it, and is"
+            " refused: check the base's coordinates"
+        )
     if rtk.state is RtkState.REFUSED:
         return (
             f"the receiver's RTK fix is {rtk.miss_m:.2f} m from the carrier phase's track, and is"

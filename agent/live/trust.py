@@ -29,11 +29,11 @@ class Trust:
         error_m = fix.solution.relative.horizontal_m
         self._past_limit = 0 < self._limit_m * (_CLEAR_SHARE if self._past_limit else 1) < error_m
         if self._past_limit:
-            mend = (
-                "the Earth frame is still settling, which takes about half an hour"
-                if fix.frame_earth
-                else "`phasefix at` on a known point ends that"
-            )
+            mend = "`phasefix at` on a known point ends that"
+            if fix.frame_earth:
+                mend = "the Earth frame is still settling, which takes about half an hour"
+            elif fix.frame_rtk:
+                mend = "an RTK fix that is taken ends that"
             yield (
                 f"the stated error has passed health.error_limit_m ({self._limit_m:.2f} m), and is"
                 f" {error_m:.2f} m: {mend}"

@@ -41,7 +41,9 @@ def check_frame(frame: SavedFrame) -> None:
     _check("position_sigma_enu_m", _SIGMA, *place.earth_sigma_enu_m)
     if place.point_sigma_m is not None:
         _check("point_sigma_m", _SIGMA, place.point_sigma_m)
-    _check("rtk_support_s", _GPS_TIME_S, place.rtk_support_s or 0.0)
+    if base := place.base:
+        _check("a time in base", _GPS_TIME_S, base.support_s, base.rival_s)
+        _check("rival_enu_m", (0, _MAX_SHIFT_M), math.hypot(*base.rival_enu_m or ()))
     _check_signals("signals", place.signals)
     _check_signals("second_signals", place.second_signals)
 

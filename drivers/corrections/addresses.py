@@ -11,7 +11,10 @@ OUTPUTS = "outputs"
 _DEFAULT_PORTS = {"ntrip": 2101, "ntrips": 443}
 _MOST_CHARACTERS = 500
 _MOUNT = re.compile(r"[\w.+()~%-]+", re.ASCII)
-_FORMS = "must be outputs, ntrip://[USER@]HOST[:PORT]/MOUNT, ntrips://... or tcp://HOST:PORT"
+_FORMS = (
+    "must be outputs, tcp://HOST:PORT or ntrip://HOST[:PORT]/MOUNT, with ntrips for TLS, and with"
+    " USER@ before the host for a login"
+)
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,6 +39,7 @@ class Client(Source):
         self._dialling: Future[Connection] | None = None
         self._connection: Connection | None = None
         self._framer = Framer()
+        self._version = 2  # of NTRIP
         self._has_delivered = False  # on this connection
         self._fault: str | None = None  # it stands until a frame comes
         self._dial_mono_s = self._slice_end_mono_s = -math.inf
@@ -68,6 +69,8 @@ class Client(Source):
             return self._exchange(self._connection, now_mono_s)
         except LinkError as error:
             is_refused = self._connection is not None and not self._connection.is_accepted
+            if self._connection is not None and not self._connection.is_understood:
+                self._version = 3 - self._version  # old casters hang up on HTTP/1.1
             pause_s = max(self._backoff.next_s(), _REFUSED_PAUSE_S * is_refused)
             self._fault, self._dial_mono_s = str(error), now_mono_s + pause_s
             self.close()
@@ -94,7 +97,7 @@ class Client(Source):
             if (error := dialled.exception()) and not isinstance(error, LinkError):
                 raise LinkError(f"can't connect to {self.name} ({type(error).__name__})")
             self._connection, self._framer, self._has_delivered = dialled.result(), Framer(), False
-            self._connection.ask(self._gga(now_mono_s))
+            self._connection.ask(self._gga(now_mono_s), self._version)
             self._opened_mono_s = self._heard_mono_s = now_mono_s
             self._give_up_mono_s, self._most_bytes = now_mono_s + _FIRST_FRAME_S, _SLICE_BYTES
 

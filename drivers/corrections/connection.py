@@ -32,12 +32,16 @@ class Connection:
     def is_accepted(self) -> bool:
         return self._reply is None or self._reply.is_accepted
 
+    @property
+    def is_understood(self) -> bool:
+        return self._reply is None or self._reply.is_understood
+
     def fileno(self) -> int:
         return self._link.fileno()
 
-    def ask(self, gga: bytes | None) -> None:
+    def ask(self, gga: bytes | None, version: int) -> None:
         if isinstance(self._server, Caster):
-            self._send(ntrip.request(self._server, self._password, gga))
+            self._send(ntrip.request(self._server, self._password, gga, version))
 
     def wants_position(self, now_mono_s: float) -> bool:
         return self.is_accepted and now_mono_s >= self._tell_mono_s

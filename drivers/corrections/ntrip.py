@@ -1,6 +1,6 @@
 """NTRIP's request and reply, with no I/O.
 
-We ask in version 2, which is HTTP/1.1. A caster of version 1 answers in its own way, with
+We ask first in version 2, which is HTTP/1.1. A caster of version 1 answers in its own way, with
 `ICY 200 OK` or `SOURCETABLE 200 OK`. No message quotes a caster: it might repeat our login.
 """
 
@@ -13,24 +13,25 @@ from drivers.network.peer import LinkError
 _MOST_HEAD_BYTES = 16_384
 _MOST_SIZE_LINE_BYTES = 256
 _STARTS = (b"icy", b"sourcetable", b"http/", b"error")
+_TABLE_STARTS = (b"STR;", b"CAS;", b"NET;")
 _STATUS = re.compile(rb"(icy|sourcetable|http/[\d.]+) +(\d{3})\b")
 _HEAD_END = re.compile(rb"\n\r?\n")
 _HEADER = re.compile(rb"^([\w-]+):[ \t]*(.*)", re.MULTILINE)
 _SIZE_LINE = re.compile(rb"([0-9a-fA-F]{1,16})[ \t]*(;.*)?")
 
 
-def request(caster: Caster, password: str | None, gga: bytes | None) -> bytes:
+def request(caster: Caster, password: str | None, gga: bytes | None, version: int = 2) -> bytes:
     lines = [
-        f"GET /{caster.mount} HTTP/1.1".encode(),
+        f"GET /{caster.mount} HTTP/1.{version - 1}".encode(),
         b"Host: " + _host(caster),
-        b"Ntrip-Version: Ntrip/2.0",
+        *[b"Ntrip-Version: Ntrip/2.0"] * (version == 2),
         b"User-Agent: NTRIP phasefix",  # casters look for the first word
         b"Connection: close",
     ]
     if caster.user:
         login = base64.b64encode(f"{caster.user}:{password or ''}".encode())
         lines.append(b"Authorization: Basic " + login)
-    if gga:
+    if gga and version == 2:
         lines.append(b"Ntrip-GGA: " + gga.strip())
     return b"\r\n".join([*lines, b"", b""])
 
@@ -46,9 +47,11 @@ class Reply:
     def __init__(self, caster: Caster, has_password: bool) -> None:
         self._caster, self._has_password = caster, has_password
         self._held = b""  # of the head, or of the line that gives a chunk's size
+        self._first = b""  # of the stream
         self._is_chunked = False
         self._chunk_bytes = 0  # still to come
         self.is_accepted = False
+        self.is_understood = False  # it has answered about the mount or the login
         self.has_ended = False
 
     def feed(self, data: bytes) -> bytes:
@@ -59,8 +62,14 @@ class Reply:
                     raise self._no_caster()
                 self._held = head
                 return b""
-            self._held, data, self.is_accepted = b"", head[end:], True
-        return self._join_chunks(data) if self._is_chunked else data
+            self._held, data = b"", head[end:]
+            self.is_accepted = self.is_understood = True
+        data = self._join_chunks(data) if self._is_chunked else data
+        self._first = (self._first + data[:4])[:4]
+        if self._first in _TABLE_STARTS:  # a source table that its headers did not announce
+            self.is_accepted = False
+            raise self._refusal(404)
+        return data
 
     def _read_head(self, head: bytes) -> int | None:
         """Where it ends. The first line is judged at once, since some casters send no more."""
@@ -115,6 +124,7 @@ class Reply:
 
     def _refusal(self, code: int) -> LinkError:
         caster, mount = f"the caster at {self._caster}", self._caster.mount
+        self.is_understood = code not in (400, 505)
         if code == 404:
             why = f"has no mount {mount}: check its spelling and case, and that its base is running"
         elif code == 401 and not self._caster.user:

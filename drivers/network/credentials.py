@@ -54,7 +54,9 @@ def locate(named: str, credential: str, what: str) -> Path | None:
         with path.open("rb") as file:
             blank = not file.read(4096).strip()
     except OSError as error:
-        raise LinkError(f"can't read the {what} file {path}: {error.strerror}") from None
+        # A name with no folder that is no file may be the password itself.
+        shown = "" if what == "password" and named and "/" not in named else f" {path}"
+        raise LinkError(f"can't read the {what} file{shown}: {error.strerror}") from None
     return None if blank and not named else path
 
 

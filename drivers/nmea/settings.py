@@ -32,7 +32,7 @@ class NmeaSettings(Struct, frozen=True, forbid_unknown_fields=True):
             ge=0,
             le=10,
             description="Claim quality 4 (RTK fixed) for 5 while the relative error, as a"
-            " horizontal RMS, is under this. 0 never claims it.",
+            " horizontal RMS, is under this. With 0, only an RTK fix is quality 4.",
         ),
     ] = 0.0
     sentences: Annotated[

@@ -7,20 +7,21 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.frames import Geodetic, ecef_from_geodetic
-from estimator.gaussian import Gaussian
+from estimator.gaussian import Gaussian, solve
 from estimator.integrity.start_check import start_doubt_m2
 from estimator.models.state import State
 from estimator.output.earth import Earth
 from estimator.output.frame import Frame
 from estimator.output.known_point import PointRefusedError, check_point, stands_at
-from estimator.saved import SavedFrame, SavedPlace
-from estimator.settings import Settings
+from estimator.saved import SavedBase, SavedFrame, SavedPlace
+from estimator.settings import SHIFT_LIMIT_M, Settings
 from estimator.smoother.smoother import Smoother
 
 _LOSS_TOLD_S = 300.0  # to a user who has no known point, and so nothing to mend
 _MAX_DRIVE_BEFORE_START_M = 1.0
 _PIN_M = 1e-3
 _BASE_SIGMA_M = 1e-3  # as for any RTK receiver, the base's coordinates count as true
+_DOCKING_M, _AGREES = 0.07, 16.0  # how well a robot is put on a point; χ²
 _MIN_POINT_SIGMA_M = 0.5  # a slightly wrong point must not bend the track
 _FAR_M, _FAR_SIGMAS = 5.0, 2.0  # from the best estimate; too far to be fed in
 
@@ -57,7 +58,7 @@ class FrameContinuity:
 
     @property
     def on_base(self) -> bool:
-        return self.frame is not None and self.frame.rtk_support_s is not None
+        return self.frame is not None and self.frame.base is not None
 
     @property
     def on_earth(self) -> bool:
@@ -95,7 +96,10 @@ class FrameContinuity:
         smoother.set_origin(np.array(place.relative_sigma_enu_m), smoother.state.position_ecef_m)
         origin_ecef_m = np.add(place.position_ecef_m, place.shift_ecef_m)
         self.frame = Frame(smoother, origin_ecef_m, place.point_sigma_m)
-        self.frame.rtk_support_s = place.rtk_support_s
+        if self._settings.rtk:
+            self.frame.base = place.base
+        elif place.base and not self.wants_point:  # RTK was turned off: it is a start like any
+            self.frame.point_sigma_m = None
 
     def begin(self, smoother: Smoother, driven_m: float) -> None:
         """A track has its first epoch."""
@@ -123,13 +127,11 @@ class FrameContinuity:
             self.far, jumps = far and not (self.on_earth or self.known), far and self.on_earth
             if self.on_earth:
                 self.frame.creep(state, self._wanted_ecef_m, at_once=jumps)
-            self.frame.follow(
-                state, None if jumps else smoother.moved_ecef_m, step.tracking, rtk_ecef_m
-            )
-            astray = rtk_ecef_m is not None or (
-                step.tracking and smoother.monitors.bridges.contradicted
-            )
-            self.counter += jumps or (astray and self.frame.catch_up(state))
+            step_ecef_m = None if jumps else smoother.moved_ecef_m
+            self.frame.follow(state, step_ecef_m, step.tracking, rtk_ecef_m)
+            held = rtk_ecef_m is not None  # then the height is known too
+            astray = held or (step.tracking and smoother.monitors.bridges.contradicted)
+            self.counter += jumps or (astray and self.frame.catch_up(state, axes=2 + held))
         elif steady:
             smoother.set_origin(np.full(3, _PIN_M), state.position_ecef_m)
             step_ecef_m = step.motion.mean[:3].dot(state.enu_from_ecef)
@@ -142,6 +144,8 @@ class FrameContinuity:
     def stand_at(self, smoother: Smoother, point: Geodetic, sigma_m: float, miss_m: float) -> None:
         """`sigma_m` is the point's error on the Earth, `miss_m` the robot's from the point."""
         point_ecef_m, miss_enu_m = ecef_from_geodetic(point), np.full(3, max(miss_m, _PIN_M))
+        if self._bears_base_out(smoother, point_ecef_m, math.hypot(sigma_m, miss_m)):
+            return
         datum_ecef_m = self.earth.datum_ecef_m
         here_ecef_m = smoother.state.position_ecef_m + self._wanted_ecef_m
         check_point(point, sigma_m, here_ecef_m, self.earth.covariance_m2(smoother))
@@ -152,6 +156,19 @@ class FrameContinuity:
         self.counter += 1
         self.wants_point, self.lost, self.start_refusal = True, False, None
 
+    def _bears_base_out(self, smoother: Smoother, point_ecef_m: Floats, sigma_m: float) -> bool:
+        """A point that agrees with a base's frame corrects the track in it, and the frame stays."""
+        if not (self.frame and self.frame.base and sigma_m <= SHIFT_LIMIT_M):
+            return False
+        state, point_m2 = smoother.state, np.eye(3) * (sigma_m**2 + _DOCKING_M**2)
+        from_origin_m = state.enu_from_ecef.dot(self.frame.from_origin_m(point_ecef_m))
+        miss_m = from_origin_m - state.enu_from_ecef.dot(
+            state.position_ecef_m - state.origin_ecef_m
+        )
+        if agrees := miss_m.dot(solve(self.frame.drift_m2(smoother) + point_m2, miss_m)) < _AGREES:
+            smoother.measure(Gaussian(from_origin_m, point_m2), urgent=True)
+        return bool(agrees)
+
     def take_rtk(self, smoother: Smoother, here: Gaussian, is_new: bool) -> Frame:
         """The antenna is here in a base's frame, which may be any way off on the Earth."""
         smoother.set_origin(np.sqrt(here.covariance.diagonal()), smoother.state.position_ecef_m)
@@ -159,7 +176,7 @@ class FrameContinuity:
             self.frame.retie(smoother, here.mean)
             return self.frame
         self.frame = Frame(smoother, here.mean, _BASE_SIGMA_M)
-        self.frame.rtk_support_s = 0.0
+        self.frame.base = SavedBase()
         self.counter += not self.relays
         self.earth.parked, self.start_refusal = None, None
         self.relays = self.lost = self.far = False
@@ -216,7 +233,8 @@ class FrameContinuity:
                 raise PointRefusedError(f"the robot drove {driven_m:.1f} m before the first fix")
             self.stand_at(smoother, start, self._settings.start_sigma_m, driven_m)
             sigma_m = max(self._settings.start_sigma_m, _MIN_POINT_SIGMA_M)
-            self._start = self.frame, ecef_from_geodetic(start) - self.earth.datum_ecef_m, sigma_m
+            start_ecef_m = ecef_from_geodetic(start) - self.earth.datum_ecef_m
+            self._start = None if self.on_base else (self.frame, start_ecef_m, sigma_m)
         except PointRefusedError as refusal:
             self.start_refusal = str(refusal)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.models.state import State
+from estimator.saved import SavedBase
 from estimator.smoother.smoother import Smoother
 
 # After an outage the code pulls the track by decimetres a second, and a robot steers by it.
@@ -26,7 +27,7 @@ class Frame:
     def __init__(self, smoother: Smoother, origin_ecef_m: Floats, point_sigma_m: float | None):
         """The smoother's origin, which has just been set, is to be published as this."""
         self.point_sigma_m, self.earlier_drift_m2 = point_sigma_m, smoother.nlos.drift_m2
-        self.rtk_support_s: float | None = None  # of a base's frame; see `rtk.false_fixes`
+        self.base: SavedBase | None = None  # if it is an RTK base's: what was known at its start
         self.lag_ecef_m: Floats | None = None  # the part of a correction that is still to come
         self._to_rtk_ecef_m: Floats | None = None  # from the window's position
         self._origin_ecef_m = self._published_ecef_m = origin_ecef_m
@@ -63,11 +64,11 @@ class Frame:
                 published_ecef_m += self.lag_ecef_m
         self._published_ecef_m, self._time_gps_s = published_ecef_m, state.time_gps_s
 
-    def catch_up(self, state: State) -> bool:
-        """Jumps, if the rest of a correction would take too long."""
+    def catch_up(self, state: State, axes: int) -> bool:
+        """Jumps, if the rest of a correction would take too long on the first `axes`."""
         if (lag_ecef_m := self.lag_ecef_m) is None:
             return False
-        if far := math.hypot(*state.enu_from_ecef[:2].dot(lag_ecef_m)) > _MAX_FED_M:
+        if far := math.hypot(*state.enu_from_ecef[:axes].dot(lag_ecef_m)) > _MAX_FED_M:
             self._published_ecef_m, self.lag_ecef_m = self._published_ecef_m - lag_ecef_m, None
         return far
 

@@ -21,11 +21,13 @@ from estimator.odometry.selection import Odometry
 from estimator.output import satellite_use
 from estimator.output.continuity import FrameContinuity
 from estimator.output.quality import QualityGate
-from estimator.output.rtk_tie import FIXED_M, RtkTie
+from estimator.output.rtk_tie import RtkTie, is_fixed
 from estimator.output.solution import solution
 from estimator.rtk.relay import relayed
 from estimator.smoother.outages import Outages
 from estimator.smoother.smoother import Smoother
+
+_RELAYED_M = 0.15  # a turn at walking pace stays under this, and a fix that jumps does not
 
 
 class Reporter:
@@ -40,15 +42,15 @@ class Reporter:
         self._frames, self._odometry, self._gate = frames, odometry, QualityGate(limit_m)
         self._outages, self._rtk, self._course_deg = outages, rtk, 0.0
         self.last: Solution | None = None  # of the track's newest epoch
+        self.rtk_sets_frame = False  # as of the last fix, which a replay has in common with its run
 
     def fix(self, signals: Signals, smoother: Smoother, uses_phase: bool) -> Fix:
         state, step, frames, odometry = smoother.state, smoother.step, self._frames, self._odometry
         self._gate.follow(state.stamp_gps_s, step.tracking)
         rtk_ecef_m = self._rtk.place_ecef_m if self._rtk else None
         held = rtk_ecef_m is not None
-        frames.follow(
-            smoother, self._gate.steady, rtk_ecef_m, self.last.position if self.last else None
-        )
+        before = self.last.position if self.last else None
+        frames.follow(smoother, self._gate.steady, rtk_ecef_m, before)
         self.last = found = solution(smoother, frames, self._rtk, odometry, self.last)
         has_code = bool(np.count_nonzero(step.prefit.has_code) >= MIN_FOLLOWED)
         reckoning, error_m = odometry.reckons, found.relative.horizontal_m
@@ -85,23 +87,23 @@ class Reporter:
         return self._told(time, (Quality.NONE, reason, None), odometry, satellites)
 
     def with_rtk(self, fix: Fix) -> Fix:
-        """Adds RTK's state, and the receiver's own fix where the track has none in its frame."""
+        """Adds RTK's state, and the receiver's own fix until there is a track."""
         if (rtk := self._rtk) is None:
             return fix
-        frames, time_gps_s, found = self._frames, fix.time_gps_s, None
-        if not fix.solution and rtk.state(time_gps_s) is RtkState.JOINING:
+        frames, time_gps_s, relays = self._frames, fix.time_gps_s, False
+        if not (fix.solution or frames.on_base) and rtk.state(time_gps_s) is RtkState.JOINING:
             found = relayed(rtk.feed, time_gps_s, self._course_deg)
-        if found and found.relative.horizontal_m < FIXED_M:
-            fix = replace(fix, quality=Quality.PHASE, reason=None, solution=found)
-            fix = replace(fix, integrity=Integrity.UNCHECKED)
+            if relays := found is not None and found.relative.horizontal_m < _RELAYED_M:
+                fix = replace(fix, quality=Quality.PHASE, reason=None, solution=found)
+                fix = replace(fix, integrity=Integrity.UNCHECKED)
         fixed = False
         if fix.solution:
-            frames.relay(relays := fix.solution is found, time_gps_s)
-            fixed = relays or (
-                rtk.place_ecef_m is not None and fix.solution.relative.horizontal_m < FIXED_M
-            )
+            frames.relay(relays, time_gps_s)
+            fixed = (relays or rtk.place_ecef_m is not None) and is_fixed(fix.solution.relative)
             self._course_deg = fix.solution.course_deg
-        return replace(fix, **frames.told._asdict(), rtk=rtk.told(time_gps_s, fixed))
+        told = rtk.told(time_gps_s, fixed)
+        self.rtk_sets_frame = frames.told.frame_rtk and told.state.is_current
+        return replace(fix, **frames.told._asdict(), rtk=told)
 
     def _told(
         self,

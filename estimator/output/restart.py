@@ -26,7 +26,9 @@ def saved_place(
     if frames.frame is None:
         return None
     state, prefit, epoch = smoother.state, smoother.step.prefit, smoother.step.prefit.epoch
-    relative = stated_errors(smoother, frames, rtk, frames.offset_enu_m(state))[0]
+    # The doubt of a refused fix is saved by itself, or that fix would then pass for agreeing.
+    holding = rtk if rtk and rtk.place_ecef_m is not None else None
+    relative = stated_errors(smoother, frames, holding, frames.offset_enu_m(state))[0]
     best_ecef_m = frames.earth.best_ecef_m
     earth_m2 = np.maximum(frames.earth.covariance_m2(smoother).diagonal(), _LEAST_M2)
     return SavedPlace(
@@ -40,7 +42,7 @@ def saved_place(
         position_sigma_enu_m=tuple(np.sqrt(earth_m2).tolist()),
         parked=math.hypot(*state.rates.mean[:2].tolist()) < _PARKED_M_S,
         second_signals=_saved_second_band(prefit),
-        rtk_support_s=frames.frame.rtk_support_s,
+        base=rtk.saved() if rtk and frames.on_base else None,
     )
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.fix import Integrity, Rtk, RtkState, Solution
+from estimator.fix import Integrity, Rtk, RtkState, Sigma, Solution
 from estimator.frames import ecef_from_geodetic
 from estimator.gaussian import Gaussian
 from estimator.output.continuity import FrameContinuity
@@ -14,11 +14,12 @@ from estimator.rtk.false_fixes import RECENT_S, FalseFixes, Verdict, Witness
 from estimator.rtk.feed import Feed
 from estimator.rtk.relay import relayed
 from estimator.rtk.trail import Sighting, Trail
+from estimator.saved import SavedBase
 from estimator.settings import SHIFT_LIMIT_M
 from estimator.smoother.outages import Outages
 from estimator.smoother.smoother import Smoother
 
-FIXED_M = 0.06  # horizontal RMS, under which a position may be called RTK fixed
+_FIXED_M, _FIXED_UP_M = 0.06, 0.2  # the errors under which a position may be called RTK fixed
 _HELD_S = 15.0  # for which the steps may carry a fix, as in a log that has lost most epochs
 _INTERVAL_S, _LEAST_INTERVAL_S = 3.9, 0.45  # between two factors
 _MANY = 15  # satellites, among which a slip does no harm
@@ -37,7 +38,7 @@ class RtkTie:
 
     def restart(self) -> None:
         """The track has ended."""
-        self._trail, self._check = Trail(), FalseFixes()
+        self._trail, self._check = Trail(), FalseFixes(SavedBase(), 0.0)
         self._frame: Frame | None = None  # that the check is about
         self._held: Sighting | None = None  # the last fix, while the receiver stands by it
         self._here: Gaussian | None = None  # where that puts the antenna now, if that is precise
@@ -47,15 +48,13 @@ class RtkTie:
 
     def see(self, smoother: Smoother) -> None:
         """Once an epoch, when the smoother has taken its step."""
-        state, frame = smoother.state, self._frames.frame
-        self._trail.extend(state, smoother.change, smoother.step.tracking)
-        if smoother.step.linked < _MANY and (
-            smoother.step.slipped.any() or not smoother.step.tracking
-        ):
+        state, step, frame = smoother.state, smoother.step, self._frames.frame
+        self._trail.extend(state, smoother.change, step.tracking)
+        if step.linked < _MANY and (step.slipped.any() or not step.tracking):
             self._rough_gps_s = state.time_gps_s
         if frame is not self._frame:  # a saved one was taken up, or the user has chosen another
-            support_s = frame and frame.rtk_support_s
-            self._frame, self._check, self._held = frame, FalseFixes(support_s or 0.0), None
+            self._check = FalseFixes((frame and frame.base) or SavedBase(), state.time_gps_s)
+            self._frame, self._held = frame, None
             self._unhealed = self._outages.counts[1] - self._outages.is_open
         if self.feed.state(state.time_gps_s) is not RtkState.FIXED:
             self._held = None
@@ -70,7 +69,7 @@ class RtkTie:
         if self._held and state.time_gps_s - self._held.time_gps_s > _HELD_S:
             self._held = None
         here = self._held and self._trail.carried(self._held)
-        self._here = here if here and _across_m(here.covariance) < FIXED_M else None
+        self._here = here if here and _across_m(here.covariance) < _FIXED_M else None
         if self._held and here and self._frame and self._held.time_gps_s > self._used_gps_s:
             self._use(smoother, self._frame, here)
 
@@ -87,8 +86,10 @@ class RtkTie:
             off_m = state.enu_from_ecef.dot(published_m - self._here.mean)
             held_m2: Floats = self._here.covariance + off_m * off_m[:, None]
             return held_m2
-        refuses = self.state(state.time_gps_s) is RtkState.REFUSED
-        return own_m2 + self._check.doubt_m2 if refuses else own_m2
+        return own_m2 + self._check.doubt_m2 if self._frames.on_base else own_m2
+
+    def saved(self) -> SavedBase:
+        return self._check.saved()
 
     def state(self, now_gps_s: float) -> RtkState:
         """`JOINING` for any fix that may be taken."""
@@ -106,12 +107,13 @@ class RtkTie:
         state, frame, here = smoother.state, self._frame, self._trail.carried(fix)
         if (miss_m := math.dist(here.mean, state.position_ecef_m)) > SHIFT_LIMIT_M:
             verdict = Verdict.REFUSED  # no datum is so far off
-        elif frame and frame.rtk_support_s is not None:
+        elif frame and frame.base:
             miss = self._miss(smoother, frame, here)
             verdict = self._check.judge(fix, miss, state.enu_from_ecef, self._witness(smoother))
             miss_m = float(np.linalg.norm(miss.mean))
         else:
             verdict = Verdict.FRAME_WRONG
+            self._check.start(fix)
         if verdict is Verdict.RAN_OFF:
             smoother.withdraw_positions(state.time_gps_s - RECENT_S)
         if verdict in (Verdict.REFUSED, Verdict.RAN_OFF):
@@ -121,14 +123,15 @@ class RtkTie:
         if verdict is not Verdict.TAKEN or not frame:
             frame = self._frames.take_rtk(smoother, here, is_new=verdict is Verdict.FRAME_WRONG)
             self._used_gps_s, self._factor_gps_s = fix.time_gps_s, state.time_gps_s
-        self._frame, frame.rtk_support_s = frame, self._check.support_s
-        self._held, self._refused_m, self._taken_gps_s = fix, None, fix.time_gps_s
+        self._frame, self._held = frame, fix
+        self._refused_m, self._taken_gps_s = None, fix.time_gps_s
 
     def _take_over(self, smoother: Smoother, found: Solution) -> None:
         """From the receiver's own fixes, though none has yet been for one of the track's epochs."""
         sigmas_m = found.relative.east_m, found.relative.north_m, found.relative.up_m
         here = Gaussian(ecef_from_geodetic(found.position), np.diag(sigmas_m) ** 2)
-        self._frame = self._frames.take_rtk(smoother, here, is_new=True)
+        if math.dist(here.mean, smoother.state.position_ecef_m) <= SHIFT_LIMIT_M:
+            self._frame = self._frames.take_rtk(smoother, here, is_new=True)
 
     def _witness(self, smoother: Smoother) -> Witness:
         if self._outages.counts[1] > self._unhealed:
@@ -141,9 +144,8 @@ class RtkTie:
         """From the track to where a fix puts the antenna."""
         state = smoother.state
         miss_m = frame.from_origin_m(here.mean) - (state.position_ecef_m - state.origin_ecef_m)
-        track_m2 = frame.drift_m2(smoother) + smoother.monitors.doubt_m2(
-            state, smoother.step.tracking
-        )
+        track_m2 = frame.drift_m2(smoother)
+        track_m2 += smoother.monitors.doubt_m2(state, smoother.step.tracking)
         track_m2 += _WALK_M2_S * (state.time_gps_s - smoother.solved_gps_s)
         return Gaussian(state.enu_from_ecef.dot(miss_m), track_m2 + here.covariance)
 
@@ -163,6 +165,10 @@ class RtkTie:
                 frame.earlier_drift_m2 = smoother.nlos.drift_m2
                 smoother.monitors.lasting.clear()
                 self._unhealed = self._outages.counts[1]
+
+
+def is_fixed(sigma: Sigma) -> bool:
+    return sigma.horizontal_m < _FIXED_M and sigma.up_m < _FIXED_UP_M
 
 
 def _across_m(covariance_m2: Floats) -> float:

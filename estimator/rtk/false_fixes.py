@@ -14,6 +14,7 @@ import numpy as np
 from estimator.arrays import Floats
 from estimator.gaussian import Gaussian, solve
 from estimator.rtk.trail import Sighting
+from estimator.saved import SavedBase
 
 RECENT_S = 10.0  # two fixes so close in time share half of their errors' variance
 # A size, and the χ² of three coordinates. Under that size both tracks stray now and then, whatever
@@ -21,7 +22,7 @@ RECENT_S = 10.0  # two fixes so close in time share half of their errors' varian
 _LIMITS, _CLEARLY = (0.13, 14.0), (0.155, 20.0)
 _SAME_M, _HEIGHT_SHARE = 0.09, 0.85
 _LEAST_S, _MOST_S, _ODDS = 5.0, 90.0, 1.5  # a rival must last so many times as long as the frame
-_MOST_SUPPORT_S, _STEP_S, _FORGOTTEN_S = 300.0, 5.0, 60.0
+_MOST_SUPPORT_S, _STEP_S, _RIVAL_KEPT_S, _FORMER_KEPT_S = 300.0, 5.0, 60.0, 600.0
 _NONE = np.zeros((3, 3))
 
 
@@ -42,95 +43,121 @@ class Witness(Enum):
 
 
 @dataclass(slots=True)
-class _Rival:
-    last: Sighting
+class _Claim:
+    """Another frame than the track's."""
+
     miss_m: Floats
-    credit_s: float  # for what it had lasted before
+    seen_gps_s: float
     lasted_s: float = 0.0
     is_clear: bool = False  # the track could not have been that far off
+    credit_s: float = 0.0  # for what it had lasted before
 
 
 class FalseFixes:
     """For one track in one frame. Misses lead from the track to a fix, in east, north and up."""
 
-    def __init__(self, support_s: float = 0.0) -> None:
-        self.support_s = support_s  # for how long fixes have borne the frame out
+    def __init__(self, saved: SavedBase, time_gps_s: float) -> None:
+        self._support_s, self._station = saved.support_s, saved.station
+        self._station_gps_s = time_gps_s  # when that station was last heard of
         self._taken = deque[Sighting](maxlen=256)  # the last one, and those shortly before it
-        self._rival: _Rival | None = None
-        self._former: tuple[Floats, float] | None = None  # the frame before: its miss and support
+        self._rival: _Claim | None = None
+        self._former: _Claim | None = None
+        if saved.rival_enu_m:
+            self._rival = _Claim(np.array(saved.rival_enu_m), time_gps_s, saved.rival_s, True)
+
+    def saved(self) -> SavedBase:
+        if not (rival := self._rival) or not rival.is_clear:
+            return SavedBase(self._support_s, self._station)
+        return SavedBase(
+            self._support_s, self._station, tuple(rival.miss_m.tolist()), rival.lasted_s
+        )
 
     @property
     def doubt_m2(self) -> Floats:
-        """The rival's miss, by its share of the evidence."""
+        """The rival's miss, by its share of the evidence. Only a fix that agrees ends it."""
         if not (rival := self._rival):
             return _NONE
         evidence_s = rival.lasted_s + rival.credit_s + _LEAST_S
-        support_s = self.support_s if rival.is_clear else 0.0
+        support_s = self._support_s if rival.is_clear else 0.0
         return rival.miss_m * rival.miss_m[:, None] * (evidence_s / (evidence_s + support_s))
 
+    def start(self, fix: Sighting, support_s: float = 0.0) -> None:
+        """The track is put on this fix."""
+        self._taken = deque([fix], self._taken.maxlen)
+        self._rival, self._support_s = None, min(support_s, _MOST_SUPPORT_S)
+        self._station, self._station_gps_s = fix.station, fix.time_gps_s
+
     def judge(self, fix: Sighting, miss: Gaussian, rotation: Floats, track: Witness) -> Verdict:
-        if self._rival and fix.time_gps_s - self._rival.last.time_gps_s > _FORGOTTEN_S:
-            self._rival = None
         taken, rival, tests, refusal = self._taken, self._rival, [miss], Verdict.REFUSED
+        if rival and fix.time_gps_s - rival.seen_gps_s > _RIVAL_KEPT_S:
+            rival = None  # the track has drifted too far to know it again
         if taken and fix.time_gps_s - taken[-1].time_gps_s < RECENT_S:
             tests.append(jump := _jump(taken[-1], fix, rotation))
             if not (rival or _fails(jump)):  # if the two have parted, then slowly
                 if track is Witness.STRONG:
-                    tests, refusal = [miss, self._creep(fix, rotation)], Verdict.RAN_OFF
-                elif _fails(miss):
-                    self._start(fix, self.support_s)
+                    tests, refusal = [miss, *self._creep(fix, rotation)], Verdict.RAN_OFF
+                elif _fails(miss) and track is Witness.WEAK:
+                    self.start(fix, self._support_s)
                     return Verdict.TRACK_WRONG
         if not (any(map(_fails, tests)) or (rival and _goes_on(rival, miss.mean))):
-            self._take(fix, miss.mean)
-            return Verdict.TAKEN
+            is_unchecked = track is Witness.DOUBTFUL or not (rival or self._is_recent(fix))
+            return self._take(fix, is_unchecked and _size_m(miss.mean) > _SAME_M)
 
-        if not rival or _fails(_jump(rival.last, fix, rotation), _CLEARLY):
-            rival = self._rival = _Rival(fix, miss.mean, self._credit_s(miss.mean))
-        rival.lasted_s += min(fix.time_gps_s - rival.last.time_gps_s, _STEP_S)
-        rival.last, rival.miss_m = fix, miss.mean
+        if not rival or _fails(Gaussian(miss.mean - rival.miss_m, miss.covariance), _CLEARLY):
+            rival = _Claim(miss.mean, fix.time_gps_s, credit_s=self._credit_s(fix, miss.mean))
+        rival.lasted_s += min(max(fix.time_gps_s - rival.seen_gps_s, 0.0), _STEP_S)
+        self._rival, rival.miss_m, rival.seen_gps_s = rival, miss.mean, fix.time_gps_s
         if track is not Witness.DOUBTFUL and any(_fails(each, _CLEARLY) for each in tests):
             rival.is_clear = True
-        return self._weigh(rival) or refusal
+        return self._weigh(rival, fix) or refusal
 
-    def _creep(self, fix: Sighting, rotation: Floats) -> Gaussian:
-        """Which the window would follow. The lesser of two, since an old fix has its own error."""
-        earlier = self._taken[0], self._taken[len(self._taken) // 4]
-        return min((_jump(one, fix, rotation) for one in earlier), key=lambda j: _size_m(j.mean))
+    def _is_recent(self, fix: Sighting) -> bool:
+        return bool(self._taken) and fix.time_gps_s - self._taken[-1].time_gps_s < RECENT_S
 
-    def _weigh(self, rival: _Rival) -> Verdict | None:
-        """Who was wrong, once the rival has won."""
-        stations = {self._taken[-1].station if self._taken else None, rival.last.station}
-        is_new_base = len(stations - {None}) > 1
-        needed_s = min(_ODDS * self.support_s, _MOST_S) - rival.credit_s
-        if rival.lasted_s < max(needed_s if rival.is_clear and not is_new_base else 0, _LEAST_S):
-            return None
-        self._former = (-rival.miss_m, self.support_s) if rival.is_clear else None
-        self._start(rival.last, rival.lasted_s + rival.credit_s)
-        return Verdict.FRAME_WRONG if rival.is_clear or is_new_base else Verdict.TRACK_WRONG
+    def _is_new_base(self, fix: Sighting) -> bool:
+        return len({self._station, fix.station} - {None}) > 1
 
-    def _start(self, fix: Sighting, support_s: float) -> None:
-        self._taken.clear()
-        self._taken.append(fix)
-        self._rival, self.support_s = None, min(support_s, _MOST_SUPPORT_S)
+    def _creep(self, fix: Sighting, rotation: Floats) -> list[Gaussian]:
+        """Which the window would follow. Two old fixes must show it, since each has its error."""
+        jumps = [_jump(self._taken[at], fix, rotation) for at in (0, len(self._taken) // 4)]
+        return jumps if all(_fails(each, _CLEARLY) for each in jumps) else []
 
-    def _take(self, fix: Sighting, miss_m: Floats) -> None:
-        taken = self._taken
+    def _take(self, fix: Sighting, may_differ: bool) -> Verdict:
+        """The track's own error may hide that it is in another frame, and that is not borne out."""
+        if may_differ:
+            verdict = Verdict.FRAME_WRONG if self._is_new_base(fix) else Verdict.TAKEN
+            self.start(fix)
+            return verdict
+        taken, self._rival = self._taken, None
         span_s = fix.time_gps_s - taken[-1].time_gps_s if taken else 0.0
-        if span_s > RECENT_S and not self._rival and _size_m(miss_m) > _SAME_M:
-            self.support_s = 0.0  # the gap's drift may hide a false fix
-        self.support_s = min(self.support_s + min(span_s, _STEP_S), _MOST_SUPPORT_S)
+        self._support_s = min(self._support_s + min(span_s, _STEP_S), _MOST_SUPPORT_S)
         while taken and fix.time_gps_s - taken[0].time_gps_s > RECENT_S:
             taken.popleft()
         taken.append(fix)
-        self._rival = None
+        # A new id comes before the solution shifts, so it must agree for a while.
+        if not self._is_new_base(fix) or fix.time_gps_s - self._station_gps_s > RECENT_S:
+            self._station, self._station_gps_s = fix.station, fix.time_gps_s
+        return Verdict.TAKEN
 
-    def _credit_s(self, miss_m: Floats) -> float:
-        if self._former and _size_m(miss_m - self._former[0]) < _SAME_M + _size_m(miss_m) / 4:
-            return self._former[1]
+    def _weigh(self, rival: _Claim, fix: Sighting) -> Verdict | None:
+        """Who was wrong, once the rival has won."""
+        is_new_base, needed_s = self._is_new_base(fix), _LEAST_S
+        if rival.is_clear and not is_new_base:
+            needed_s = max(min(_ODDS * self._support_s, _MOST_S) - rival.credit_s, _LEAST_S)
+        if rival.lasted_s < needed_s:
+            return None
+        self._former = _Claim(-rival.miss_m, fix.time_gps_s, self._support_s * rival.is_clear)
+        self.start(fix, rival.lasted_s + rival.credit_s)
+        return Verdict.FRAME_WRONG if rival.is_clear or is_new_base else Verdict.TRACK_WRONG
+
+    def _credit_s(self, fix: Sighting, miss_m: Floats) -> float:
+        if (former := self._former) and fix.time_gps_s - former.seen_gps_s < _FORMER_KEPT_S:
+            is_same = _size_m(miss_m - former.miss_m) < _SAME_M + _size_m(miss_m) / 4
+            return former.lasted_s * is_same
         return 0.0
 
 
-def _goes_on(rival: _Rival, miss_m: Floats) -> bool:
+def _goes_on(rival: _Claim, miss_m: Floats) -> bool:
     """The track's error grows while it refuses, and would soon let the rival pass."""
     return rival.is_clear and _size_m(miss_m) > max(_size_m(miss_m - rival.miss_m), _SAME_M)
 

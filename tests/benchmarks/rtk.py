@@ -187,11 +187,10 @@ def false():
     found, rows = each(false_trials, REAL), []
     for kind in FALSE_FIXES:
         moved_m, error_m = np.array(list(itertools.chain(*(one[kind] for one in found)))).T
-        counts = [sum(moved >= MOVED_M for moved, _ in one[kind]) for one in found]
         figures = np.mean(moved_m < MOVED_M), np.median(moved_m), moved_m.max(), np.median(error_m)
-        rows.append((kind, len(moved_m), *map(float, figures), " ".join(map(str, counts))))
+        rows.append((kind, len(moved_m), *map(float, figures)))
     header = "False fix", "Trials", "Moved under 0.05 m", "Median", "Worst", "Median worst error"
-    print_table("False fixes", (*header, "Misses by recording"), rows)
+    print_table("False fixes", header, rows)
 
 
 if __name__ == "__main__":

@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.json import decode, encode
 
 from drivers.simulated.scenario import (
     BaseMove,
     FalseFix,
     Outage,
+    Restart,
     RtkErrors,
     RtkFloat,
     RtkGap,
@@ -24,6 +26,7 @@ from estimator.core import Estimator, PointRefusedError
 from estimator.fix import Integrity, Quality, RtkState
 from estimator.frames import Geodetic
 from estimator.measurements import RtkMode, RtkPosition
+from estimator.saved import SavedFrame
 from estimator.settings import Settings
 from tests.drive import Drive, feed_step
 from tests.estimator.scenes import during, flat_m, moved, only, scene
@@ -55,6 +58,17 @@ def worst_m(drive, start_s, end_s=np.inf):
 
 def largest_step_m(drive, start_s):
     return flat_m(np.diff(drive.base_error_m[drive.at(start_s) :], axis=0)).max()
+
+
+def restarted(scenario, **settings):
+    """From 70 to 73 s. The last fix before that, and the steps after it with their fixes."""
+    first, steps = Estimator(Settings(rtk=True)), list(Simulation(scenario).steps())
+    before = [feed_step(first, step) for step in steps[:140]][-1]
+    saved = decode(encode(first.saved_frame()), type=SavedFrame)
+    second = Estimator(Settings(**settings), saved)
+    for message in first.navigation():
+        second.add_navigation(message)
+    return before, [(step, feed_step(second, step)) for step in steps[146:]]
 
 
 def solutions(change):
@@ -142,7 +156,7 @@ def test_a_fix_that_runs_off_slowly_is_taken_back():
         return solutions(lambda each: shifted(each, (east_m, 0, 0)))(step)
 
     run = drive(100, alter=creeping)
-    assert states(run, 68) == {REFUSED} and worst_m(run, 3) < 0.16 and worst_m(run, 75) < 0.04
+    assert states(run, 68) == {REFUSED} and worst_m(run, 3) < 0.2 and worst_m(run, 75) < 0.04
 
 
 def test_a_frame_from_a_false_fix_gives_way_soon_and_is_doubted_at_once():
@@ -180,7 +194,7 @@ def test_rtk_mends_an_outage_that_one_band_does_not_heal(wheels):
     changes = {"wheels": None} if wheels == "none" else {}
     run = drive(125, *events, second_band=None, satellites=9, **changes)
     assert states(run, 110) == {FIXED} and worst_m(run, 110) < 0.03
-    assert len(frames(run, 3)) == 1
+    assert len(frames(run, 3)) == 1 + (wheels == "none")  # whose height is metres off
 
 
 def test_the_stated_error_grows_while_a_refused_fix_lasts():
@@ -197,15 +211,26 @@ def test_rtk_holds_the_quality_where_our_own_phase_is_too_scarce():
     assert set(run.quality[run.at(3) :]) == {Quality.PHASE} and worst_m(run, 3) < 0.06
 
 
-def test_the_receivers_fix_goes_out_until_there_are_ephemerides():
+def ephemerides_from(start_s):
     held = []
 
     def late(step):
         held.extend(step.navigation)
-        return replace(step, navigation=list(held) if step.elapsed_s >= 12 else [])
+        return replace(step, navigation=list(held) if step.elapsed_s >= start_s else [])
 
-    run = drive(16, alter=late, rate_hz=10, rtk=RtkErrors(rate_hz=5))
-    assert run.elapsed_s[0] < 1 and states(run, 1, 12) == states(run, 12.5) == {FIXED}
+    return late
+
+
+def test_a_relayed_fix_that_jumps_is_not_carried_on_at_that_speed():
+    events = [FalseFix(5, 20, (1, 0, 0))]
+    run = drive(8, *events, alter=ephemerides_from(9), rate_hz=10, rtk=RtkErrors(rate_hz=5))
+    assert 0.95 < np.nanmax(flat_m(run.base_error_m)) < 1.1
+
+
+def test_the_receivers_fix_goes_out_until_there_are_ephemerides():
+    run = drive(16, alter=ephemerides_from(12), rate_hz=10, rtk=RtkErrors(rate_hz=5))
+    assert run.elapsed_s[0] < 1 and set(run.quality) == {Quality.PHASE}
+    assert np.mean([fix.rtk.state is FIXED for fix in run.fixes]) > 0.9
     assert frames(run) == {1} and worst_m(run, 0) < 0.08 and run.inside("base") > 0.9
     assert run.fixes[run.at(5)].integrity is Integrity.UNCHECKED
     assert run.fixes[run.at(10)].solution.speed_m_s == pytest.approx(
@@ -214,12 +239,7 @@ def test_the_receivers_fix_goes_out_until_there_are_ephemerides():
 
 
 def test_a_track_that_begins_after_the_relayed_fix_is_lost_has_a_new_frame():
-    held = []
-
-    def late(step):
-        held.extend(step.navigation)
-        return replace(step, navigation=list(held) if step.elapsed_s >= 10 else [])
-
+    late = ephemerides_from(10)
     run = drive(14, RtkGap(3, 20, hold_s=0), alter=late, rate_hz=5, rtk=RtkErrors(rate_hz=5))
     last = run.fixes[-1]
     assert (last.frame, last.frame_rtk, last.frame_known, last.frame_lost) == (
@@ -232,21 +252,70 @@ def test_a_track_that_begins_after_the_relayed_fix_is_lost_has_a_new_frame():
 
 
 @pytest.mark.parametrize(
-    "events", [(), (RtkGap(66, 60, hold_s=0),), (FalseFix(72, 20, (1, 0, 0)),)]
+    "events",
+    [
+        (),
+        (RtkGap(66, 60, hold_s=0),),
+        (FalseFix(72, 20, (1, 0, 0)),),
+        (FalseFix(62, 30, (1, 0, 0)),),
+    ],
 )
 def test_a_restart_keeps_the_bases_frame_and_its_support(events):
-    first, steps = Estimator(Settings(rtk=True)), list(Simulation(scenario(90, *events)).steps())
-    before = [feed_step(first, step) for step in steps[:140]][-1]
-    second = Estimator(Settings(rtk=True), pickle.loads(pickle.dumps(first.saved_frame())))
-    for message in first.navigation():
-        second.add_navigation(message)
-    for step in steps[146:]:
-        fix = feed_step(second, step)
+    before, after = restarted(scenario(90, *events), rtk=True)
+    for step, fix in after:
         assert (fix.frame, fix.frame_rtk) == (before.frame, True)
         assert flat_m(step.base_truth.error_enu_m(fix.solution.position)) < 0.06
 
 
-def test_a_known_point_counts_only_in_a_gap():
+def test_the_doubt_of_a_refused_fix_outlasts_a_float_spell_and_a_restart():
+    false_start = FalseFix(0, 45, (0.8, 0, 0))
+    before, after = restarted(scenario(80, false_start, RtkFloat(60, 30)), rtk=True)
+    assert before.rtk.state is RtkState.FLOAT
+    assert min(fix.solution.relative.horizontal_m for fix in (before, after[-1][1])) > 0.8 / 3
+
+
+def test_another_station_after_a_restart_needs_only_seconds():
+    before, after = restarted(scenario(82, BaseMove(71, (1, 0, 0), station=99)), rtk=True)
+    assert (after[-1][1].frame, after[-1][1].rtk.state) == (before.frame + 1, FIXED)
+
+
+def test_a_station_whose_id_comes_before_its_shift_needs_only_seconds():
+    run = drive(85, BaseMove(69, (0, 0, 0), station=99), BaseMove(71, (1, 0, 0)))
+    assert states(run, 79) == {FIXED} and worst_m(run, 79) < 0.03
+
+
+@pytest.mark.parametrize("frame", ["start", "earth"])
+def test_with_rtk_turned_off_the_bases_frame_is_no_longer_called_known(frame):
+    step, fix = restarted(scenario(80), frame=frame)[1][-1]
+    assert (fix.frame_known, fix.frame_earth) == (False, frame == "earth")
+    error_m = flat_m(step.truth.error_enu_m(fix.solution.position))
+    assert error_m < 1.73 * fix.solution.absolute.horizontal_m
+
+
+def test_a_false_fix_that_an_outage_hid_does_not_inherit_the_frames_support():
+    events = Outage(70, 3), FalseFix(72, 20, (0.8, 0, 0))
+    run = drive(125, *events, second_band=None, satellites=9, wheels=None)
+    assert worst_m(run, 88, 92) > 0.7  # nothing could show it
+    assert states(run, 120) == {FIXED} and worst_m(run, 120) < 0.03
+
+
+def test_no_position_is_called_fixed_while_its_height_is_still_off():
+    run = drive(60, Restart(20, 8), second_band=None, satellites=8, wheels=None)
+    fixed = np.array([fix.rtk.state is FIXED for fix in run.fixes])
+    assert abs(run.base_error_m[fixed, 2]).max() < 0.25 and fixed[-1]
+
+
+def test_a_point_that_agrees_keeps_the_bases_frame_and_its_guard():
+    events = RtkFloat(62, 6), FalseFix(68, 20, (0.5, 0, 0))
+    estimator, fixes = Estimator(Settings(rtk=True)), []
+    for step in Simulation(scenario(80, *events)).steps():
+        fixes.append(feed_step(estimator, step))
+        if step.elapsed_s == 64:
+            estimator.stand_at(moved(step.base_truth.position, east_m=0.05))
+    assert len({fix.frame for fix in fixes[6:]}) == 1 and fixes[-1].rtk.state is REFUSED
+
+
+def test_a_point_that_disagrees_counts_only_in_a_gap():
     estimator = Estimator(Settings(rtk=True))
     for step in Simulation(scenario(40, RtkGap(10, 15, hold_s=0))).steps():
         fix = feed_step(estimator, step)

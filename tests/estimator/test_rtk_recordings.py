@@ -31,6 +31,6 @@ def test_a_real_receivers_lasting_shift_is_refused_at_first_and_then_wins():
     elapsed_s = track.time_gps_s - track.time_gps_s[0]
     before, during = (elapsed_s > 925) & (elapsed_s < 950), (elapsed_s > 955) & (elapsed_s < 1015)
     assert set(track.state[during]) <= {RtkState.REFUSED, RtkState.OLD}
-    assert np.ptp(track.place_enu_m[before | during, :2], axis=0).max() < 0.1
+    assert np.ptp(track.place_enu_m[(elapsed_s > 925) & (elapsed_s < 958), :2], axis=0).max() < 0.05
     assert track.frame[-1] == track.frame[before][-1] + 1
     assert RtkState.OLD in track.state

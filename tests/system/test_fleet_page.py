@@ -244,7 +244,7 @@ def test_the_command_logs_in_serves_only_its_own_and_stops_cleanly(tmp_path):
         (["--listen", "99999"], "--listen must be"),
         (["--tiles", "http://127.0.0.1/{zoom}/{x}/{y}"], "--tiles must look like"),
         (["--stale-after", "nan"], "above 0"),
-        (["--password-file", "absent"], "can't read the password file absent"),
+        (["--password-file", "no/such"], "can't read the password file no/such"),
     ],
 )
 def test_a_wrong_call_is_explained(words, message, capsys):

@@ -89,7 +89,7 @@ class Trial:
 
 def _is_from_rtk(start: Checkpoint) -> bool:
     place = start.frame.place if start.frame else None
-    return place is not None and place.rtk_support_s is not None
+    return place is not None and place.base is not None
 
 
 def _fields(epoch: _Epoch) -> TrialFields | None:

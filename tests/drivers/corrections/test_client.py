@@ -184,6 +184,29 @@ def test_a_known_position_goes_with_the_request_unless_that_is_turned_off(start)
     assert secretive.caster.link.recv(99) == b""
 
 
+def test_a_caster_that_hangs_up_on_version_2_is_asked_in_version_1(start):
+    rig = start()
+    rig.connect()
+    assert b"HTTP/1.1" in rig.caster.read_until(b"\r\n\r\n")
+    rig.caster.hang_up()
+    assert "hung up" in rig.problem()
+    rig.turn(10.1)
+    asked = rig.answer(ICY)
+    assert asked.startswith(b"GET /BASE HTTP/1.0\r\n") and b"Ntrip-Version" not in asked
+    assert rig.passes(frame()) == [frame()]
+
+
+def test_a_source_table_in_plain_text_is_a_wrong_mount(start):
+    rig = start()
+    rig.answer(b"HTTP/1.1 200 OK\r\nContent-Type: text/plain\r\n\r\nSTR;OTHER;;RTCM 3.2\r\n")
+    assert "has no mount BASE" in rig.problem()
+
+
+def test_a_password_in_place_of_its_files_name_is_not_repeated(start):
+    problem = start("ntrip://me@{}/BASE", password_file="hunter2").problem()
+    assert "can't read the password file" in problem and "hunter2" not in problem
+
+
 def test_a_stream_that_falls_silent_is_named_and_dialled_again(start):
     rig = start()
     rig.answer(ICY)

@@ -2,6 +2,7 @@ import json
 import math
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import date, time
 
 import pytest
@@ -13,7 +14,7 @@ from drivers.nmea import sentences
 from drivers.nmea.presets import PRESETS
 from drivers.nmea.sentences import NmeaEncoder
 from drivers.nmea.settings import NmeaSettings
-from estimator.fix import Quality, SatelliteUse, Sigma
+from estimator.fix import Quality, Rtk, RtkState, SatelliteUse, Sigma
 from estimator.frames import Geodetic
 from estimator.gpstime import WEEK_S
 from estimator.satellites import System, satellite_id
@@ -197,6 +198,7 @@ def test_agopengps_gets_ten_fixes_a_second_and_two_fit_its_buffer():
 def test_pynmeagps_reads_back_any_fix(point, sigma, speed_m_s, bearing_deg, quality):
     motion = {"speed_m_s": speed_m_s, "course_deg": bearing_deg, "heading_deg": bearing_deg}
     fix = make_fix(0.37, quality, position=point, absolute=sigma, hdop=99.9, vdop=99.9, **motion)
+    fix = replace(fix, rtk=Rtk(RtkState.NONE, correction_age_s=1e5, station=4095))
     lines = NmeaEncoder(NmeaSettings()).encode(fix)
     assert max(map(len, lines)) <= 102  # gpsd 3.22 drops longer ones
     gst, gsa, hdt, vtg, gga, rmc = map(NMEAReader.parse, lines)
