@@ -6,8 +6,8 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.fix import Integrity, Rtk, RtkState, Sigma, Solution
-from estimator.frames import ecef_from_geodetic
 from estimator.gaussian import Gaussian
+from estimator.measurements import RtkMode, RtkPosition
 from estimator.output.continuity import FrameContinuity
 from estimator.output.frame import Frame
 from estimator.rtk.false_fixes import RECENT_S, FalseFixes, Verdict, Witness
@@ -128,10 +128,11 @@ class RtkTie:
 
     def _take_over(self, smoother: Smoother, found: Solution) -> None:
         """From the receiver's own fixes, though none has yet been for one of the track's epochs."""
-        sigmas_m = found.relative.east_m, found.relative.north_m, found.relative.up_m
-        here = Gaussian(ecef_from_geodetic(found.position), np.diag(sigmas_m) ** 2)
-        if math.dist(here.mean, smoother.state.position_ecef_m) <= SHIFT_LIMIT_M:
-            self._frame = self._frames.take_rtk(smoother, here, is_new=True)
+        state, sigma = smoother.state, found.relative
+        place = found.position, sigma.horizontal_m, sigma.up_m
+        fix = RtkPosition(state.time_gps_s, RtkMode.FIXED, *place)
+        if sighting := self._trail.sight(fix, state.enu_from_ecef):
+            self._judge(smoother, sighting)
 
     def _witness(self, smoother: Smoother) -> Witness:
         if self._outages.counts[1] > self._unhealed:
