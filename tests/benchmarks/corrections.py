@@ -18,6 +18,7 @@ import threading
 import time
 import tty
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -27,6 +28,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 
 from drivers.simulated.live import LiveRobot
+from drivers.simulated.scenario import RtkErrors
 from tests.benchmarks.live import SCENARIO, absent_devices, proc_value
 from tests.benchmarks.tables import print_table
 from tests.drivers.corrections.streams import CHUNKED, Listener, chunk, frame
@@ -139,7 +141,7 @@ def time_bursts_ms(send, tap, seconds):
 
 
 def play(folder):
-    with LiveRobot(SCENARIO, folder, warm=True):
+    with LiveRobot(replace(SCENARIO, rtk=RtkErrors()), folder, warm=True):
         threading.Event().wait()
 
 
@@ -154,6 +156,7 @@ def measure(source, folder, broker, seconds):
         tap = Tap(stack, folder / "robot/gnss")
         settings, connect = prepare(stack, source, folder, tap)
         devices = {"receiver.port": tap.path, "wheels.channel": folder / "robot/can"}
+        settings["rtk.enabled"] = source != "none"
         agent = AgentProcess(folder, absent_devices(folder, broker) | devices | settings)
         stack.enter_context(agent).ready()
         send = connect()

@@ -1,6 +1,6 @@
 """Time and memory for each epoch, beside RTKLIB's code solution on the same data (R).
 
-python -m tests.benchmarks.speed [epoch] [release] [length] [scaling] [live]
+python -m tests.benchmarks.speed [epoch] [rtk] [release] [length] [scaling] [live]
 
 Each time is processor time: beside another program the median of alternating runs, else the least
 of five. `release` needs the git history, `scaling` also draws build/scaling.png, and `live` is
@@ -28,7 +28,7 @@ from drivers.gnss_log import GnssLog
 from drivers.nmea.sentences import NmeaEncoder
 from drivers.nmea.settings import NmeaSettings
 from drivers.simulated.folder import write_folder
-from drivers.simulated.scenario import Scenario
+from drivers.simulated.scenario import RtkErrors, Scenario
 from drivers.simulated.simulation import Simulation
 from drivers.wheels.log import read_wheels
 from drivers.wheels.settings import WheelSettings
@@ -77,12 +77,12 @@ def rtklib_ms(folder, scratch):
     return 1e3 * spent_s / obs.read_text().count("\n>")
 
 
-def our_ms(folder):
+def our_ms(folder, rtk=False):
     """From the bytes of both logs to the sentences."""
-    tracker, encoder = Tracker(Settings()), NmeaEncoder(NmeaSettings())
+    tracker, encoder = Tracker(Settings(rtk=rtk)), NmeaEncoder(NmeaSettings())
     motions = read_wheels(folder / "wheels.log", WheelSettings())
     epochs = 0
-    for item in merged(GnssLog(folder / "gnss.ubx"), motions):
+    for item in merged(GnssLog(folder / "gnss.ubx", rtk=rtk), motions):
         if fix := tracker.feed(item):
             encoder.encode(fix)
             epochs += 1
@@ -115,6 +115,12 @@ def epoch(scratch):
     }
     header = ("With wheels", "phasefix, ms", "R, ms", "Ratio", "Its range")
     print_table("Bytes in to NMEA out", header, (row(*case) for case in cases.items()))
+
+
+def rtk(scratch):
+    write_folder(Simulation(Scenario(120, rtk=RtkErrors())), folder := scratch / "rtk", warm=True)
+    pairs = [(our_ms(folder, rtk=True), our_ms(folder)) for _ in range(PAIRS)]
+    print_table("With RTK at 5 Hz", ("On, ms", "Off, ms", "Ratio", "Its range"), [compared(pairs)])
 
 
 def replay_cost(folder, scratch, tree=needs.ROOT):
@@ -202,7 +208,7 @@ def live(_):
     subprocess.run([sys.executable, "-m", "tests.benchmarks.live"], check=True)
 
 
-PARTS = {"epoch": epoch, "release": release, "length": length, "scaling": scaling, "live": live}
+PARTS = {part.__name__: part for part in (epoch, rtk, release, length, scaling, live)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as directory:
