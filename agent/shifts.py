@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from agent.payloads import FixPayload
 from estimator.fix import Fix
-from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef
+from estimator.frames import Geodetic, way_enu_m
 
 _STEADY_S = 2.5  # for longer, the velocities at the two ends don't tell the travel
 
@@ -41,8 +41,7 @@ def is_shift(before: Fix | FixPayload, after: Fix | FixPayload) -> bool:
 def shift_between(before: FixPayload, after: FixPayload) -> Shift:
     """The way from one position to the next, less what the robot drove."""
     here, there = (Geodetic(one.lat_deg or 0.0, one.lon_deg or 0.0, 0.0) for one in (before, after))
-    way_m = enu_from_ecef(here) @ (ecef_from_geodetic(there) - ecef_from_geodetic(here))
-    east_m, north_m, _ = way_m.tolist()
+    east_m, north_m, _ = way_enu_m(here, there).tolist()
     up_m = (after.height_m or 0.0) - (before.height_m or 0.0)
     span_s = after.time_gps_s - before.time_gps_s
     steady_s = span_s if abs(span_s) <= _STEADY_S else 0.0

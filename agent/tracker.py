@@ -38,6 +38,11 @@ class Checkpoint(NamedTuple):
     calibrations: tuple[Calibration, ...] = ()
     navigation: tuple[Navigation, ...] = ()
 
+    @property
+    def is_on_base(self) -> bool:
+        """Its frame is an RTK base's."""
+        return bool(self.frame and self.frame.place and self.frame.place.base)
+
 
 class Outages(NamedTuple):
     healed: int = 0

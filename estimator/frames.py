@@ -53,3 +53,13 @@ def enu_from_ecef(at: Geodetic) -> Floats:
             [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat],
         ]
     )
+
+
+def way_enu_m(start: Geodetic, end: Geodetic) -> Floats:
+    """On the axes at the start."""
+    return enu_from_ecef(start) @ (ecef_from_geodetic(end) - ecef_from_geodetic(start))
+
+
+def across_m2(covariance_enu_m2: Floats) -> float:
+    """The horizontal variance."""
+    return float(covariance_enu_m2[0, 0] + covariance_enu_m2[1, 1])

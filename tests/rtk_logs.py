@@ -8,18 +8,19 @@ import numpy as np
 
 from agent.replay.fixes import merged
 from drivers.gnss_log import GnssLog
-from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
+from estimator.frames import Geodetic, way_enu_m
 from estimator.gpstime import WEEK_S
 from estimator.measurements import Epoch, RtkMode, RtkPosition
 from tests import needs, recordings
+from tests.estimator.scenes import moved
 
 LOGS = ("rtk/colorado-walk", "rtk/fuerteventura-walk", "rtk/santo-domingo-static")
 _SAME_EPOCH_S = 0.051
 
 
 @cache
-def with_rtk(name, odometry=False, before=False):
-    """A recording's messages. The truth's solutions come after their epochs, or else `before`."""
+def with_rtk(name, odometry=False):
+    """A recording's messages. The truth's solutions come after their epochs."""
     if name.startswith("rtk/"):
         navigation = [needs.recording("colorado-walk/gnss.nav")] * ("colorado" in name)
         return list(GnssLog(needs.recording(f"{name}.ubx.gz"), navigation, rtk=True))
@@ -32,7 +33,7 @@ def with_rtk(name, odometry=False, before=False):
             solution = RtkPosition(message.time_gps_s, RtkMode.NONE, None)
             if row < len(rows) and times_gps_s[row] < message.time_gps_s + _SAME_EPOCH_S:
                 solution = RtkPosition(times_gps_s[row], RtkMode.FIXED, Geodetic(*rows[row, 2:5]))
-            messages.insert(len(messages) - before, solution)
+            messages.append(solution)
     return list(merged(messages, recordings.motions(name) if odometry else []))
 
 
@@ -43,8 +44,7 @@ def withheld(solution):
 def shifted(solution, shift_enu_m):
     if (at := solution.position) is None:
         return solution
-    place_m = ecef_from_geodetic(at) + np.dot(shift_enu_m, enu_from_ecef(at))
-    return replace(solution, position=geodetic_from_ecef(place_m))
+    return replace(solution, position=moved(at, *shift_enu_m))
 
 
 def altered(messages, start_gps_s, end_gps_s, alter):
@@ -69,20 +69,13 @@ class Reference:
     def place_enu_m(self, fix):
         if fix.solution is None:
             return np.full(3, np.nan)
-        return _way_enu_m(next(iter(self._fixed.values())), fix.solution.position)
-
-    def has(self, time_gps_s):
-        return _key(time_gps_s) in self._fixed
+        return way_enu_m(next(iter(self._fixed.values())), fix.solution.position)
 
     def error_enu_m(self, fix):
         """NaN where either has no position."""
         if fix.solution is None or (true := self._fixed.get(_key(fix.time_gps_s))) is None:
             return np.full(3, np.nan)
-        return _way_enu_m(true, fix.solution.position)
-
-
-def _way_enu_m(start, end):
-    return enu_from_ecef(start) @ (ecef_from_geodetic(end) - ecef_from_geodetic(start))
+        return way_enu_m(true, fix.solution.position)
 
 
 def _key(time_gps_s):

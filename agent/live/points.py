@@ -16,10 +16,9 @@ from agent.shifts import way_words
 from agent.state.formats import KnownPoint, PointsFile
 from agent.state.store import Store
 from agent.tracker import Tracker
-from estimator.arrays import Floats
 from estimator.core import PointRefusedError
 from estimator.fix import Fix, Integrity, Quality, Solution
-from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef
+from estimator.frames import Geodetic, ecef_from_geodetic, way_enu_m
 from estimator.output.known_point import check_point
 
 _MOST_POINTS = 200
@@ -113,7 +112,7 @@ class Points:
         else:
             sigma_m = math.hypot(solution.absolute.horizontal_m, point.sigma_m)
             limit_m = _DATUM_M + _FAR_SIGMAS * sigma_m
-        east_m, north_m, up_m = way_m = _way_enu_m(solution, point)
+        east_m, north_m, up_m = way_m = way_enu_m(solution.position, point.position)
         if max(math.hypot(east_m, north_m), abs(up_m) / _HEIGHT_TIMES) <= limit_m:
             return
         if math.hypot(*way_m) > _MISTYPED_M:  # the estimator's refusal names the usual mistakes
@@ -146,7 +145,7 @@ class Points:
         if fix is not None and not request.force:
             self._check_at_rest(fix)
             self._check_near(request, point, fix, solution)
-        way_m = _way_enu_m(solution, point)
+        way_m = way_enu_m(solution.position, point.position)
         if fix and fix.frame_rtk and fix.rtk and fix.rtk.state.is_current:
             # No refusal, so that a dock's script serves with RTK and without.
             return (
@@ -154,9 +153,9 @@ class Points:
             )
         self._tracker.stand_at(point.position, point.sigma_m)
         self._recorder.add(StoodAt(point))
-        self._shifted_after, saved = fix, self._tracker.checkpoint.frame
+        self._shifted_after = fix
         what = "the position shifts"
-        if saved and saved.place and saved.place.base:
+        if self._tracker.checkpoint.is_on_base:
             what = "it agrees with the RTK base's frame, and the position is led to it by up to"
         text = f"the antenna is at {_point_text(point)}; {what} {way_words(*way_m)}"
         _log.info("%s", text)
@@ -165,7 +164,7 @@ class Points:
     def _compare(self, point: KnownPoint, fix: Fix | None) -> str:
         solution = _solution(fix, "to compare with the point")
         self._check_current(fix)
-        way_m = _way_enu_m(solution, point)
+        way_m = way_enu_m(solution.position, point.position)
         text = f"the point is {way_words(*way_m)} from the position"
         if fix is None or not fix.frame_earth:
             return text
@@ -205,11 +204,6 @@ def _solution(fix: Fix | None, purpose: str) -> Solution:
     if fix is None or fix.solution is None:
         raise PointRefusedError(f"there is no position {purpose}: see `phasefix status`")
     return fix.solution
-
-
-def _way_enu_m(solution: Solution, point: KnownPoint) -> Floats:
-    here = solution.position
-    return enu_from_ecef(here) @ (ecef_from_geodetic(point.position) - ecef_from_geodetic(here))
 
 
 def _point_text(point: KnownPoint) -> str:

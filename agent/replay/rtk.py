@@ -61,7 +61,7 @@ class RtkTally:
     @property
     def has_fixes(self) -> bool:
         """On fresh corrections, whether they were taken or not."""
-        return any(self.states[state] for state in (*_GOOD, RtkState.REFUSED))
+        return any(state and state.is_current for state in self.states)
 
     def _unclosed(self) -> list[RtkGap]:
         return [self._open] if self._open and self._open.duration_s >= LEAST_GAP_S else []

@@ -161,11 +161,9 @@ class FrameContinuity:
         if not (self.frame and self.frame.base and sigma_m <= SHIFT_LIMIT_M):
             return False
         state, point_m2 = smoother.state, np.eye(3) * (sigma_m**2 + _DOCKING_M**2)
-        from_origin_m = state.enu_from_ecef.dot(self.frame.from_origin_m(point_ecef_m))
-        miss_m = from_origin_m - state.enu_from_ecef.dot(
-            state.position_ecef_m - state.origin_ecef_m
-        )
+        miss_m = self.frame.miss_enu_m(state, point_ecef_m)
         if agrees := miss_m.dot(solve(self.frame.drift_m2(smoother) + point_m2, miss_m)) < _AGREES:
+            from_origin_m = self.frame.from_origin_enu_m(state, point_ecef_m)
             smoother.measure(Gaussian(from_origin_m, point_m2), urgent=True)
         return bool(agrees)
 

@@ -89,8 +89,15 @@ class Frame:
         """To the smoother's new origin. What that moves is fed in like any correction."""
         self._origin_ecef_m, self.earlier_drift_m2 = origin_ecef_m, smoother.nlos.drift_m2
 
-    def from_origin_m(self, place_ecef_m: Floats) -> Floats:
-        return place_ecef_m - self._origin_ecef_m
+    def from_origin_enu_m(self, state: State, place_ecef_m: Floats) -> Floats:
+        from_origin_m: Floats = state.enu_from_ecef.dot(place_ecef_m - self._origin_ecef_m)
+        return from_origin_m
+
+    def miss_enu_m(self, state: State, place_ecef_m: Floats) -> Floats:
+        """From the window's position to a place in this frame."""
+        track_m = state.position_ecef_m - state.origin_ecef_m
+        miss_m: Floats = state.enu_from_ecef.dot(place_ecef_m - self._origin_ecef_m - track_m)
+        return miss_m
 
     def drift_m2(self, smoother: Smoother) -> Floats:
         """Of the track in this frame, with no fault; in east, north and up."""

@@ -101,9 +101,9 @@ class Reporter:
             frames.relay(relays, time_gps_s)
             fixed = (relays or rtk.place_ecef_m is not None) and is_fixed(fix.solution.relative)
             self._course_deg = fix.solution.course_deg
-        told = rtk.told(time_gps_s, fixed)
-        self.rtk_sets_frame = frames.told.frame_rtk and told.state.is_current
-        return replace(fix, **frames.told._asdict(), rtk=told)
+        frame, told = frames.told, rtk.told(time_gps_s, fixed)
+        self.rtk_sets_frame = frame.frame_rtk and told.state.is_current
+        return replace(fix, **frame._asdict(), rtk=told)
 
     def _told(
         self,

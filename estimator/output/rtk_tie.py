@@ -6,6 +6,7 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.fix import Integrity, Rtk, RtkState, Sigma, Solution
+from estimator.frames import across_m2
 from estimator.gaussian import Gaussian
 from estimator.measurements import RtkMode, RtkPosition
 from estimator.output.continuity import FrameContinuity
@@ -144,22 +145,21 @@ class RtkTie:
     def _miss(self, smoother: Smoother, frame: Frame, here: Gaussian) -> Gaussian:
         """From the track to where a fix puts the antenna."""
         state = smoother.state
-        miss_m = frame.from_origin_m(here.mean) - (state.position_ecef_m - state.origin_ecef_m)
         track_m2 = frame.drift_m2(smoother)
         track_m2 += smoother.monitors.doubt_m2(state, smoother.step.tracking)
         track_m2 += _WALK_M2_S * (state.time_gps_s - smoother.solved_gps_s)
-        return Gaussian(state.enu_from_ecef.dot(miss_m), track_m2 + here.covariance)
+        return Gaussian(frame.miss_enu_m(state, here.mean), track_m2 + here.covariance)
 
     def _use(self, smoother: Smoother, frame: Frame, here: Gaussian) -> None:
         """As a factor: on the keyframes that there are, or on one that is made for it."""
         state = smoother.state
         if (span_s := state.time_gps_s - self._factor_gps_s) < _LEAST_INTERVAL_S:
             return
-        miss = self._miss(smoother, frame, here)
-        behind_m = max(math.hypot(*miss.mean[:2]), _across_m(state.relative_m2))
+        miss_m = frame.miss_enu_m(state, here.mean)
+        behind_m = max(math.hypot(*miss_m[:2]), _across_m(state.relative_m2))
         urgent = behind_m > max(_BEHIND_M, _across_m(here.covariance))
         if urgent or smoother.is_at_keyframe or span_s >= _INTERVAL_S:
-            from_origin_m = state.enu_from_ecef.dot(frame.from_origin_m(here.mean))
+            from_origin_m = frame.from_origin_enu_m(state, here.mean)
             smoother.measure(Gaussian(from_origin_m, here.covariance), urgent)
             self._used_gps_s, self._factor_gps_s = self._seen_gps_s, state.time_gps_s
             if self._here:
@@ -173,4 +173,4 @@ def is_fixed(sigma: Sigma) -> bool:
 
 
 def _across_m(covariance_m2: Floats) -> float:
-    return math.sqrt(covariance_m2[0, 0] + covariance_m2[1, 1])
+    return math.sqrt(across_m2(covariance_m2))

@@ -91,7 +91,7 @@ class FalseFixes:
         taken, rival, tests, refusal = self._taken, self._rival, [miss], Verdict.REFUSED
         if rival and fix.time_gps_s - rival.seen_gps_s > _RIVAL_KEPT_S:
             rival = None  # the track has drifted too far to know it again
-        if taken and fix.time_gps_s - taken[-1].time_gps_s < RECENT_S:
+        if is_recent := bool(taken) and fix.time_gps_s - taken[-1].time_gps_s < RECENT_S:
             tests.append(jump := _jump(taken[-1], fix, rotation))
             if not (rival or _fails(jump)):  # if the two have parted, then slowly
                 if track is Witness.STRONG:
@@ -100,7 +100,7 @@ class FalseFixes:
                     self.start(fix, self._support_s)
                     return Verdict.TRACK_WRONG
         if not (any(map(_fails, tests)) or (rival and _goes_on(rival, miss.mean))):
-            is_unchecked = track is Witness.DOUBTFUL or not (rival or self._is_recent(fix))
+            is_unchecked = track is Witness.DOUBTFUL or not (rival or is_recent)
             return self._take(fix, is_unchecked and _size_m(miss.mean) > _SAME_M)
 
         if not rival or _fails(Gaussian(miss.mean - rival.miss_m, miss.covariance), _CLEARLY):
@@ -110,9 +110,6 @@ class FalseFixes:
         if track is not Witness.DOUBTFUL and any(_fails(each, _CLEARLY) for each in tests):
             rival.is_clear = True
         return self._weigh(rival, fix) or refusal
-
-    def _is_recent(self, fix: Sighting) -> bool:
-        return bool(self._taken) and fix.time_gps_s - self._taken[-1].time_gps_s < RECENT_S
 
     def _is_new_base(self, fix: Sighting) -> bool:
         return len({self._station, fix.station} - {None}) > 1

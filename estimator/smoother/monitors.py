@@ -7,6 +7,7 @@ import numpy as np
 from estimator.arrays import Floats, Ints
 from estimator.factors.position import Position
 from estimator.fix import Integrity
+from estimator.frames import across_m2
 from estimator.gaussian import Gaussian
 from estimator.integrity.code_shift import CodeShift
 from estimator.integrity.lasting_doubt import LastingDoubt
@@ -86,7 +87,7 @@ class Monitors:
         more_m2 = self.ramps.leak_m2 + (self._multipath_m2(state) if tracking else self._spun_m**2)
         doubt_m2 = self._separation.doubt_m2(tracking) + ACROSS * more_m2
         doubt_m2 = doubt_m2 + self._check.doubt_m2 if self._check else doubt_m2
-        return max(doubt_m2, self.lasting.covariance_m2, key=_across_m2)
+        return max(doubt_m2, self.lasting.covariance_m2, key=across_m2)
 
     def integrity(self, step: Step) -> Integrity:
         if (step.tracking and self.ramps.unexplained) or (self._check and self._check.doubts):
@@ -98,12 +99,8 @@ class Monitors:
 
     def _multipath_m2(self, state: State) -> float:
         """As far as only the code ties a position to its origin, it is no better than that."""
-        relative_m2 = _across_m2(state.relative_m2)
+        relative_m2 = across_m2(state.relative_m2)
         if self._code.shift is None or relative_m2 < _TIED_M2:
             return 0.0
-        share = relative_m2 / (_across_m2(state.position_m2) + _across_m2(state.origin_m2))
-        return min(_across_m2(self._code.shift.covariance) * min(share, 1.0), 2 * relative_m2)
-
-
-def _across_m2(covariance_m2: Floats) -> float:
-    return float(covariance_m2[0, 0] + covariance_m2[1, 1])
+        share = relative_m2 / (across_m2(state.position_m2) + across_m2(state.origin_m2))
+        return min(across_m2(self._code.shift.covariance) * min(share, 1.0), 2 * relative_m2)

@@ -4,10 +4,9 @@ import copy
 import math
 
 from agent.replay.trial.fields import SCORED, UNSCORED, GapFields
-from agent.replay.trial.table import error_enu_m
 from agent.tracker import Input, Tracker
 from estimator.fix import Fix
-from estimator.frames import Geodetic
+from estimator.frames import Geodetic, way_enu_m
 from estimator.measurements import RtkMode, RtkPosition
 
 _MOST_OVERRUN = 1.2  # a gap that ends where there is no reference waits for one
@@ -37,7 +36,7 @@ class Gap:
         end = SCORED if self.is_over else None
         if fix is None or (solution := fix.solution) is None:
             return GapFields(self._length_s, age_s, end=end)
-        error_m = math.hypot(*error_enu_m(solution.position, truth)[:2])
+        error_m = math.hypot(*way_enu_m(truth, solution.position)[:2])
         stated = solution.relative if fix.frame_rtk else solution.absolute  # the frame may be lost
         return GapFields(
             self._length_s, age_s, round(error_m, 4), round(stated.horizontal_m, 4), end

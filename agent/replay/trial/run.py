@@ -46,7 +46,7 @@ class Trial:
         """One without RTK, for each run of the agent. No gap lasts from one run to the next."""
         referee = Referee(Tracker(replace(settings, rtk=True), start))
         self._gaps = {}
-        if start and _is_from_rtk(start):  # the track goes on from what it would have saved itself
+        if start and start.is_on_base:  # the track goes on from what it would have saved itself
             own = self._plain.snapshot() if self._plain else Checkpoint()
             start = own._replace(navigation=start.navigation)
         self._plain = plain = _WatchedTracker(replace(settings, rtk=False), start, earlier)
@@ -85,11 +85,6 @@ class Trial:
         for length_s in GAP_LENGTHS_S if referee.is_led_in else ():
             if length_s not in self._gaps or self._gaps[length_s].is_over:
                 self._gaps[length_s] = Gap(referee.tracker, fix.time_gps_s, length_s)
-
-
-def _is_from_rtk(start: Checkpoint) -> bool:
-    place = start.frame.place if start.frame else None
-    return place is not None and place.base is not None
 
 
 def _fields(epoch: _Epoch) -> TrialFields | None:

@@ -14,13 +14,8 @@ from agent.replay.trial.fields import (
     GapFields,
     TrackLine,
 )
-from estimator.arrays import Floats
 from estimator.fix import CIRCLE_95, Quality
-from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef
-
-
-def error_enu_m(position: Geodetic, true: Geodetic) -> Floats:
-    return enu_from_ecef(true) @ (ecef_from_geodetic(position) - ecef_from_geodetic(true))
+from estimator.frames import Geodetic, way_enu_m
 
 
 @dataclass(slots=True)
@@ -110,7 +105,7 @@ class TrialTable:
         if self._frame is None and line.quality != Quality.PHASE.value:
             return
         position = Geodetic(line.lat_deg, line.lon_deg, line.height_m)
-        error_m = error_enu_m(position, Geodetic(*trial.reference))[:2]
+        error_m = way_enu_m(Geodetic(*trial.reference), position)[:2]
         if line.frame != self._frame:
             self._frame, self._start_m = line.frame, error_m * (not line.frame_earth)
         self._relative.add(math.hypot(*(error_m - self._start_m)), line.sigma_rel_m)

@@ -12,7 +12,6 @@ import pytest
 
 from agent.replay.fixes import solved
 from agent.replay.rtk import MOST_KEPT, RtkTally
-from agent.replay.trial.table import error_enu_m
 from agent.report.page import make_report
 from agent.report.track import read_track
 from agent.tracker import Tracker
@@ -20,7 +19,7 @@ from drivers.gnss_log import GnssLog
 from drivers.simulated.scenario import BaseMove, FalseFix, RtkErrors, RtkFloat, RtkGap, Scenario
 from drivers.simulated.simulation import Simulation
 from drivers.simulated.stream import ubx_epochs
-from estimator.frames import Geodetic
+from estimator.frames import Geodetic, way_enu_m
 from estimator.settings import Settings
 from tests import needs
 from tests.agent.live.rig import Rig
@@ -116,7 +115,7 @@ def test_a_gap_gives_what_an_estimator_gives_that_never_had_its_solutions(replay
     messages = altered(GnssLog(short, rtk=True), start_gps_s - 0.5, math.inf, withheld)
     fixes = solved(messages, Tracker(Settings(rtk=True)))
     found = next(fix.solution for fix in fixes if fix.time_gps_s == line["time_gps_s"])
-    error_m = error_enu_m(found.position, Geodetic(*line["rtk_trial"]["reference"]))
+    error_m = way_enu_m(Geodetic(*line["rtk_trial"]["reference"]), found.position)
     expected = math.hypot(*error_m[:2]), found.relative.horizontal_m
     assert (gap["error_m"], gap["sigma_m"]) == pytest.approx(expected, abs=2e-4)
 
