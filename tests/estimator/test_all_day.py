@@ -48,7 +48,7 @@ def kepler_sets(scenario):
     return [m for m in first_step(scenario).navigation if isinstance(m, KeplerEphemeris)]
 
 
-def test_f09_every_third_epoch_may_be_missing():
+def test_every_third_epoch_may_be_missing():
     waiting = []
 
     def lose(step):
@@ -63,7 +63,7 @@ def test_f09_every_third_epoch_may_be_missing():
     assert [fix.solution.speed_m_s for fix in drive.fixes[-6:]] == pytest.approx([2] * 6, abs=0.1)
 
 
-def test_f17_a_new_set_that_moves_a_range_by_half_a_metre_does_not_move_the_robot():
+def test_a_new_set_that_moves_a_range_by_half_a_metre_does_not_move_the_robot():
     scenario = replace(PARKED, systems=[System.GPS], satellites=10)
     (old,) = [m for m in kepler_sets(scenario) if m.satellite == SATELLITE]
     new = replace(old, issue=old.issue + 1, af0_s=old.af0_s + 0.5 / LIGHT_M_S)
@@ -96,7 +96,7 @@ def test_the_ionosphere_model_may_come_late(hidden):
     assert drive.worst_m < 0.01
 
 
-def test_f19_a_cache_that_is_exactly_a_week_old_is_not_used():
+def test_a_cache_that_is_exactly_a_week_old_is_not_used():
     step = first_step(PARKED)
     stale = [
         replace(m, toe_gps_s=m.toe_gps_s - WEEK_S, toc_gps_s=m.toc_gps_s - WEEK_S)
@@ -114,7 +114,7 @@ def test_a_satellite_that_turns_unhealthy_is_left_out():
     assert_seamless(drive)
 
 
-def test_f20_an_epoch_that_comes_a_millisecond_early_is_no_slip():
+def test_an_epoch_that_comes_a_millisecond_early_is_no_slip():
     fast = [stand(1), straight(100, 5)]
     drive = Drive(scene(8, seed=28, rate_hz=10, route=fast, errors=replace(QUIET, clock=20)))
     spans_s = np.diff([step.epoch.time_gps_s for step in drive.steps])
@@ -124,14 +124,14 @@ def test_f20_an_epoch_that_comes_a_millisecond_early_is_no_slip():
 
 
 @pytest.mark.parametrize("method", ["full", "paper"])
-def test_f21_clock_resets_put_no_step_in_the_track(method):
+def test_clock_resets_put_no_step_in_the_track(method):
     resets = [ClockReset(7, 1), ClockReset(9, 21), ClockReset(11, -21)]
     drive = Drive(scene(13, rate_hz=5, errors=QUIET, events=resets), method=method)
     assert len(drive.all_fixes) == 65
     assert_seamless(drive, limit_m=0.02)
 
 
-def test_f22_the_week_and_the_utc_day_roll_over():
+def test_the_week_and_the_utc_day_roll_over():
     week_gps_s = 2451.0 * WEEK_S
     drive = Drive(scene(25, rate_hz=5, start_gps_s=week_gps_s - 4, errors=QUIET))
     assert_seamless(drive)
@@ -142,7 +142,7 @@ def test_f22_the_week_and_the_utc_day_roll_over():
     assert utc.strftime("%A %H:%M:%S") == "Saturday 23:59:42"
 
 
-def test_f24_week_zero_gives_no_fix_and_utc_is_unconfirmed_until_it_is_known():
+def test_week_zero_gives_no_fix_and_utc_is_unconfirmed_until_it_is_known():
     def booting(step):
         time_gps_s = (
             step.epoch.time_gps_s % WEEK_S if step.elapsed_s < 30 else step.epoch.time_gps_s

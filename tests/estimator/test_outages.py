@@ -45,7 +45,7 @@ def test_wheels_bridge_an_outage(keep, duration_s, limit_m):
     assert_honest(drive)
 
 
-def test_f39_without_a_sky_it_reckons_and_then_gives_up():
+def test_without_a_sky_it_reckons_and_then_gives_up():
     drive = Drive(driving(150, rate_hz=1, events=[Outage(25, 110)]), dead_reckoning_limit_m=2.0)
     blind = drive.between(25, 135)
     qualities = drive.quality[blind].tolist()
@@ -91,7 +91,7 @@ def test_with_code_alone_the_fix_says_so_and_does_not_run_away():
     assert_honest(drive)
 
 
-def test_f38_quality_falls_at_once_and_does_not_flap():
+def test_quality_falls_at_once_and_does_not_flap():
     scenario = driving(32, rate_hz=5)
     best = strongest(scenario, 6)
 
@@ -139,7 +139,7 @@ def test_a_short_gap_in_the_phase_leaves_no_trace_if_the_lock_held():
 
 @pytest.mark.parametrize("rate_hz", [2, 10])
 @pytest.mark.parametrize("keep", [4, 5])
-def test_f31_a_few_clean_satellites_still_outvote_wheels_that_spin(keep, rate_hz):
+def test_a_few_clean_satellites_still_outvote_wheels_that_spin(keep, rate_hz):
     events = [Outage(9, 9, keep), Spin(10, 5, 1.0)]
     drive = Drive(driving(17, rate_hz=rate_hz, route=ROUTE[:2], events=events))
     assert OdometryState.SLIPPING in drive.states(10, 15)

@@ -73,7 +73,7 @@ def test_after_a_gap_a_satellite_is_in_drop_until_a_keyframe_after_three_clean_e
     assert uses == [SatelliteUse.DROP] * dropped + [SatelliteUse.HOLD] * (len(uses) - dropped)
 
 
-def test_f02_a_slip_that_is_flagged_while_there_is_no_phase_is_remembered():
+def test_a_slip_that_is_flagged_while_there_is_no_phase_is_remembered():
     def no_phase(step):
         kept = step.epoch.has_phase & (step.epoch.satellite != SATELLITE)
         return with_epoch(step, has_phase=kept, phase_cyc=step.epoch.phase_cyc * kept)
@@ -96,7 +96,7 @@ def test_f02_a_slip_that_is_flagged_while_there_is_no_phase_is_remembered():
     ],
     ids=["3 to 7", "3 to 15", "7 to 15"],
 )
-def test_f01_a_resolved_half_cycle_never_reaches_the_position(satellites, before, after):
+def test_a_resolved_half_cycle_never_reaches_the_position(satellites, before, after):
     kept = [SATELLITE, *OTHERS[:5]]
 
     def resolve(step):

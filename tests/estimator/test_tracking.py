@@ -80,7 +80,7 @@ def test_speed_and_heading_stay_inside_their_stated_errors():
     assert np.quantile(heading_scores, 0.9) < 2
 
 
-def test_f40_a_smooth_track_that_is_metres_off_says_both():
+def test_a_smooth_track_that_is_metres_off_says_both():
     drive = Drive(scene(30))
     assert drive.relative_sigma_m.min() > 0
     assert drive.relative_sigma_m.max() < 0.1

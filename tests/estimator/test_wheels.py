@@ -39,13 +39,13 @@ def test_the_heading_is_within_two_degrees_after_two_metres(leg, speed_m_s):
     assert abs(drive.heading_error_deg[np.searchsorted(driven_m, 2.0)]) < 2
 
 
-def test_f28_backing_away_with_the_nose_north_is_heading_0_and_course_180():
+def test_backing_away_with_the_nose_north_is_heading_0_and_course_180():
     solution = Drive(scene(6, heading_deg=0, route=[stand(1), reverse(9)])).fixes[-1].solution
     assert degrees_apart(solution.heading_deg, 0) < 2
     assert degrees_apart(solution.course_deg, 180) < 3
 
 
-def test_f28_without_a_direction_the_heading_stays_unknown():
+def test_without_a_direction_the_heading_stays_unknown():
     def unsigned(step):
         motions = [replace(m, forward_m=abs(m.forward_m), signed=False) for m in step.motions]
         return replace(step, motions=motions)
@@ -56,7 +56,7 @@ def test_f28_without_a_direction_the_heading_stays_unknown():
 
 
 @pytest.mark.parametrize("turn_scale", [1.26, 1.9])
-def test_f27_a_skid_steers_turn_scale_is_learned_and_no_satellite_is_blamed(turn_scale):
+def test_a_skid_steers_turn_scale_is_learned_and_no_satellite_is_blamed(turn_scale):
     drive = Drive(scene(45, route=SLALOM, wheels=wheels(turn_scale=turn_scale)))
     (learned,) = drive.estimator.calibrations()
     assert learned.turn_scale * turn_scale == pytest.approx(1, abs=0.1)
@@ -64,14 +64,14 @@ def test_f27_a_skid_steers_turn_scale_is_learned_and_no_satellite_is_blamed(turn
     assert drive.worst_m < 0.1
 
 
-def test_f32_a_scale_that_is_two_percent_off_is_learned_on_a_straight():
+def test_a_scale_that_is_two_percent_off_is_learned_on_a_straight():
     drive = Drive(scene(40, route=[stand(1), straight(80, 2)], wheels=wheels(scale=1.02, wander=0)))
     (learned,) = drive.estimator.calibrations()
     assert learned.distance_scale * 1.02 == pytest.approx(1, abs=0.005)
 
 
 @pytest.mark.parametrize("scale", [0.5, 2.0])
-def test_f32_a_scale_that_is_far_off_is_a_setting_error(scale):
+def test_a_scale_that_is_far_off_is_a_setting_error(scale):
     drive = Drive(scene(20, route=[stand(1), straight(30)], wheels=wheels(scale=scale)))
     assert drive.states(15) == {OdometryState.WRONG_SCALE}
     assert drive.estimator.calibrations() == []
@@ -85,7 +85,7 @@ def test_the_delay_is_learned():
 
 
 @pytest.mark.parametrize("wiring", ["swapped", "left_flipped", "both_flipped"])
-def test_f29_miswired_wheels_are_reported_and_left_out(wiring):
+def test_miswired_wheels_are_reported_and_left_out(wiring):
     route = [stand(1), straight(10), arc(90, 2), straight(8)]
     drive = Drive(scene(21, route=route, wheels=wheels(wiring=wiring)))
     assert drive.states(18) == {OdometryState.MISWIRED}
@@ -93,7 +93,7 @@ def test_f29_miswired_wheels_are_reported_and_left_out(wiring):
     assert drive.worst_m < 0.1
 
 
-def test_f29_swapped_wheels_show_in_a_turn_on_the_spot_too():
+def test_swapped_wheels_show_in_a_turn_on_the_spot_too():
     route = [stand(1), straight(10), turn(90), straight(8)]
     drive = Drive(scene(21, route=route, wheels=wheels(wiring="swapped")))
     assert drive.states(19) == {OdometryState.MISWIRED}
@@ -111,7 +111,7 @@ def test_sound_wheels_are_never_called_miswired():
 
 
 @pytest.mark.parametrize("rate_hz", [1, 10])
-def test_f31_spinning_wheels_are_outvoted_and_teach_nothing(rate_hz):
+def test_spinning_wheels_are_outvoted_and_teach_nothing(rate_hz):
     route = [stand(1), straight(10, 2), stand(9), straight(10)]
     stuck = scene(19, rate_hz=rate_hz, route=route, wheels=wheels(), events=[Spin(8, 5, 0.5)])
     drive = Drive(stuck)
@@ -122,7 +122,7 @@ def test_f31_spinning_wheels_are_outvoted_and_teach_nothing(rate_hz):
     assert drive.estimator.calibrations()[0].distance_scale * 1.03 == pytest.approx(1, abs=0.015)
 
 
-def test_f34_silent_wheels_are_unknown_and_come_back():
+def test_silent_wheels_are_unknown_and_come_back():
     silence = during(8, 18, lambda step: replace(step, motions=[]))
     route = [stand(1), straight(10), arc(120, 2), straight(20)]
     drive = Drive(scene(26, route=route, wheels=wheels()), silence)
@@ -149,7 +149,7 @@ def in_counts(count_m):
     [(WheelErrors.only(), 0.006), (wheels(), 0.006), (None, 0.006)],
     ids=["coarse counts", "dead band", "no wheels"],
 )
-def test_f30_creeping_is_not_taken_for_standing_still(errors, count_m):
+def test_creeping_is_not_taken_for_standing_still(errors, count_m):
     drive = Drive(scene(76, route=[stand(15), creep(60)], wheels=errors), in_counts(count_m))
     assert OdometryState.STANDING not in drive.states(18, 75)
     assert shift_m(drive, 15, 75) < 0.06  # of 1.2 m

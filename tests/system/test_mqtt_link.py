@@ -148,7 +148,7 @@ def test_the_check_leaves_a_running_session_alone(rig):
     assert [each["state"] for each in subscriber.got("status")] == ["online"]
 
 
-def test_f43_a_broker_that_comes_late_is_found(rig):
+def test_a_broker_that_comes_late_is_found(rig):
     publisher = rig.publisher()
     wait_for(lambda: "no broker listens at 127.0.0.1" in status(publisher).problem)
     rig.broker.start()
@@ -156,7 +156,7 @@ def test_f43_a_broker_that_comes_late_is_found(rig):
     assert status(publisher).problem is None
 
 
-def test_f44_a_broker_that_stops_reading_is_noticed_and_leaves_no_hole(rig):
+def test_a_broker_that_stops_reading_is_noticed_and_leaves_no_hole(rig):
     rig.broker.start()
     rig.subscriber().close()
     rig.broker.stop()  # which saves the subscriber's session
@@ -175,7 +175,7 @@ def test_f44_a_broker_that_stops_reading_is_noticed_and_leaves_no_hole(rig):
 
 
 @pytest.mark.parametrize("qos", [0, 1])
-def test_f45_a_long_outage_costs_no_memory_and_the_newest_fix_goes_first(rig, qos, monkeypatch):
+def test_a_long_outage_costs_no_memory_and_the_newest_fix_goes_first(rig, qos, monkeypatch):
     monkeypatch.setattr("agent.mqtt.publisher._FRESH_S", 120.0)
     rig.broker.start()
     rig.subscriber().close()
@@ -211,7 +211,7 @@ def test_a_fix_that_has_aged_never_reaches_the_live_topic(rig, monkeypatch):
     assert subscriber.raw("fix") == subscriber.raw("nmea") == []
 
 
-def test_f46_online_is_said_again_after_the_broker_restarts(rig):
+def test_online_is_said_again_after_the_broker_restarts(rig):
     rig.broker.start()
     publisher = rig.connected()
     rig.broker.kill()
@@ -223,7 +223,7 @@ def test_f46_online_is_said_again_after_the_broker_restarts(rig):
     assert seconds_of(wait_for(lambda: subscriber.got("fix"))) == [0]
 
 
-def test_f46_a_callback_that_raises_costs_one_connection(rig, monkeypatch):
+def test_a_callback_that_raises_costs_one_connection(rig, monkeypatch):
     real, faults = connection.Connection._on_answer, [RuntimeError("a bug")]
 
     def faulty(*arguments):

@@ -131,7 +131,7 @@ def test_a_kill_in_mid_field_keeps_the_frame(agent, robot, tmp_path, power_cut):
     assert tracked_gps_s - first_gps_s <= (5 if power_cut else 3)
 
 
-def test_f07_f48_the_receiver_vanishes_or_falls_silent_and_comes_back(agent, robot):
+def test_the_receiver_vanishes_or_falls_silent_and_comes_back(agent, robot):
     frame = tracked_fix(agent).frame
     for fault, mend, words in (
         (robot.receiver.unplug, robot.receiver.plug, "gnss"),
@@ -148,7 +148,7 @@ def test_f07_f48_the_receiver_vanishes_or_falls_silent_and_comes_back(agent, rob
     assert tracked_fix(agent).frame == frame
 
 
-def test_f08_after_a_stall_no_old_fix_is_sent(agent, robot):
+def test_after_a_stall_no_old_fix_is_sent(agent, robot):
     agent.process.send_signal(signal.SIGSTOP)
     time.sleep(5)
     first, resumed_gps_s = len(agent.ggas), robot.time_gps_s
@@ -159,7 +159,7 @@ def test_f08_after_a_stall_no_old_fix_is_sent(agent, robot):
     assert oldest_s > (resumed_gps_s - 18) % DAY_S - 1.0
 
 
-def test_f49_devices_and_a_broker_that_come_late_are_waited_for(robot, tmp_path):
+def test_devices_and_a_broker_that_come_late_are_waited_for(robot, tmp_path):
     robot.receiver.unplug()
     robot.wheels.unplug()
     broker, poses = Mosquitto(tmp_path), ("127.0.0.1", free_port())
@@ -205,7 +205,7 @@ time.time, time.time_ns = stepping_time, lambda: int(stepping_time() * 1e9)
 """
 
 
-def test_f23_the_hosts_date_does_not_matter(robot, tmp_path):
+def test_the_hosts_date_does_not_matter(robot, tmp_path):
     with AgentProcess(tmp_path, settings_for(robot), HOST_DATE) as agent:
         first = agent.next_gga(5)
         before = tracked_fix(agent)
@@ -216,7 +216,7 @@ def test_f23_the_hosts_date_does_not_matter(robot, tmp_path):
         assert set(agent.dates) <= {"", "060126"}
 
 
-def test_f42_a_stuck_and_a_talkative_client_cost_the_others_nothing(robot, tmp_path):
+def test_a_stuck_and_a_talkative_client_cost_the_others_nothing(robot, tmp_path):
     port = free_port()
     outputs = {"nmea.outputs": f"stdout,tcp://127.0.0.1:{port},pty:{tmp_path}/unread"}
     with AgentProcess(tmp_path, settings_for(robot, wheels=False) | outputs) as agent:

@@ -89,7 +89,7 @@ def test_a_real_log_through_a_pty_gives_the_positions_of_replay(bench, tmp_path)
     assert live == expected
 
 
-def test_f06_only_nmea_is_named(bench):
+def test_a_receiver_that_sends_only_nmea_is_named(bench):
     sentence = b"$GNGGA,,,,,,0,00,99.99,,,,,,*56\r\n"
     with bench.start() as agent:
         bench.connect(agent)
@@ -100,7 +100,7 @@ def test_f06_only_nmea_is_named(bench):
         agent.next_gga(0)
 
 
-def test_f19_a_cache_a_week_old_is_not_used(bench, chunks):
+def test_a_cache_a_week_old_is_not_used(bench, chunks):
     with bench.start() as agent:
         bench.track(agent, chunks)
         assert agent.stop() == 0
@@ -112,7 +112,7 @@ def test_f19_a_cache_a_week_old_is_not_used(bench, chunks):
     assert len(json.loads((agent.state / "ephemerides.json").read_text())["messages"]["kepler"]) > 8
 
 
-def test_f24_no_1980_date_and_utc_unconfirmed_until_it_is_known(bench):
+def test_no_1980_date_and_utc_unconfirmed_until_it_is_known(bench):
     def changed(epoch, week=None, leap_known=True):
         payload = bytearray(Framer().feed(rawx(epoch))[0].payload)
         if week is not None:
@@ -151,7 +151,7 @@ agent.state.store.write_atomically = lambda *_: 1 / 0
 """
 
 
-def test_f47_a_hung_loop_stops_the_pings_and_the_log_says_where(bench, chunks):
+def test_a_hung_loop_stops_the_pings_and_the_log_says_where(bench, chunks):
     with bench.start(HANG) as agent:
         bench.connect(agent)
         agent.wait_for(lambda: len(agent.heard("WATCHDOG=1")) > 1)
@@ -165,13 +165,13 @@ def test_f47_a_hung_loop_stops_the_pings_and_the_log_says_where(bench, chunks):
     assert " in hang\n" in "".join(agent.log)
 
 
-def test_f47_a_dead_thread_ends_the_process_as_failed(bench):
+def test_a_dead_thread_ends_the_process_as_failed(bench):
     with bench.start(PATIENT_EXIT + DIE) as agent:
         assert agent.ended() == 1
         assert "the disk thread has died" in "".join(agent.log)
 
 
-def test_f50_f51_failing_writes_stop_no_fix_and_fill_no_log(bench, chunks):
+def test_failing_writes_stop_no_fix_and_fill_no_log(bench, chunks):
     with bench.start() as agent:
         bench.track(agent, chunks)
         resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE, (100, resource.RLIM_INFINITY))

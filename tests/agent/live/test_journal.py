@@ -13,7 +13,7 @@ class Log:
         self.journal.handle(logging.makeLogRecord({"msg": text, "levelno": logging.ERROR}))
 
 
-def test_f51_a_storm_gives_a_few_lines_with_counts_and_the_first_cause():
+def test_a_storm_gives_a_few_lines_with_counts_and_the_first_cause():
     log = Log()
     for second in range(1000):
         log.now_s = second

@@ -46,7 +46,7 @@ def test_all_is_well_while_phase_is_tracked(rig):
     assert health.memory_mb > 10
 
 
-def test_f48_a_silent_receiver_gives_no_position_and_says_why(rig):
+def test_a_silent_receiver_gives_no_position_and_says_why(rig):
     rig.cable.silence()
     silent_s, reports = rig.elapsed_s, len(rig.healths)
     sent = rig.run(30)
@@ -62,7 +62,7 @@ def test_f48_a_silent_receiver_gives_no_position_and_says_why(rig):
 
 
 @pytest.mark.parametrize("stalled", ["cable", "agent"])
-def test_f08_a_burst_after_a_stall_is_caught_up_and_not_sent(rig, stalled):
+def test_a_burst_after_a_stall_is_caught_up_and_not_sent(rig, stalled):
     before = rig.sent[-1].fix
     if stalled == "cable":
         rig.cable.stall()
@@ -99,7 +99,7 @@ def test_the_time_to_solve_is_a_part_of_the_latency(rig, monkeypatch):
 
 
 @pytest.mark.parametrize("rig", [1], indirect=True)
-def test_f06_a_receiver_that_stops_its_ephemerides_is_set_up_again(rig):
+def test_a_receiver_that_stops_its_ephemerides_is_set_up_again(rig):
     rig.f9p.settings[USB_MESSAGES[Kind.RXM_SFRBX]] = 0
     rig.f9p.refused_keys = {USB_MESSAGES[Kind.RXM_SFRBX]}
     rig.run(63)
@@ -142,7 +142,7 @@ def test_a_frame_that_cannot_be_read_counts_as_lost(rig):
 
 
 @pytest.mark.parametrize("rig", [1], indirect=True)
-def test_f50_a_full_disk_stops_no_fix_and_is_outlived(rig, monkeypatch):
+def test_a_full_disk_stops_no_fix_and_is_outlived(rig, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
@@ -166,7 +166,7 @@ def test_a_fault_of_the_estimator_costs_an_epoch_and_is_reported(rig, monkeypatc
     assert "ZeroDivisionError" in rig.status().health.reason
 
 
-def test_f47_a_dead_thread_ends_the_loop(rig):
+def test_a_dead_thread_ends_the_loop(rig):
     rig.parts.wheels.alive = lambda: False
     with pytest.raises(PartDiedError, match="CAN"):
         rig.run(1)

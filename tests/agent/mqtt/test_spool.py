@@ -68,7 +68,7 @@ def test_damage_is_skipped_and_another_version_is_left_alone(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["00000002.v2.jsonl"]
 
 
-def test_f50_a_full_disk_is_named_and_writing_resumes(tmp_path):
+def test_a_full_disk_is_named_and_writing_resumes(tmp_path):
     spool = Spool(tmp_path, CAP_BYTES)
     (tmp_path / "00000001.v1.jsonl").symlink_to("/dev/full")
     assert "No space left" in fill(spool, [1]).problem

@@ -136,7 +136,7 @@ def test_the_second_band_has_the_limits_of_the_first(state, disk, change):
     [lambda data: data[: len(data) // 2], lambda data: b"", lambda data: b'{"version": 2}'],
     ids=["cut", "empty", "newer"],
 )
-def test_f50_a_bad_file_is_named_and_the_others_are_used(state, disk, name, damage):
+def test_a_bad_file_is_named_and_the_others_are_used(state, disk, name, damage):
     (state / name).write_bytes(damage((state / name).read_bytes()))
     store = opened(state, disk)
     frame, calibrations, navigation = store.start

@@ -94,7 +94,7 @@ def test_real_orbits_and_clocks_agree_to_a_centimetre(name, repeats, letters, le
     assert max(differences_m.values()) < 0.01
 
 
-def test_f14_geostationary_beidou_agrees_with_every_field_at_random():
+def test_geostationary_beidou_agrees_with_every_field_at_random():
     data = rawx(100_000) + b"".join(frame for sv in (1, 2, 3, 4, 5, 6) for frame in beidou_set(sv))
     differences_m = compare(data)
     assert len(differences_m) == 6
@@ -102,7 +102,7 @@ def test_f14_geostationary_beidou_agrees_with_every_field_at_random():
 
 
 @pytest.mark.parametrize("sv", [59, 62, 63])
-def test_f14_the_newer_geostationary_satellites_are_read_as_such(sv):
+def test_the_newer_geostationary_satellites_are_read_as_such(sv):
     def renumbered(frame):
         return encode_frame(0x02, 0x13, frame[6:7] + bytes([sv]) + frame[8:-2])
 

@@ -25,7 +25,7 @@ def decoded(frames, week_s=100_000, **header):
     return [message for message in messages if not isinstance(message, Epoch)]
 
 
-def test_f12_galileo_pages_of_eight_and_nine_words_give_the_same_ephemeris():
+def test_galileo_pages_of_eight_and_nine_words_give_the_same_ephemeris():
     (ephemeris,) = decoded(galileo_set())
     assert decoded(galileo_set(extra_words=1)) == [ephemeris]
     assert (ephemeris.toe_gps_s, ephemeris.accuracy_m) == (WEEK_START_S + 99_600, 3.12)
@@ -36,7 +36,7 @@ def test_galileo_alerts_and_damaged_pages_are_skipped(damage):
     assert decoded(galileo_set(**damage)) == []
 
 
-def test_f13_other_navigation_messages_change_nothing():
+def test_other_navigation_messages_change_nothing():
     def on_signal(frame, sig):
         return encode_frame(0x02, 0x13, frame[6:8] + bytes([sig]) + frame[9:-2])
 
@@ -52,7 +52,7 @@ def test_f13_other_navigation_messages_change_nothing():
     assert decoded([one, two, *others, three]) == [ephemeris]
 
 
-def test_f15_beidou_time_is_fourteen_seconds_behind_also_across_the_week():
+def test_beidou_time_is_fourteen_seconds_behind_also_across_the_week():
     def toes_s(week_s, **times):
         frames = [frame for sv in (3, 20, 62) for frame in beidou_set(sv, **times)]
         return [ephemeris.toe_gps_s - WEEK_START_S for ephemeris in decoded(frames, week_s)]
@@ -64,7 +64,7 @@ def test_f15_beidou_time_is_fourteen_seconds_behind_also_across_the_week():
     assert toes_s(60, toe_bdt_s=601_200, sent_bdt_s=0) == [-3_586] * 3
 
 
-def test_f16_a_toe_of_zero_late_in_the_week_lies_in_the_next():
+def test_a_toe_of_zero_late_in_the_week_lies_in_the_next():
     (ephemeris,) = decoded(gps_set(toe_s=0, sent_s=597_612), 597_612)
     assert ephemeris.toe_gps_s == ephemeris.toc_gps_s == WEEK_START_S + 604_800
     assert ephemeris.healthy
@@ -76,7 +76,7 @@ def test_the_gps_week_goes_on_past_its_rollover_in_2038():
 
 
 @pytest.mark.parametrize("make_set", [gps_set, galileo_set])
-def test_f18_a_new_issue_counts_only_when_it_is_whole(make_set):
+def test_a_new_issue_counts_only_when_it_is_whole(make_set):
     old, new = make_set(issue=40), make_set(issue=41)
     mixed = [*old, new[2], new[0]]
     assert decoded(mixed) == decoded(old)

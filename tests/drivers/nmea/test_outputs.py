@@ -155,7 +155,7 @@ def test_every_kind_of_output_gets_the_same_bytes_at_once(start, stack, tmp_path
     assert not (tmp_path / "new/gps").is_symlink()
 
 
-def test_f42_a_stalled_client_and_a_talkative_one_cost_the_others_nothing(start, stack, tmp_path):
+def test_a_stalled_client_and_a_talkative_one_cost_the_others_nothing(start, stack, tmp_path):
     port = free_port()
     robot = start(f"tcp://127.0.0.1:{port}", f"pty:{tmp_path}/gps")
     stalled, talkative = connect(stack, port), connect(stack, port)

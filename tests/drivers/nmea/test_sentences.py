@@ -51,18 +51,18 @@ def test_an_epoch_is_laid_out_for_every_consumer():
     ]
 
 
-def test_f35_minutes_and_midnight_carry():
+def test_minutes_and_midnight_carry():
     sent = encoded(make_fix(43_199.996, position=Geodetic(59.9999999999, 10.0, 0.0)))
     assert sent["GGA"][1:4] == ["000000.00", "6000.0000000", "N"]
     assert (sent["RMC"][1], sent["RMC"][9]) == ("000000.00", "150625")
 
 
-def test_f36_small_southern_and_western_angles_keep_their_sign():
+def test_small_southern_and_western_angles_keep_their_sign():
     sent = encoded(make_fix(position=Geodetic(-0.5, -1.0017, 0.0)))
     assert sent["GGA"][2:6] == sent["RMC"][3:7] == ["0030.0000000", "S", "00100.1020000", "W"]
 
 
-def test_f37_speed_is_horizontal_and_the_course_holds_at_rest():
+def test_speed_is_horizontal_and_the_course_holds_at_rest():
     moving = encoded(make_fix(velocity_enu_m_s=(1.0, 0.0, 0.2), speed_m_s=1.0, course_deg=90.0))
     assert moving["VTG"][1:9] == ["90.00", "T", "", "M", "1.944", "N", "3.600", "K"]
     assert moving["RMC"][7:9] == ["1.944", "90.00"]
@@ -70,7 +70,7 @@ def test_f37_speed_is_horizontal_and_the_course_holds_at_rest():
     assert resting["VTG"][1:9] == ["90.00", "T", "", "M", "0.000", "N", "0.000", "K"]
 
 
-def test_f40_gst_says_which_error_and_rtk_fixed_is_never_the_default():
+def test_gst_says_which_error_and_rtk_fixed_is_never_the_default():
     fix = make_fix(relative=Sigma(0.0, 0.02, 0.03), absolute=Sigma(0.9, 1.2, 2.5))
     assert encoded(fix)["GST"][6:] == ["1.200", "0.900", "2.500"]
     assert encoded(fix, accuracy="relative")["GST"][6:] == ["0.020", "0.001", "0.030"]
@@ -78,7 +78,7 @@ def test_f40_gst_says_which_error_and_rtk_fixed_is_never_the_default():
         assert qualities([fix], preset=preset) == "5"
 
 
-def test_f41_altitude_is_above_the_geoid(monkeypatch):
+def test_altitude_is_above_the_geoid(monkeypatch):
     monkeypatch.setattr(sentences, "geoid_separation_m", lambda *_: -28.3)
     sent = encoded(make_fix(position=Geodetic(37.0, -122.0, 63.4)))
     assert sent["GGA"][9:13] == ["91.700", "M", "-28.300", "M"]

@@ -131,7 +131,7 @@ def test_usb_ports_are_listed_with_the_name_of_their_socket(tmp_path):
 
 
 @pytest.mark.parametrize("named", ["auto", "device", "link"])
-def test_f07_it_returns_under_another_name_with_default_settings(rig, tmp_path, named):
+def test_a_receiver_that_returns_under_another_name_is_found_and_set_up(rig, tmp_path, named):
     first, second, link = rig.plug(), rig.plug(), tmp_path / "socket"
     link.symlink_to(first.path)
     rig.ports = [UsbPort(first.path, link, True)]
@@ -162,7 +162,7 @@ def test_a_missing_port_is_tried_twice_a_second_until_it_appears(rig, tmp_path):
     assert rig.run_until(is_set_up).problem is None
 
 
-def test_f11_a_port_left_in_line_mode_passes_every_byte_and_echoes_none(rig):
+def test_a_port_left_in_line_mode_passes_every_byte_and_echoes_none(rig):
     device = rig.plug()
     assert termios.tcgetattr(device.fd)[3] & termios.ICANON
     receiver = rig.start(device.path, configure=False)
@@ -177,7 +177,7 @@ def test_f11_a_port_left_in_line_mode_passes_every_byte_and_echoes_none(rig):
     assert select.select([device.fd], [], [], 0)[0] == []
 
 
-def test_f48_a_silent_port_is_reopened_and_the_reason_stays(rig):
+def test_a_silent_port_is_reopened_and_the_reason_stays(rig):
     device = rig.plug()
     receiver = rig.start(device.path)
     while rig.time_ms < 3_000:

@@ -208,7 +208,7 @@ def test_a_receiver_that_cannot_hear_us_is_still_used():
 
 
 @pytest.mark.parametrize("port", ["USB", "UART1"])
-def test_f06_a_receiver_that_falls_back_to_nmea_is_set_up_again_within_five_seconds(port):
+def test_a_receiver_that_falls_back_to_nmea_is_set_up_again_within_five_seconds(port):
     bench = Bench(F9(port))
     bench.run(8)
     bench.model.restart()
@@ -217,7 +217,7 @@ def test_f06_a_receiver_that_falls_back_to_nmea_is_set_up_again_within_five_seco
     assert is_well(bench.run(5))
 
 
-def test_f06_missing_sfrbx_is_named_and_turned_on_again():
+def test_missing_sfrbx_is_named_and_turned_on_again():
     bench = Bench(F9(), rate_hz=2)
     bench.run(5)
     bench.model.keys[SFRBX + 3] = 0
@@ -232,7 +232,7 @@ def test_no_sfrbx_is_no_fault_while_there_is_no_sky():
     assert is_well(bench.run(70), 1)
 
 
-def test_f09_a_rate_that_falls_short_is_reported_as_measured():
+def test_a_rate_that_falls_short_is_reported_as_measured():
     bench = Bench(F9())
     bench.model.lose_every = 3
     status = bench.run(10)
@@ -240,11 +240,11 @@ def test_f09_a_rate_that_falls_short_is_reported_as_measured():
     assert status.warning.startswith("only about 7 of 10 epochs a second arrive")
 
 
-def test_f10_a_refused_optional_key_is_no_fault():
+def test_a_refused_optional_key_is_no_fault():
     assert is_well(Bench(F9(refuses=[ITFM, UBX_KEYS["USB"] + 1])).run(8))
 
 
-def test_f10_refused_raw_output_is_named_and_retried_slowly():
+def test_refused_raw_output_is_named_and_retried_slowly():
     bench = Bench(F9(refuses=[RAWX + 3]))
     assert "refused CFG-MSGOUT-UBX_RXM_RAWX_USB" in bench.run(60).problem
     assert 4 <= sum(frame[2:4] == b"\x0a\x04" for frame in bench.sent) <= 7
@@ -252,7 +252,7 @@ def test_f10_refused_raw_output_is_named_and_retried_slowly():
     assert is_well(bench.run(17))
 
 
-def test_f10_a_key_that_gets_no_answer_is_named():
+def test_a_key_that_gets_no_answer_is_named():
     class Mute(F9):
         def hear(self, data):
             return b"" if data[2:3] == b"\x06" else super().hear(data)
@@ -260,7 +260,7 @@ def test_f10_a_key_that_gets_no_answer_is_named():
     assert "no answer about CFG-USBOUTPROT-NMEA" in Bench(Mute()).run(6).problem
 
 
-def test_f10_no_answer_at_all_is_named_and_retried_slowly():
+def test_no_answer_at_all_is_named_and_retried_slowly():
     bench = Bench(F9())
     bench.model.is_deaf = True
     assert "does not answer" in bench.run(60).problem
@@ -279,7 +279,7 @@ def test_measurements_flow_within_five_seconds_of_the_powers_return(port, off_s)
     assert bench.run(5).problem is None
 
 
-def test_f48_silence_is_named_and_ends_in_a_reopening():
+def test_silence_is_named_and_ends_in_a_reopening():
     bench = Bench(F9())
     bench.run(5)
     bench.has_power = False

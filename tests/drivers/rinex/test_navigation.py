@@ -33,7 +33,7 @@ def test_times_are_full_gps_times(name, ahead_s):
     assert broadcast.sent_gps_s == NOON_GPS_S + ahead_s - 600
 
 
-def test_f16_a_set_for_the_next_week():
+def test_an_ephemeris_for_the_next_week_gets_that_week():
     lines = [line.replace("02 07 12", "02 11 00") for line in kepler("G01")]
     lines[3] = f"    {0:19.12E}{lines[3][23:]}"
     lines[7] = f"    {597_612:19.12E}"

@@ -71,7 +71,7 @@ def test_loss_of_lock_bits(digit, lock_s, half_cycle_known):
     assert (read.lock_s[0], read.half_cycle_known[0]) == (lock_s, half_cycle_known)
 
 
-def test_f02_a_slip_flagged_without_phase_is_remembered():
+def test_a_slip_flagged_without_phase_is_remembered():
     lines = (
         GPS
         + epoch(0, G01)

@@ -39,7 +39,7 @@ def test_going_back_in_time_starts_afresh():
     assert [issues(plan, time_s) for time_s in (0, -6 * 3600, 0)] == [[1], [2], [1]]
 
 
-def test_f19_a_set_from_a_week_ago_is_never_released():
+def test_a_set_from_a_week_ago_is_never_released():
     assert issues(scheduled(kepler("G01")), 604_800) == []
 
 

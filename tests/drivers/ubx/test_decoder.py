@@ -21,7 +21,7 @@ def decode(data, size=1 << 30):
 
 
 @pytest.mark.parametrize("size", [1, 16, 4096])
-def test_f05_the_same_messages_however_the_stream_is_read(size):
+def test_the_same_messages_however_the_stream_is_read(size):
     frames = [rawx(100_000 + n, [signal(sv=1), signal(sv=n + 2)]) for n in range(8)]
     frames[1:1] = gps_set() + galileo_set()
     between = [b"$GNGGA,,,,,,0,00,99.99,,,,,,*56\r\n", encode_frame(0x77, 1, b"\xb5\x62"), b"\xd3"]

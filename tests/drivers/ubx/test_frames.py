@@ -24,7 +24,7 @@ def test_the_longest_frame_is_read():
 
 
 @pytest.mark.parametrize("count", [0x88, 9, 7])
-def test_f03_a_rawx_that_miscounts_its_signals_is_dropped_and_counted(count):
+def test_a_rawx_that_miscounts_its_signals_is_dropped_and_counted(count):
     framer = Framer()
     assert framer.feed(rawx(signals=[signal()] * 8, count=count) + GOOD) == [GOOD_FRAME]
     assert framer.damaged_frames == 1
@@ -42,7 +42,7 @@ def test_f03_a_rawx_that_miscounts_its_signals_is_dropped_and_counted(count):
     ],
     ids=["too long", "other too long", "long", "cut short", "empty RAWX", "empty SFRBX"],
 )
-def test_f04_the_next_good_frame_comes_at_once_after_damage(damage):
+def test_the_next_good_frame_comes_at_once_after_damage(damage):
     framer = Framer()
     assert framer.feed(damage + GOOD) == [GOOD_FRAME]
     assert (framer.damaged_frames, framer.other_bytes) == (1, len(damage))

@@ -112,7 +112,7 @@ def test_beidou_moves_to_b1c_after_a_long_loss_with_a_new_lock_and_stays():
     assert [(e.frequency_hz[0], e.lock_s[0]) for e in epochs[6:]] == [(L1_HZ, n) for n in (0, 1, 2)]
 
 
-def test_f24_no_epoch_without_a_date_and_no_leap_seconds_until_confirmed():
+def test_no_epoch_without_a_date_and_no_leap_seconds_until_confirmed():
     decoder = UbxDecoder()
     assert decoder.feed(b"".join(rawx(s, [signal()], week=0) for s in range(30))) == []
     assert "date" in decoder.counts.lack()

@@ -58,13 +58,13 @@ def assert_paired(motions, within_s):
         lambda s: s * 0.999,
         lambda s: 0.0,
     ],
-    ids=["f23 host date steps", "small step", "f33 an hour ahead", "wrap", "drift", "no stamps"],
+    ids=["host date steps", "small step", "an hour ahead", "wrap", "drift", "no stamps"],
 )
 def test_pairing_with_gnss_time_ignores_the_stamps_clock(stamp_of):
     assert_paired(drive(stamp_of), within_s=0.03)
 
 
-def test_f33_an_adapter_s_own_stamps_undo_its_bursts():
+def test_an_adapter_s_own_stamps_undo_its_bursts():
     assert_paired(drive(lambda s: s, lambda s: (round(s * 50) // 5 * 5 + 4) / 50), within_s=0.03)
 
 
@@ -186,7 +186,7 @@ def kernel(monkeypatch):
     return kernel
 
 
-def test_f34_bus_off_and_a_receive_error_are_reported_and_recovered_from(start, kernel):
+def test_bus_off_and_a_receive_error_are_reported_and_recovered_from(start, kernel):
     wheels = start()
     until(wheels, moving, kernel.send_motion)
     kernel.events.append(message(0x040, is_error_frame=True))

@@ -34,18 +34,18 @@ def travel_m(motions):
         ([8999, 0], {"counter_modulus": 9001}, 2),
     ],
 )
-def test_f25_counters_wrap(counts, keys, step):
+def test_a_counter_that_wraps_gives_the_true_travel(counts, keys, step):
     assert travel_m(counted(counts, **keys)) == pytest.approx(step / 1000)
 
 
 @pytest.mark.parametrize("before", [523_000, 300])
-def test_f26_a_controller_that_restarts_gives_a_gap_and_no_motion(before):
+def test_a_controller_that_restarts_gives_a_gap_and_no_motion(before):
     motions = counted([before - 40, before - 20, before, 0, 20, 40])
     assert [speed_m_s(motion) for motion in motions] == pytest.approx([1.0] * 2)
     assert gaps(motions) == [pytest.approx((0.04, 0.06))]
 
 
-def test_f26_the_first_count_is_only_a_baseline():
+def test_the_first_count_is_only_a_baseline():
     assert travel_m(counted([523_000] * 5)) == 0
     assert travel_m(counted([0, 523_000, 523_000, 523_000])) == 0
 
@@ -59,14 +59,14 @@ def test_a_sudden_real_change_of_speed_is_taken_up_again():
     assert speed_m_s(motions[-1]) == pytest.approx(10)
 
 
-def test_f30_creeping_adds_up():
+def test_creeping_adds_up_to_the_true_travel():
     motions = counted([int(0.02 * 0.02 * n / 0.006 + 1e-9) for n in range(3001)], count_m=0.006)
     assert travel_m(motions) == pytest.approx(1.2)
     assert not gaps(motions)
 
 
 @pytest.mark.parametrize("vehicle", ["agilex", "agilex counters", "odrive", "canopen speeds"])
-def test_f33_bursts_give_no_speed_spikes(vehicle):
+def test_bursts_give_no_speed_spikes(vehicle):
     sent = frames_of(vehicle, ((0.02 * n, 1.0, 0.0) for n in range(500)))
     queued = []
     for frame in sent:
@@ -76,7 +76,7 @@ def test_f33_bursts_give_no_speed_spikes(vehicle):
     assert [speed_m_s(motion) for motion in motions] == pytest.approx([1.0] * 99, abs=0.01)
 
 
-def test_f34_silence_is_unknown_travel():
+def test_silence_is_unknown_travel():
     times_s = [*(0.02 * n for n in range(51)), *(11 + 0.02 * n for n in range(51))]
     motions = decode(WheelSettings(), (agilex_frame(time_s, 1.0) for time_s in times_s))
     assert gaps(motions) == [(1.0, 11.0)]
