@@ -5,12 +5,14 @@ import math
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
+from drivers.bad_rows import BadRows
 from drivers.errors import InputError
 from drivers.files import InputFile
-from drivers.text import decode_lines
+from drivers.text import Unended, check_idle_lines, decode_lines, is_shorter_number
 
 MAX_TITLE_LINES = 1000
 _COMMENT_MARKS = ("#", "%", "//")
@@ -18,6 +20,15 @@ _DIGITS_FIRST = re.compile(r"[-+−]?[.,]?\d")
 _SPACED_DECIMAL_COMMAS = re.compile(r"[^.\"]*\d,\d+ +[-+]?\d[^.\"]*")
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([ ,.'\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_T = TypeVar("_T")
+
+
+class RowError(InputError):
+    """A flaw of one row, which says nothing against the others."""
+
+    def __init__(self, row: "Row", cause: str) -> None:
+        super().__init__(f"{row.file_name}, line {row.line_number}: {cause}")
+        self.cause = cause
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,9 +37,12 @@ class Row:
     line_number: int
     fields: list[str]
     header: tuple[str, ...]  # the column names in lower case; empty if the file has none
+    is_cut: bool = False  # its last cell may be only the start of a number
 
     def number(self, column: int) -> float:
         """A finite number. Raises `InputError`."""
+        if self.is_cut and column >= len(self.fields) - 1:
+            raise self.error("it is cut short")
         if column >= len(self.fields):
             raise self.error(f"it has {len(self.fields)} columns, and {column + 1} are needed")
         value = parse_number(self.fields[column])
@@ -36,8 +50,21 @@ class Row:
             raise self.error(f"column {column + 1} is {self.fields[column][:40]!r}, not a number")
         return value
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.file_name}, line {self.line_number}: {cause}")
+    def error(self, cause: str) -> RowError:
+        return RowError(self, cause)
+
+
+def good_rows(rows: Iterable[Row], read: Callable[[Row], _T], bad: BadRows) -> Iterator[_T]:
+    """What `read` makes of each row, but for those at which it raises `RowError`."""
+    with bad:
+        for row in rows:
+            try:
+                value = read(row)
+            except RowError as error:
+                bad.skip(row.line_number, error.cause)
+            else:
+                bad.good += 1
+                yield value
 
 
 def read_table(path: str | os.PathLike[str]) -> Iterator[Row]:
@@ -50,7 +77,11 @@ def table_rows(lines: Iterable[str], name: str) -> Iterator[Row]:
     above: list[tuple[str, ...]] = []
     header: tuple[str, ...] | None = None
     margin = 0  # empty columns to the left of the table
+    count, previous = 0, [""]
     for number, line in enumerate(lines, 1):
+        if not number % 1024:
+            check_idle_lines(name, number - count, count)
+        is_unended = isinstance(line, Unended)
         line = line.strip(" ")
         is_comment = line.lstrip('"\t').startswith(_COMMENT_MARKS)
         if is_comment and header is not None:
@@ -69,7 +100,11 @@ def table_rows(lines: Iterable[str], name: str) -> Iterator[Row]:
         if header is None:
             margin = next(column for column, field in enumerate(fields) if field)
             header = _header(above, len(fields))[margin:]
-        yield Row(name, number, fields if any(fields[:margin]) else fields[margin:], header)
+        is_cut = is_unended and (
+            len(fields) < len(previous) or is_shorter_number(fields[-1], previous[-1])
+        )
+        count, previous = count + 1, fields
+        yield Row(name, number, fields if any(fields[:margin]) else fields[margin:], header, is_cut)
 
 
 def parse_number(text: str) -> float | None:
