@@ -5,14 +5,12 @@ returns the exit status. Its docstring is its help. Only the chosen one is impor
 """
 
 import argparse
-import gc
-import importlib
 import os
 import re
 import sys
-from types import ModuleType
 
 from agent.errors import UsageError
+from agent.start_up import load_command
 from drivers.errors import InputError
 
 COMMANDS = {
@@ -38,15 +36,6 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _load(command: str) -> ModuleType:
-    gc.disable()  # imports leave no garbage, and looking for it takes a fifth of their time
-    try:
-        return importlib.import_module(f"agent.commands.{command}")
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="phasefix",
@@ -60,7 +49,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
             name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter
         )
         if name == chosen:
-            module = _load(name)
+            module = load_command(name)
             command.description = module.__doc__
             command.set_defaults(run=module.run)
             # Lets a point start with a southern latitude, where argparse would see an option.
