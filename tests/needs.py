@@ -2,12 +2,15 @@
 
 import os
 import shutil
+import subprocess
+import tempfile
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
+RELEASE = "9518d5f"  # 0.1.0
 
 
 def missing(reason):
@@ -34,3 +37,11 @@ def program(name, package):
     if path is None:
         missing(f"needs {name}: sudo apt-get install {package}")
     return path
+
+
+def released_tree(folder):
+    """The source of release 0.1.0, from the git history, in a new folder inside this one."""
+    tree = Path(tempfile.mkdtemp(dir=folder))
+    source = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", tree], input=source, check=True)
+    return tree

@@ -11,7 +11,6 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
-import subprocess
 import tempfile
 from dataclasses import replace
 
@@ -25,7 +24,6 @@ from tests.benchmarks.fault_kinds import OF_ODOMETRY, OF_SATELLITES
 from tests.benchmarks.fault_plan import plan
 from tests.benchmarks.fault_scenes import SCENES, SIMULATED
 from tests.benchmarks.fault_trials import Trials, results
-from tests.benchmarks.speed import RELEASE
 from tests.benchmarks.tables import print_table
 
 PARTS = ("campaign", "release", "clean")
@@ -143,10 +141,8 @@ def trace(run):
 
 
 def released(runs, processes):
-    with tempfile.TemporaryDirectory() as tree:
-        source = subprocess.check_output(["git", "archive", RELEASE], cwd=needs.ROOT)
-        subprocess.run(["tar", "-x", "-C", tree], input=source, check=True)
-        return results(runs, processes, tree)
+    with tempfile.TemporaryDirectory() as folder:
+        return results(runs, processes, str(needs.released_tree(folder)))
 
 
 def _parser():

@@ -48,7 +48,6 @@ sys.exit(status)
 PAIRS = 11
 RUNS = 5
 START_UP_EPOCHS = 50
-RELEASE = "9518d5f"  # 0.1.0
 WINDOWS_S = (1, 2, 5, 8, 12, 20, 30)
 URBAN = "smartloc-berlin"
 SATELLITES = (10, 20, 30, 40, 50, 60)
@@ -137,9 +136,7 @@ def replay_cost(folder, scratch, tree=needs.ROOT):
 
 
 def release(scratch):
-    released = Path(tempfile.mkdtemp(dir=scratch))
-    source = subprocess.check_output(["git", "archive", RELEASE], cwd=needs.ROOT)
-    subprocess.run(["tar", "-x", "-C", released], input=source, check=True)
+    released = needs.released_tree(scratch)
 
     def row(label, folder):
         trees = needs.ROOT, released
