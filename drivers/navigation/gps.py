@@ -14,6 +14,7 @@ _PREAMBLE = 0x8B
 IONOSPHERE_PAGE_ID = 56  # page 18 of subframe 4
 _NO_GROUP_DELAY = -128
 _ALERT_BIT = 41  # bit 18 of each subframe's handover word: 20.3.3.2
+_QZSS_L1CA, _QZSS_L1CB = 0b01_0000, 0b00_0001  # of the health bits
 EPHEMERIS_PAGES = frozenset({1, 2, 3})
 
 ELEMENTS = {
@@ -53,10 +54,10 @@ LEAP_S, NEXT_LEAP_S = signed(1, (4, 192, 8)), signed(1, (4, 216, 8))
 _LEAP_WEEK, _LEAP_DAY = unsigned(1, (4, 200, 8)), unsigned(1, (4, 208, 8))
 
 
-def page(satellite: int, bits: int) -> Page | None:
+def page(satellite: int, bits: int, on_l1cb: bool = False) -> Page | None:
     if take(bits, _LENGTH, 0, 8) != _PREAMBLE:
         return None
-    found = Page(satellite, take(bits, _LENGTH, 43, 3), bits, _LENGTH)
+    found = Page(satellite, take(bits, _LENGTH, 43, 3), bits, _LENGTH, on_l1cb=on_l1cb)
     # QZSS sends an ionosphere model too, but fitted to its own region.
     has_parameters = (
         found.number == 4
@@ -75,7 +76,7 @@ def warns(page: Page) -> bool:
         return False
     health = _HEALTH.count({1: page})
     if system_of(page.satellite) is System.QZSS:
-        health &= ~1  # the last bit is about another signal
+        health &= ~(_QZSS_L1CA if page.on_l1cb else _QZSS_L1CB)  # it flags the one not sent
     return health != 0 or _URA.count({1: page}) == NO_URA
 
 

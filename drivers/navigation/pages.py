@@ -18,6 +18,7 @@ class Page:
     length: int
     frame: int = 0  # equal in pages of one repetition, for messages that have no issue number
     channel: int = 0  # GLONASS only
+    on_l1cb: bool = False  # QZSS only: it came on L1 C/B, which newer satellites send for C/A
 
     def take(self, offset: int, width: int) -> int:
         return take(self.bits, self.length, offset, width)

@@ -24,6 +24,10 @@ class Identity:
         return "X20" in self.model
 
     @property
+    def is_generation_20(self) -> bool:
+        return "X20" in self.model or "F20" in self.model
+
+    @property
     def has_fusion(self) -> bool:
         return "F9R" in self.model or self.firmware.startswith("HPS")
 

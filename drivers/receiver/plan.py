@@ -12,6 +12,7 @@ from enum import IntEnum
 from functools import partial
 
 from drivers.receiver.exchange import Request
+from drivers.receiver.identity import Identity
 from drivers.ubx.frames import Kind, encode_frame
 
 _GET_RAM, _SET_RAM = 0, 1  # a layer's number, and its bit
@@ -132,9 +133,13 @@ def rtcm_input_setting(has_keys: bool, interface: Interface) -> Setting:
     return Setting("CFG-PRT RTCM 3 input", port, _bit_setter(Kind.CFG_PRT, _RTCM_3_INPUT_BIT))
 
 
-def settings_for(has_keys: bool, interface: Interface, rates: Rates) -> list[Setting]:
+def settings_for(identity: Identity, interface: Interface, rates: Rates) -> list[Setting]:
     """In the order that gives measurements soonest and never floods the link with NMEA."""
-    return (_key_settings if has_keys else _message_settings)(interface, rates)
+    settings = (_key_settings if identity.has_keys else _message_settings)(interface, rates)
+    if identity.has_fusion:
+        # With that pin on and silent it can reset as the robot moves off: UBX-22035201, 3.6.2.
+        settings.insert(0, key_setting("CFG-SFODO-USE_WT_PIN", 0, needed=False))
+    return settings
 
 
 def _key_settings(interface: Interface, rates: Rates) -> list[Setting]:

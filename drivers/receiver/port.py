@@ -13,11 +13,15 @@ import serial
 
 _MAX_READ_BYTES = 65_536
 _RELAY_WAIT_S = 0.01
+_HELD = (
+    "is held by another program, such as a second phasefix agent: stop that one, or correct "
+    "receiver.port"
+)
 _MENDS = {
     errno.ENOENT: "does not exist: plug the receiver in, or correct receiver.port",
     errno.EACCES: "may not be opened by this user: add the user to the port's group, often dialout",
-    errno.EBUSY: "is held by another program: `phasefix doctor` names it",
-    errno.EAGAIN: "is held by another program: `phasefix doctor` names it",
+    errno.EBUSY: _HELD,
+    errno.EAGAIN: _HELD,
 }
 
 

@@ -37,7 +37,9 @@ class Radio:
 def _states(frame: Frame) -> tuple[int, int, int] | None:
     data = frame.payload
     match frame.kind:
-        case Kind.MON_RF if len(data) >= 28:  # a block of 24 bytes for each band
+        case Kind.MON_RF if len(data) >= 24 and len(data) == 4 + 20 * data[1]:
+            return 0, 0, max(data[5::20])  # HPS 1.30 leaves the flags out: UBX-22035201, 3.6.2
+        case Kind.MON_RF if len(data) >= 28 and len(data) == 4 + 24 * data[1]:  # a block a band
             return max(flags & 3 for flags in data[5::24]), 0, max(data[6::24])
         case Kind.MON_HW if len(data) >= 60:
             return data[22] >> 2 & 3, 0, data[20]

@@ -35,11 +35,13 @@ def rates_for(identity: Identity, rtk: RtkSettings, rate_hz: int) -> Rates:
 
     An M8P does so 5 times a second with two systems (C94-M8P user guide, 4.2.8).
     """
+    if identity.has_fusion:  # its limit holds with or without corrections
+        return Rates.within(rate_hz, _F9R_SOLUTIONS_HZ)
     if not (rtk.enabled or rtk.corrections):
         return Rates.within(rate_hz, MOST_SOLUTIONS_HZ if identity.has_keys else rate_hz)
     if identity.protocol < _M8_FIRST_PROTOCOL_WITH_RATIO:
         return Rates.within(rate_hz, rate_hz)
-    return Rates.within(rate_hz, _F9R_SOLUTIONS_HZ if identity.has_fusion else MOST_SOLUTIONS_HZ)
+    return Rates.within(rate_hz, MOST_SOLUTIONS_HZ)
 
 
 def wishes(has_keys: bool, interface: Interface, rtk: RtkSettings, rates: Rates) -> Iterator[Wish]:

@@ -34,8 +34,10 @@ _BAUD_CHANGE_S = 0.3  # for the request to leave at the old rate
 _RESTART_S = 0.5  # after the ACK of a change of signals (interface description, CFG-SIGNAL)
 _UARTS = (Interface.UART1, Interface.UART2)
 # MON-COMMS's ids, from the ZED-F9P integration manual. It also lists reserved ports that carry
-# traffic, 0x0101 and 0x0200, so the high byte alone will not do.
-_COMMS_PORTS = {0x0100: Interface.UART1, 0x0201: Interface.UART2, 0x0300: Interface.USB}
+# traffic, 0x0101 and 0x0200, so the high byte alone will not do. The X20's are from its interface
+# description.
+_F9_PORT_IDS = {0x0100: Interface.UART1, 0x0201: Interface.UART2, 0x0300: Interface.USB}
+_X20_PORT_IDS = {0x0100: Interface.UART1, 0x0200: Interface.UART2, 0x0300: Interface.USB}
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,7 +128,7 @@ class Setup:
 
     def _configure(self, identity: Identity) -> Script[None]:
         has_keys, rate_hz = identity.has_keys, self._settings.rate_hz
-        self.interface = interface = yield from self._find_interface(has_keys)
+        self.interface = interface = yield from self._find_interface(identity)
         needed = bands.baud_needed(rate_hz, bands.full_sky(identity), self._rtk_bytes_s)
         is_slow = self.baud < min(self._settings.baud, needed)
         if interface in _UARTS and self._line.can_set_baud and is_slow:
@@ -135,7 +137,7 @@ class Setup:
         rates = rates_for(identity, self._rtk, rate_hz)
         refused: list[str] = []
         losses: list[str] = []
-        for setting in settings_for(has_keys, interface, rates):
+        for setting in settings_for(identity, interface, rates):
             if not (yield from self._apply(setting)):
                 log.debug("the receiver refused %s", setting.name)
                 refused += [setting.name] if setting.needed else []
@@ -218,23 +220,24 @@ class Setup:
             yield Request(wait_s=_RESTART_S)
         return True
 
-    def _find_interface(self, has_keys: bool) -> Script[Interface]:
+    def _find_interface(self, identity: Identity) -> Script[Interface]:
         """No one way works on all firmware: CFG-PRT is gone from the newest."""
         if self._line.is_receivers_usb:
             return Interface.USB
         own_port = (yield poll(Kind.CFG_PRT)).payload
         if own_port and own_port[0] in list(Interface):
             return Interface(own_port[0])
-        if not has_keys:
+        if not identity.has_keys:
             return Interface.UART1
         # Ours is the port whose count of received bytes rises when we ask again.
-        if before := _received_bytes((yield poll(Kind.MON_COMMS)).payload):
-            after = _received_bytes((yield poll(Kind.MON_COMMS)).payload)
+        ids = _X20_PORT_IDS if identity.is_generation_20 else _F9_PORT_IDS
+        if before := _received_bytes((yield poll(Kind.MON_COMMS)).payload, ids):
+            after = _received_bytes((yield poll(Kind.MON_COMMS)).payload, ids)
             risen = [port for port, count in after.items() if count != before.get(port)]
             if len(risen) == 1:
                 return risen[0]
         for uart in _UARTS:
-            setting = baud_setting(has_keys, uart, self.baud)
+            setting = baud_setting(identity.has_keys, uart, self.baud)
             if setting.change((yield from _ask(setting.poll, setting.name)).payload) is None:
                 return uart
         return Interface.USB
@@ -299,7 +302,7 @@ def _words(signals: list[str]) -> str:
     return ", ".join(signals).replace("_", " ")
 
 
-def _received_bytes(comms: bytes) -> dict[Interface, int]:
+def _received_bytes(comms: bytes, ids: dict[int, Interface]) -> dict[Interface, int]:
     """From MON-COMMS."""
     blocks = (struct.unpack_from("<H10xI", comms, at) for at in range(8, len(comms) - 39, 40))
-    return {_COMMS_PORTS[port]: count for port, count in blocks if port in _COMMS_PORTS}
+    return {ids[port]: count for port, count in blocks if port in ids}

@@ -28,6 +28,7 @@ _SYSTEMS = {
     6: (System.GLONASS, 32),
 }
 _GLONASS_ID = 6
+QZSS_L1CB = 12  # the sigId of L1 C/B, which newer satellites send in place of C/A
 _CHANNEL_OF_FREQ_ID = dict(enumerate(range(-7, 7)))
 
 # By gnssId and sigId, from the interface descriptions' "Signal identifiers". Of two signals that
@@ -41,6 +42,7 @@ _L1_BAND_HZ = {
     (3, 5): L1_HZ,  # B1C pilot
     (3, 6): L1_HZ,  # B1C data
     (5, 0): L1_HZ,  # L1 C/A
+    (5, QZSS_L1CB): L1_HZ,
 }
 # GLONASS has none here: its clocks are so poor that the ionosphere hardly adds to their error.
 _SECOND_BAND_HZ = {

@@ -22,10 +22,10 @@ def split(value, count, width):
     return [value >> width * (count - 1 - n) & (1 << width) - 1 for n in range(count)]
 
 
-def lnav(subframe, fields, sv=7, gnss=0, sent_s=100_002, seed=0, alert=0):
+def lnav(subframe, fields, sv=7, gnss=0, sent_s=100_002, seed=0, alert=0, sig=0):
     header = {(0, 8): 0x8B, (24, 17): sent_s // 6, (41, 1): alert, (43, 3): subframe}
     words = split(bits(240, header | fields, f"{seed} {subframe}"), 10, 24)
-    return sfrbx(gnss, sv, 0, [word << 6 for word in words])
+    return sfrbx(gnss, sv, sig, [word << 6 for word in words])
 
 
 def gps_set(issue=40, toe_s=100_800, week=WEEK, health=0, sqrt_a=SQRT_A, delay=5, ura=0, **more):

@@ -101,6 +101,8 @@ def test_beidou_pages_of_two_frames_are_joined_only_if_they_are_of_one_set(sv):
         (gps_set(health=1), False),
         (gps_set(health=1, gnss=5), True),
         (gps_set(health=16, gnss=5), False),
+        (gps_set(health=16, gnss=5, sig=12), True),  # L1 C/B, in place of C/A
+        (gps_set(health=1, gnss=5, sig=12), False),
         (gps_set(alert=1), False),
         (gps_set(alert=1, gnss=5), False),
         (gps_set(ura=14), True),
@@ -116,7 +118,7 @@ def test_beidou_pages_of_two_frames_are_joined_only_if_they_are_of_one_set(sv):
         (beidou_set(20, health=1), False),
         (beidou_set(3, health=1), False),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_health_is_that_of_the_l1_signal(frames, healthy):
     assert [ephemeris.healthy for ephemeris in decoded(frames)] == [healthy]

@@ -17,7 +17,7 @@ UBX_KEYS = {"UART1": 0x10740001, "UART2": 0x10760001, "USB": 0x10780001}  # NMEA
 RAWX, SFRBX, MON_RF, SEC_SIG = 0x209102A4, 0x20910231, 0x20910359, 0x20910634
 PVT, HPPOSLLH, RXM_RTCM, RXM_COR = 0x20910006, 0x20910033, 0x20910268, 0x209106B6
 RTCM_KEYS = {"UART1": 0x10730004, "UART2": 0x10750004, "USB": 0x10770004}  # for its input
-ITFM = 0x1041000D
+ITFM, WHEEL_TICK_PIN = 0x1041000D, 0x1007000F
 GPS, GAL, BDS, QZSS, GLO = (0x10310000 + n for n in (0x1F, 0x21, 0x22, 0x24, 0x25))
 L2C, E5B, B2I, QZSS_L2C, GLO_L2 = (0x10310000 + n for n in (0x03, 0x0A, 0x0E, 0x15, 0x1A))
 L5, E5A, B2A, QZSS_L5, E6, B3I = (0x10310000 + n for n in (0x04, 0x09, 0x28, 0x17, 0x0B, 0x10))
@@ -90,6 +90,7 @@ class F9(Model):
         self.keys |= dict.fromkeys(RTCM_KEYS.values(), 1)
         self.keys |= dict.fromkeys(BAUD_KEYS.values(), 38_400)
         self.keys |= {} if self.has_sec_sig else {ITFM: 0}
+        self.keys |= {WHEEL_TICK_PIN: 1} if b"HPS" in self.version else {}
         self.keys |= dict.fromkeys((GPS, GAL, BDS, QZSS, GLO), 1) | self.factory
 
     @property
@@ -112,9 +113,10 @@ class F9(Model):
         if kind == 0x0600:
             return bytes([PORTS[self.port]]) + bytes(19)
         if kind == 0x0A36:
-            ids = {"UART1": 0x0100, "UART2": 0x0201, "USB": 0x0300}
+            uart2, inner = (0x0200, 0x0201) if b"X20" in self.version else (0x0201, 0x0200)
+            ids = {"UART1": 0x0100, "UART2": uart2, "USB": 0x0300}
             counts = [(ids[port], self.received * (port == self.port)) for port in ids]
-            counts += [(inner, 7 * self.received) for inner in (0x0101, 0x0200)]  # always busy
+            counts += [(each, 7 * self.received) for each in (0x0101, inner)]  # always busy
             return bytes([0, 5]) + bytes(6) + b"".join(struct.pack("<H10xI24x", *c) for c in counts)
         (key,) = struct.unpack_from("<I", payload, 4)
         frame = encode_frame(*kind.to_bytes(2), payload)

@@ -223,7 +223,12 @@ def test_a_port_that_another_agent_holds_is_left_alone(rig):
         holder.poll(0.0)
         rig.start(path)
         rig.poll()
-    assert "held by another program" in rig.status.problem
+        assert not rig.status.connected
+        assert "held by another program, such as a second phasefix agent" in rig.status.problem
+        assert holder.status(0.0).connected
+    for _ in range(20):
+        rig.poll()
+    assert rig.status.connected
 
 
 def test_a_log_file_given_as_the_port_is_sent_to_replay(rig, tmp_path):

@@ -25,6 +25,18 @@ def test_the_worst_band_counts():
     assert states(built("MON-RF", nBlocks=2, **bands)) == ("critical", "unknown", "ok")
 
 
+@pytest.mark.parametrize("bands", [1, 2])
+@pytest.mark.parametrize(("status", "antenna"), [(1, "unknown"), (2, "ok"), (4, "open")])
+def test_an_f9rs_short_blocks_tell_the_antenna_and_no_jamming(status, antenna, bands):
+    blocks = (bytes([band, status, 1, 15]) + bytes(8) + b"\xff" * 8 for band in range(bands))
+    frame = Frame(Kind.MON_RF, bytes([0, bands, 0, 0]) + b"".join(blocks))
+    assert states(frame) == ("unknown", "unknown", antenna)
+
+
+def test_blocks_of_an_unknown_size_tell_nothing():
+    assert states(Frame(Kind.MON_RF, bytes([0, 2, 0, 0]) + b"\3" * 56)) == ("unknown",) * 3
+
+
 def test_an_m8_reports_in_mon_hw():
     frames = built("MON-HW", jammingState=2, aStatus=3), built("NAV-STATUS", spoofDetState=1)
     assert states(*frames) == ("warning", "ok", "short")

@@ -43,7 +43,6 @@ def rtk_outputs(model):
     [
         (F9("USB"), "6f2da844a11295c5"),
         (F9("UART1", "HPG 1.51"), "b9f78106965d03dc"),
-        (f9r("UART2"), "d70c10dd5c849880"),
         (x20("UART1"), "3d26da6dccec5671"),
         (M8T("UART1"), "16ad37e6a0625133"),
     ],

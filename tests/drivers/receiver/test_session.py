@@ -19,6 +19,7 @@ from tests.drivers.receiver.models import (
     SEC_SIG,
     SFRBX,
     UBX_KEYS,
+    WHEEL_TICK_PIN,
 )
 from tests.drivers.ubx.messages import rawx
 
@@ -95,9 +96,29 @@ def test_an_f9p_solves_no_more_often_than_it_can_and_reports_each_second(rate_hz
     assert rate_hz / model.keys[RATE_NAV] == model.keys[MON_RF + 3] == solutions_hz
 
 
+@pytest.mark.parametrize("firmware", ["HPS 1.21", "HPS 1.30"])
+def test_an_f9r_has_its_wheel_tick_pin_turned_off_and_solves_twice_a_second(firmware):
+    model = F9("USB", firmware, "ZED-F9R")
+    assert is_well((bench := Bench(model)).run(8))
+    assert (model.keys[WHEEL_TICK_PIN], model.keys[RATE_NAV]) == (0, 5)
+    model.restart()
+    assert is_well(bench.run(8))
+    assert model.keys[WHEEL_TICK_PIN] == 0
+
+
+def test_a_status_message_that_is_acknowledged_and_never_sent_is_no_fault():
+    (bench := Bench(model := F9())).run(8)
+    asked, status = len(bench.sent), bench.run(70)
+    assert model.keys[0x2091001D]  # NAV-STATUS, which these models never send
+    assert is_well(status) and status.spoofing == "unknown"
+    assert len(bench.sent) == asked
+
+
 @pytest.mark.parametrize("port", ["USB", "UART1", "UART2"])
-def test_an_f9r_without_the_older_messages_is_set_up_on_our_port_alone(port):
-    model = F9(port, "HPS 1.30", "ZED-F9R", lacks=[CFG_PRT])
+@pytest.mark.parametrize("kind", [("HPS 1.30", "ZED-F9R"), ("HPG 2.02", "ZED-X20P")])
+def test_a_receiver_without_the_older_messages_is_set_up_on_our_port_alone(kind, port):
+    model = F9(port, *kind, lacks=[CFG_PRT])
+    model.keys |= dict.fromkeys(BAUD_KEYS.values(), 921_600)
     assert is_well(Bench(model, NETWORK).run(8))
     assert [model.keys[RAWX + n] for n in (1, 2, 3)] == [port == p for p in UBX_KEYS]
     assert [model.keys[key + 1] for key in UBX_KEYS.values()] == [port != p for p in UBX_KEYS]

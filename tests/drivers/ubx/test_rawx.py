@@ -63,6 +63,12 @@ def test_real_epochs_agree_with_pyubx2(name, beidou_sig):
     assert compared > 200
 
 
+def test_a_qzss_satellite_that_sends_l1cb_is_used():
+    epoch = epoch_of(signal(5, 2), signal(5, 4, 12))
+    assert list(map(satellite_name, epoch.satellite)) == ["J02", "J04"]
+    assert epoch.frequency_hz.tolist() == [L1_HZ, L1_HZ]
+
+
 def test_each_system_has_its_name_and_frequency_and_other_bands_are_left_out():
     epoch = epoch_of(
         *(signal(6, 4, freq=0), signal(5, 2), signal(3, 62, 1), signal(2, 36), signal(0, 32)),
