@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
+RECORDINGS = Path(os.environ.get("RECORDINGS") or SHARED / "recordings")
 RELEASE = "9518d5f"  # 0.1.0
 
 
@@ -28,7 +29,9 @@ def shared(relative):
 
 
 def recording(relative):
-    return shared(f"recordings/{relative}")
+    if not (path := RECORDINGS / relative).exists():
+        missing(f"needs the recording {relative}, which is not distributed with the project")
+    return path
 
 
 def program(name, package):

@@ -44,14 +44,14 @@ def gnss(name):
 
 def gnss_log(name):
     if name == POOR_START:
-        return GnssLog(needs.shared(f"recordings/{name}.ubx.gz"))
+        return GnssLog(needs.recording(f"{name}.ubx.gz"))
     folder = needs.recording(name)
     (log,) = [file for kind in ("ubx", "obs", "crx.gz") for file in folder.glob(f"gnss.{kind}")]
     return GnssLog(log, list(folder.glob("gnss.nav*")))
 
 
 def truth_file(name):
-    return needs.shared(f"recordings/{name}{'.' if name == POOR_START else '/'}truth.csv")
+    return needs.recording(f"{name}{'.' if name == POOR_START else '/'}truth.csv")
 
 
 @cache
@@ -91,11 +91,11 @@ def _scorer():
     return module
 
 
-def score(name, fixes, any_quality=False, accuracy="relative"):
-    """The scorer's figures for the NMEA that these fixes give."""
-    encoder = NmeaEncoder(NmeaSettings(accuracy=accuracy))
+def score(name, fixes):
+    """The scorer's figures for the NMEA that these fixes give. It shares no code with ours."""
+    encoder = NmeaEncoder(NmeaSettings())
     lines = [sentence.decode() for fix in fixes for sentence in encoder.encode(fix)]
-    return _scorer().score(lines, truth_file(name), any_quality)
+    return _scorer().score(lines, truth_file(name))
 
 
 def geometric_mean(lengths_m):

@@ -1,6 +1,8 @@
 """Accuracy and honesty on the real recordings and in the simulator: the tables of docs/accuracy.md.
 
 python -m tests.benchmarks.accuracy [recordings] [simulated]
+
+RECORDINGS names the folder of the recordings. Those that it lacks are left out.
 """
 
 import os
@@ -16,6 +18,8 @@ import numpy as np
 
 from drivers.simulated.scenario import Scenario
 from estimator.methods import METHODS
+from tests import needs
+from tests.benchmarks.scoring import rtklib_score, score
 from tests.benchmarks.tables import print_table
 from tests.drive import Drive
 from tests.recordings import (
@@ -26,12 +30,12 @@ from tests.recordings import (
     geometric_mean,
     messages,
     motions,
-    score,
     solve,
 )
 
 FIGURES = ("horizontal", "spatial", "worst", "drift_900", "claimed", "inside_relative")
 SHARES = ("coverage", "phase_share", "wait_s")
+RTKLIB = ("RTKLIB", "its coverage")
 SEEDS = 40
 
 
@@ -39,20 +43,31 @@ SEEDS = 40
 def scored(name, odometry):
     if odometry and not motions(name):
         return scored(name, False)
-    fixes = solve(messages(name, odometry))
-    inside = score(name, fixes, accuracy="absolute")["inside_absolute"]
-    return score(name, fixes) | {"inside_absolute": inside}
+    return score(name, solve(messages(name, odometry)))
+
+
+@cache
+def rtklib(name):
+    """Its horizontal error, and the share of the truth's epochs that it solves."""
+    figures = rtklib_score(name) or {}
+    return figures.get("horizontal"), figures.get("coverage")
+
+
+def present(names):
+    return tuple(name for name in names if (needs.RECORDINGS / name).exists())
 
 
 def recording_rows(names):
-    for name in names:
+    for name in present(names):
         figures = scored(name, True)
         columns = (*FIGURES, "absolute", "inside_absolute", *SHARES)
-        yield name, scored(name, False)["horizontal"], *map(figures.get, columns)
+        yield name, scored(name, False)["horizontal"], *map(figures.get, columns), *rtklib(name)
 
 
 def mean_rows():
     for label, names in [("all nine", MOVING + STATIC), ("moving", MOVING), ("static", STATIC)]:
+        if present(names) != names:
+            continue
         alone, aided = ([scored(name, odometry) for name in names] for odometry in (False, True))
         yield (
             label,
@@ -62,11 +77,12 @@ def mean_rows():
                 for key in ("horizontal", "spatial", "claimed")
             ),
             float(np.mean([figures["inside_relative"] for figures in aided])),
+            geometric_mean(rtklib(name)[0] for name in names),
         )
 
 
 def static_rows():
-    for name in STATIC:
+    for name in present(STATIC):
         items = messages(name)
         given = score(name, solve(items, start=Truth(name).start))
         with patch.dict(METHODS, full=replace(METHODS["full"], standstill=False)):
@@ -75,11 +91,13 @@ def static_rows():
 
 
 def recordings():
+    if not present(MOVING + STATIC + HARD):
+        sys.exit(f"No recordings in {needs.RECORDINGS}: see docs/accuracy.md, The recordings")
     header = ("Recording", "horizontal, no odometry", *FIGURES, "absolute", "inside_absolute")
-    print_table("The nine", header + SHARES, recording_rows(MOVING + STATIC))
+    print_table("The nine", header + SHARES + RTKLIB, recording_rows(MOVING + STATIC))
     means = ("horizontal, no odometry", "horizontal", "spatial", "claimed", "inside_relative")
-    print_table("Geometric means", ("Recordings", *means), mean_rows())
-    print_table("The hard three", header + SHARES, recording_rows(HARD))
+    print_table("Geometric means", ("Recordings", *means, "RTKLIB"), mean_rows())
+    print_table("The hard three", header + SHARES + RTKLIB, recording_rows(HARD))
     static = ("horizontal, standstill off", "horizontal, start given", "absolute, start given")
     print_table("Static", ("Recording", *static), static_rows())
 

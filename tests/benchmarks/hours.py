@@ -23,6 +23,7 @@ from estimator.frames import enu_from_ecef
 from estimator.measurements import Epoch
 from estimator.settings import BANDS, FRAMES, Settings
 from tests import needs
+from tests.benchmarks.scoring import SETTLING_S, score
 from tests.benchmarks.tables import print_table
 from tests.drive import Drive
 from tests.recordings import (
@@ -34,11 +35,10 @@ from tests.recordings import (
     feed,
     geometric_mean,
     gnss_log,
-    score,
     solve,
 )
 
-SETTLING_S, HOUR_S = 1800, 3600
+HOUR_S = 3600
 SEEDS, SIMULATED_S = 12, 2 * HOUR_S
 NIGHT_S = 900  # longer than any frame is kept
 MOVES_M = (0.0, 0.5, 1.0, 2.0, 5.0, 20.0)

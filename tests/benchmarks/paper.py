@@ -16,9 +16,10 @@ from drivers.simulated.scenario import Scenario
 from estimator.measurements import Epoch
 from estimator.methods import METHODS
 from tests.benchmarks import outages, slips
+from tests.benchmarks.scoring import score
 from tests.benchmarks.tables import print_table
 from tests.drive import Drive
-from tests.recordings import HARD, MOVING, STATIC, gnss, messages, motions, score, solve
+from tests.recordings import HARD, MOVING, STATIC, gnss, messages, motions, solve
 
 SEEDS = 20
 

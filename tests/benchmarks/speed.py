@@ -35,6 +35,7 @@ from drivers.wheels.settings import WheelSettings
 from estimator.core import Estimator
 from estimator.settings import Settings
 from tests import needs, recordings
+from tests.benchmarks.scoring import rtklib_command, score
 from tests.benchmarks.tables import print_table
 from tests.drive import feed_step
 
@@ -64,16 +65,8 @@ def child_cost(*command, **options):
 
 def rtklib_ms(folder, scratch):
     """For each epoch that it reads; the conversion to RINEX is not counted."""
-    obs, nav, settings = scratch / "gnss.obs", scratch / "gnss.nav", scratch / "code.conf"
-    if not obs.exists():
-        convert = [needs.program("convbin", "rtklib"), "-r", "ubx", "-v", "3.03", "-od", "-os"]
-        child_cost(*convert, "-o", obs, "-n", nav, folder / "gnss.ubx")
-        settings.write_text(
-            "pos1-navsys=61\npos1-ionoopt=brdc\npos1-tropopt=saas\npos1-elmask=10\n"
-        )
-    solve = [needs.program("rnx2rtkp", "rtklib"), "-k", settings, "-p", "0"]
-    spent_s, _ = child_cost(*solve, "-o", scratch / "code.pos", obs, nav)
-    return 1e3 * spent_s / obs.read_text().count("\n>")
+    spent_s, _ = child_cost(*rtklib_command(folder, scratch))
+    return 1e3 * spent_s / (scratch / "gnss.obs").read_text().count("\n>")
 
 
 def our_ms(folder, rtk=False):
@@ -175,7 +168,7 @@ def estimator_ms(satellites=30, **settings):
 def window_row(window_s):
     def error_m(name):
         fixes = recordings.solve(recordings.messages(name), window_s=window_s)
-        return recordings.score(name, fixes)["horizontal"]
+        return score(name, fixes)["horizontal"]
 
     errors_m = recordings.geometric_mean(map(error_m, recordings.MOVING)), error_m(URBAN)
     return window_s, *estimator_ms(window_s=window_s), *errors_m
