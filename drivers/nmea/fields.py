@@ -5,23 +5,10 @@ import time
 from functools import lru_cache, reduce
 from operator import xor
 
-from estimator.fix import Rtk, Satellites, SatelliteUse, Sigma
+from estimator.fix import Rtk, Sigma
 from estimator.gpstime import DAY_S, unix_from_gps
-from estimator.satellites import IDS_PER_SYSTEM
 
-GSA_SLOTS = 12
-_STEPS_PER_MINUTE = 10_000_000  # 0.2 mm
-# By `System`: u-blox's extended numbering, which gpsd reads too.
-_NUMBER_OFFSETS = (0, 300, 400, 192, 64)
-_USED = {
-    SatelliteUse.HOLD,
-    SatelliteUse.DROP,
-    SatelliteUse.REPAIRED,
-    SatelliteUse.SLIPPED,
-    SatelliteUse.NO_PHASE,
-}
 _LEAST_SIGMA_M, _MOST_SIGMA_M = 0.001, 99_999.0  # never zero, and never too long for a line
-_MOST_AGE_S = 999.9
 
 
 def checksum(body: bytes) -> int:
@@ -44,29 +31,36 @@ def _date(day_unix: int) -> str:
     return time.strftime("%d%m%y", time.gmtime(day_unix * DAY_S))
 
 
-def place(lat_deg: float, lon_deg: float) -> str:
-    return f"{_angle(lat_deg, 2, 'NS')},{_angle(lon_deg, 3, 'EW')}"
+def long_date(date: str) -> str:
+    """ZDA's day, month and year from RMC's. GPS began in 1980."""
+    return f"{date[:2]},{date[2:4]},{19 if date[4:] >= '80' else 20}{date[4:]}"
 
 
-def _angle(angle_deg: float, digits: int, sides: str) -> str:
-    steps = round(angle_deg * 60 * _STEPS_PER_MINUTE)
-    minutes, fraction = divmod(abs(steps), _STEPS_PER_MINUTE)
-    return f"{minutes // 60:0{digits}d}{minutes % 60:02d}.{fraction:07d},{sides[steps < 0]}"
+def place(lat_deg: float, lon_deg: float, decimals: int = 7) -> str:
+    return f"{_angle(lat_deg, 2, decimals, 'NS')},{_angle(lon_deg, 3, decimals, 'EW')}"
 
 
-def heights(height_m: float, separation_m: float) -> str:
+def _angle(angle_deg: float, digits: int, decimals: int, sides: str) -> str:
+    steps = round(angle_deg * 60 * 10**decimals)
+    minutes, fraction = divmod(abs(steps), 10**decimals)
+    whole = f"{minutes // 60:0{digits}d}{minutes % 60:02d}"
+    return f"{whole}.{fraction:0{decimals}d},{sides[steps < 0]}"
+
+
+def heights(height_m: float, separation_m: float, decimals: int = 3) -> str:
     """Altitude and separation, whose sum as written is the ellipsoidal height."""
-    separation_mm = round(separation_m * 1000)
-    altitude_mm = round(height_m * 1000) - separation_mm
-    return f"{altitude_mm / 1000:.3f},M,{separation_mm / 1000:.3f},M"
+    per_m = 10**decimals
+    separation = round(separation_m * per_m)
+    altitude = round(height_m * per_m) - separation
+    return f"{altitude / per_m:.{decimals}f},M,{separation / per_m:.{decimals}f},M"
 
 
-def corrections(rtk: Rtk | None) -> str:
+def corrections(rtk: Rtk | None, decimals: int, with_station: bool) -> str:
     """Their age and station."""
     if rtk is None or rtk.correction_age_s is None or not rtk.correction_age_s >= 0:
         return ","
-    station = "" if rtk.station is None else f"{rtk.station:04d}"
-    return f"{min(rtk.correction_age_s, _MOST_AGE_S):.1f},{station}"
+    station = f"{rtk.station:04d}" if with_station and rtk.station is not None else ""
+    return f"{min(rtk.correction_age_s, 1000 - 10**-decimals):.{decimals}f},{station}"
 
 
 def bearing(bearing_deg: float, north_deg: int = 0) -> str:
@@ -88,20 +82,3 @@ def errors(sigma: Sigma) -> str:
 
 def _sigma(sigma_m: float) -> str:
     return f"{min(max(sigma_m, _LEAST_SIGMA_M), _MOST_SIGMA_M):.3f}"
-
-
-def used_satellites(satellites: Satellites) -> str:
-    """GSA's twelve slots, GPS first."""
-    return _slots(tuple(satellites.satellite.tolist()), tuple(satellites.use.tolist()))
-
-
-@lru_cache(maxsize=1)  # most epochs have the satellites of the one before
-def _slots(satellites: tuple[int, ...], uses: tuple[int, ...]) -> str:
-    used = sorted(
-        satellite for satellite, use in zip(satellites, uses, strict=True) if use in _USED
-    )
-    numbers = [
-        f"{_NUMBER_OFFSETS[satellite // IDS_PER_SYSTEM] + satellite % IDS_PER_SYSTEM:02d}"
-        for satellite in used[:GSA_SLOTS]
-    ]
-    return ",".join(numbers + [""] * (GSA_SLOTS - len(numbers)))

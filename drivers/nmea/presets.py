@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Sentence = Literal["gst", "gsa", "hdt", "vtg", "gga", "rmc"]
+Sentence = Literal["gst", "gsa", "hdt", "zda", "vtg", "gga", "rmc", "gsv"]
 PresetName = Literal["none", "gpsd", "ardupilot", "px4", "ros", "agopengps", "openmower"]
 
 
@@ -18,13 +18,16 @@ class Preset:
 
 PRESETS: dict[PresetName, Preset] = {
     "none": Preset(),
-    # gpsd 3.22 turns HDT into malformed JSON.
-    "gpsd": Preset(sentences=("gst", "gsa", "vtg", "gga", "rmc")),
+    # gpsd 3.22 turns HDT into malformed JSON, and shows no satellites without GSV.
+    "gpsd": Preset(sentences=("gst", "gsa", "vtg", "gga", "rmc", "gsv")),
     "ardupilot": Preset(sentences=("hdt", "vtg", "gga", "rmc"), dead_reckoning_as_code=True),
-    "px4": Preset(dead_reckoning_as_code=True),
-    # nmea_navsat_driver drops a heading of 0, and would publish RMC's velocity a second time.
+    # PX4 publishes at GGA, with the time of the last ZDA or RMC.
+    "px4": Preset(
+        sentences=("gst", "gsa", "hdt", "zda", "vtg", "gga", "rmc"), dead_reckoning_as_code=True
+    ),
+    # nmea_navsat_driver drops a heading of 0, and at quality 1 takes velocity from RMC alone.
     "ros": Preset(
-        sentences=("gst", "hdt", "vtg", "gga"),
+        sentences=("gst", "hdt", "vtg", "gga", "rmc"),
         dead_reckoning_as_code=True,
         unit_hdop=True,
         north_deg=360,

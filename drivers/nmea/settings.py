@@ -37,7 +37,10 @@ class NmeaSettings(Struct, frozen=True, forbid_unknown_fields=True):
     ] = 0.0
     sentences: Annotated[
         tuple[Sentence, ...],
-        Meta(description="The sentences to send. Empty is the preset's choice, or all six."),
+        Meta(
+            description="The sentences to send. Empty is the preset's choice, or with no preset"
+            " all but `zda` and `gsv`."
+        ),
     ] = ()
     rate_hz: Annotated[
         float,
@@ -59,6 +62,10 @@ class NmeaSettings(Struct, frozen=True, forbid_unknown_fields=True):
             description="Size at which a `file:` output is renamed to PATH.1 and starts again.",
         ),
     ] = 100.0
+    strict_length: Annotated[
+        bool,
+        Meta(description="Send fewer decimals, so that no sentence passes 82 characters."),
+    ] = False
 
     def __post_init__(self) -> None:
         try:

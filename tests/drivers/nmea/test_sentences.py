@@ -2,8 +2,9 @@ import json
 import math
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import astuple, replace
 from datetime import date, time
+from typing import get_args
 
 import pytest
 from hypothesis import given
@@ -11,10 +12,10 @@ from hypothesis import strategies as st
 from pynmeagps import NMEAReader
 
 from drivers.nmea import sentences
-from drivers.nmea.presets import PRESETS
+from drivers.nmea.presets import PRESETS, Sentence
 from drivers.nmea.sentences import NmeaEncoder
 from drivers.nmea.settings import NmeaSettings
-from estimator.fix import Quality, Rtk, RtkState, SatelliteUse, Sigma
+from estimator.fix import Quality, Rtk, RtkState, Satellites, SatelliteUse, Sigma
 from estimator.frames import Geodetic
 from estimator.gpstime import WEEK_S
 from estimator.satellites import System, satellite_id
@@ -179,6 +180,109 @@ def test_presets_claim_what_the_manual_says():
     assert (ros["GGA"][8], ros["HDT"][1]) == ("1.00", "360.00")
     assert "HDT" not in encoded(make_fix(), preset="gpsd")
     assert encoded(make_fix(), preset="openmower", rtk_fixed_below_m=0.1)["GSA"][2] == "3"
+
+
+def test_ros_gets_a_velocity_at_quality_one_where_it_drops_vtg():
+    for quality in (Quality.CODE, Quality.DEAD_RECKONING):
+        sent = encoded(make_fix(quality=quality), preset="ros")
+        assert (sent["GGA"][6], sent["RMC"][2], sent["RMC"][7:9]) == ("1", "A", ["1.944", "90.00"])
+
+
+def test_px4_knows_the_time_of_this_epoch_when_gga_makes_it_publish():
+    encoder = NmeaEncoder(NmeaSettings(preset="px4"))
+    for seconds, day, utc in [(43_199.9, 14, time(23, 59, 59, 900_000)), (43_200, 15, time(0))]:
+        sent = [NMEAReader.parse(line) for line in encoder.encode(make_fix(seconds))]
+        names = [message.msgID for message in sent]
+        zda = sent[names.index("ZDA")]
+        assert names.index("ZDA") < names.index("GGA") < names.index("RMC")
+        assert (zda.year, zda.month, zda.day, zda.time, len(zda.payload)) == (2025, 6, day, utc, 6)
+    assert "ZDA" not in encoded(make_fix(quality=Quality.NONE, time_gps_s=0.0), preset="px4")
+
+
+@pytest.mark.parametrize(
+    ("preset", "released"),
+    [
+        ("gpsd", "gst gsa vtg gga rmc"),
+        ("ardupilot", "hdt vtg gga rmc"),
+        ("px4", "gst gsa hdt vtg gga rmc"),
+        ("ros", "gst hdt vtg gga"),
+        ("agopengps", "vtg gga"),
+        ("openmower", "gst gsa gga rmc"),
+    ],
+)
+def test_a_preset_still_sends_what_it_did_in_the_first_release(preset, released):
+    settings = {"preset": preset, "rtk_fixed_below_m": 0.1}
+    sent = iter(NmeaEncoder(NmeaSettings(**settings)).encode(make_fix()))
+    before = NmeaEncoder(NmeaSettings(sentences=tuple(released.split()), **settings))
+    assert all(line in sent for line in before.encode(make_fix()))
+
+
+def sky_of(fix, **settings):
+    lines = NmeaEncoder(NmeaSettings(sentences=("gsv",), **settings)).encode(fix)
+    return [line.decode().partition("*")[0] for line in lines]
+
+
+def test_the_sky_is_told_with_or_without_a_fix():
+    ids = [satellite_id(System.GLONASS, 3), satellite_id(System.BEIDOU, 41), 9, 7, 5, 3, 1]
+    seen = make_satellites(ids)
+    seen.elevation_deg[:] = [10.4, 0, 90, -0.8, math.nan, 45, 45]
+    seen.azimuth_deg[:] = [359.7, 0, 5, -90, 1, 180, 0]
+    seen.cn0_dbhz[:] = [41.6, 30, 250, 7, 40, math.nan, 40]
+    for quality in (Quality.PHASE, Quality.NONE):
+        assert sky_of(make_fix(quality=quality, satellites=seen)) == [
+            "$GNGSV,2,1,07,01,45,000,40,03,45,180,,05,,,40,07,00,270,07",
+            "$GNGSV,2,2,07,09,90,005,99,441,,,30,67,10,000,42",
+        ]
+    nothing = Satellites(*(column[:0] for column in astuple(seen)))
+    assert sky_of(make_fix(quality=Quality.NONE, satellites=nothing)) == ["$GNGSV,1,1,00"]
+
+
+def test_the_sky_comes_once_a_second_after_the_fix_and_with_every_satellite_in_use():
+    encoder = NmeaEncoder(NmeaSettings(preset="gpsd"))
+    sent = [[line[3:6] for line in encoder.encode(make_fix(n / 10))] for n in range(21)]
+    assert sent[1] == [b"GST", b"GSA", b"VTG", b"GGA", b"RMC"]
+    assert sent[0] == [b"GST", *[b"GSA"] * 3, b"VTG", b"GGA", b"RMC", *[b"GSV"] * 8]
+    assert [n for n, names in enumerate(sent) if names != sent[1]] == [0, 10, 20]
+
+
+@pytest.mark.parametrize(
+    ("place", "age_s", "step_m", "station"),
+    [
+        (Geodetic(53.28, -9.06, 70.0), 1.2, 0.002, "4095"),
+        (Geodetic(39.74, -104.99, 1600.0), 12.0, 0.002, ""),
+        (Geodetic(6.8, 80.5, 2100.0), 1e5, 0.02, ""),
+        (Geodetic(4.7, 78.8, -9e6), 1e5, 0.02, ""),
+    ],
+)
+def test_a_strict_length_gives_up_only_what_it_must(place, age_s, step_m, station):
+    at = Geodetic(place.lat_deg + 1.234567e-4, place.lon_deg + 7.654321e-4, place.height_m + 0.123)
+    fix = make_fix(position=at, rtk=Rtk(RtkState.NONE, correction_age_s=age_s, station=4095))
+    fix = replace(fix, solution=replace(fix.solution, hdop=99.9 if age_s > 99 else 0.6))
+    assert max(map(len, NmeaEncoder(NmeaSettings()).encode(fix))) > 82
+    (line,) = NmeaEncoder(NmeaSettings(strict_length=True, sentences=("gga",))).encode(fix)
+    gga = NMEAReader.parse(line)
+    assert len(line) <= 82
+    assert (gga.lat, gga.lon) == pytest.approx((at.lat_deg, at.lon_deg), abs=step_m / 2 / 111e3)
+    assert gga.alt + gga.sep == pytest.approx(at.height_m, abs=0.005 if at.height_m > 0 else 0.5)
+    assert gga.payload[-2:] == [f"{min(age_s, 999):.0f}", station]
+
+
+@given(
+    st.builds(Geodetic, st.floats(-90, 90), st.floats(-180, 180), st.floats(-1e6, 1e6)),
+    st.builds(Sigma, *[st.floats(0, 1e6)] * 3),
+    st.floats(0, 1e4),
+    st.floats(0, 99.9),
+)
+def test_a_strict_length_holds_for_every_sentence_of_any_fix(point, sigma, speed_m_s, dop):
+    beidou = make_satellites([satellite_id(System.BEIDOU, number) for number in range(1, 64)])
+    solution = {"absolute": sigma, "speed_m_s": speed_m_s, "hdop": dop, "vdop": dop}
+    rtk = Rtk(RtkState.NONE, correction_age_s=speed_m_s, station=4095)
+    fix = make_fix(position=point, course_deg=359.0, satellites=beidou, rtk=rtk, **solution)
+    lines = NmeaEncoder(NmeaSettings(strict_length=True, sentences=get_args(Sentence))).encode(fix)
+    assert max(map(len, lines)) <= 82
+    sent = split(lines)
+    assert len(sent) == 8
+    assert sent["GGA"][2:6] == sent["RMC"][3:7]
 
 
 def test_agopengps_gets_ten_fixes_a_second_and_two_fit_its_buffer():

@@ -42,7 +42,7 @@ def test_outputs_as_people_write_them(text, target, monkeypatch):
         ({"outputs": ["tcp://:1", "tcp://127.0.0.1:1"]}, "twice"),
         ({"preset": "openmower"}, "set nmea.rtk_fixed_below_m"),
         ({"rate_hz": float("nan")}, "rate_hz"),
-        ({"sentences": ["gsv"]}, "gsv"),
+        ({"sentences": ["gll"]}, "gll"),
     ],
 )
 def test_a_bad_setting_is_refused_with_its_mend(section, words):
