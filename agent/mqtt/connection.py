@@ -11,9 +11,8 @@ import socket
 import ssl
 import struct
 import time
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from paho.mqtt.client import MQTT_LOG_ERR, Client, MQTTMessage
@@ -22,14 +21,30 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
+from agent.mqtt.client import HeedingClient
 from agent.mqtt.credentials import read_password, tls_context
-from agent.mqtt.faults import BrokerError, DialectError, explain_dial, explain_hang_up
+from agent.mqtt.faults import (
+    BrokerError,
+    DialectError,
+    EvictedError,
+    HangUpError,
+    WillQosError,
+    WillRetainError,
+    explain_dial,
+    explain_hang_up,
+)
 from agent.mqtt.names import TOPIC_ROOT, parse_broker
 from agent.mqtt.settings import MqttSettings
+from agent.mqtt.terms import Terms, negotiate, negotiate_mqtt5
 
 MAX_IN_FLIGHT = 20  # the default of paho and of Mosquitto
 _MAX_PACKET_BYTES = 1 << 20
-_UNSUPPORTED_VERSION, _BAD_LOGIN, NOT_AUTHORIZED = 0x84, 0x86, 0x87  # MQTT 5.0, section 2.4
+_HEADER_BYTES = 9  # of a PUBLISH under 2 MB: type, length, topic's length, id, properties
+# Some small brokers (amqtt) never answer MQTT 5. A login may take a broker time to check.
+_PATIENCE_S, _LOGIN_PATIENCE_S = 1.0, 5.0
+# MQTT 5.0, section 2.4
+_BAD_LOGIN, _NOT_AUTHORIZED, _TAKEN_OVER, TOO_LARGE = 0x86, 0x87, 0x8E, 0x95
+_REFUSALS = {0x84: DialectError, 0x9A: WillRetainError, 0x9B: WillQosError}
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,18 +57,21 @@ class Will:
 class Connection:
     """Made by `dial`. Not for two threads at once."""
 
-    def __init__(self, settings: MqttSettings, client_id: str, version: MQTTProtocolVersion):
+    def __init__(self, settings: MqttSettings, client_id: str, terms: Terms):
         self.broker = parse_broker(settings.url)
+        self.terms = terms
         self.unanswered: dict[int, str] = {}  # message id -> topic, until the broker answers
-        # Topics whose last message was refused, with the reason. Only MQTT 5 tells, and paho
-        # passes it on only at QoS 1.
+        # Topics whose last message was refused, with the reason. Only MQTT 5 tells, above QoS 0.
         self.refused: dict[str, ReasonCode] = {}
-        self.refusals: Counter[str] = Counter()  # by topic
+        self.on_refusal: Callable[[str, int, int], None] | None = None  # topic, id, reason
+        self._too_large: set[str] = set()  # topics whose last message did not fit
         self._settings = settings
         self._verdict: ReasonCode | None = None
-        self._socket_error = self._parting_words = ""
-        self._max_in_flight, self._max_qos = MAX_IN_FLIGHT, 2
-        self._client = Client(
+        self._parting: ReasonCode | None = None
+        self._socket_error = ""
+        self._max_in_flight, self._max_bytes = MAX_IN_FLIGHT, _MAX_PACKET_BYTES
+        version = MQTTProtocolVersion.MQTTv5 if terms.mqtt5 else MQTTProtocolVersion.MQTTv311
+        self._client = HeedingClient(
             CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False
         )
         self._client.on_connect = self._on_verdict
@@ -62,32 +80,66 @@ class Connection:
         self._client.on_disconnect = self._on_parting
 
     def log_in(
-        self, password: str | None, will: Will | None, timeout_s: float, clock_error_s: float | None
+        self,
+        password: str | None,
+        will: Will | None,
+        timeout_s: float,
+        clock_error_s: float | None,
+        is_patient: bool,
     ) -> None:
-        client, settings = self._client, self._settings
+        client, settings, terms = self._client, self._settings, self.terms
         login = settings.username or (settings.robot_name() if password else None)
         client.username_pw_set(login, password)
         if self.broker.tls:
             client.tls_set_context(tls_context(settings))
         if will is not None:
-            client.will_set(will.topic, will.payload, will.qos, retain=True)
+            client.will_set(will.topic, will.payload, min(will.qos, terms.max_qos), terms.retain)
         client.connect_timeout = timeout_s
         client.on_log = self._on_log  # the only place where paho tells of a TLS alert
         limits = None
-        if client.protocol == MQTTProtocolVersion.MQTTv5:
+        if terms.mqtt5:
             limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             limits.MaximumPacketSize = _MAX_PACKET_BYTES
+        start_s = time.monotonic()
         try:
             client.connect(
                 self.broker.host, self.broker.port, settings.keepalive_s, properties=limits
             )
         except OSError as error:
             raise BrokerError(explain_dial(error, self.broker, clock_error_s)) from None
+        if not is_patient:
+            slowness_s = 4 * (time.monotonic() - start_s)  # of the link, as the dialling showed it
+            patience_s = _LOGIN_PATIENCE_S if login or self.broker.tls else _PATIENCE_S
+            timeout_s = min(timeout_s, patience_s + slowness_s)
         self._await_verdict(login, timeout_s)
         client.on_log = None
 
+    def fits(self, topic: str, payload: bytes) -> bool:
+        """A broker hangs up on a larger packet than it allows. `complaint` tells of one."""
+        self._too_large.discard(topic)
+        if _HEADER_BYTES + len(topic.encode()) + len(payload) > self._max_bytes:
+            self._too_large.add(topic)
+        return topic not in self._too_large
+
+    def complaint(self) -> str | None:
+        """Why the broker does not take the messages of some topic."""
+        if self._too_large:
+            return (
+                f"the messages on {min(self._too_large)} are larger than the {self._max_bytes} "
+                "bytes that the broker takes: raise its packet limit to 4096 or more"
+            )
+        if not self.refused:
+            return None
+        name = min(self.refused)
+        if (reason := self.refused[name]).value != _NOT_AUTHORIZED:
+            return f"the broker refuses the messages on {name}: {reason}"
+        return (
+            f"the broker does not let this login write {name}: "
+            "check mqtt.robot against the login and the broker's ACL"
+        )
+
     def publish(self, topic: str, payload: bytes, qos: int, retain: bool = False) -> int:
-        qos = min(qos, self._max_qos)
+        qos, retain = min(qos, self.terms.max_qos), retain and self.terms.retain
         message_id = self._client.publish(topic, payload, qos, retain).mid
         if qos:
             self.unanswered[message_id] = topic
@@ -99,15 +151,23 @@ class Connection:
         QoS 0 has no acknowledgement and paho hides its pings. But TCP keeps order, so the answer
         to any later request will do, and leaving a topic that we never joined changes nothing.
         """
-        self._expect(self._client.unsubscribe(TOPIC_ROOT)[1], TOPIC_ROOT)
+        self._expect(self._client.unsubscribe(TOPIC_ROOT)[1])
         return set(self.unanswered)
 
     def subscribe(self, pattern: str, receive: Callable[[str, bytes], None]) -> None:
+        self.unanswered[self.listen(pattern, receive)] = pattern
+
+    def listen(self, pattern: str, receive: Callable[[str, bytes], None]) -> int:
+        """Subscribes, and takes no notice of a refusal. Returns the request's id."""
+
         def on_message(_client: Client, _data: None, message: MQTTMessage) -> None:
             receive(message.topic, bytes(message.payload))
 
         self._client.message_callback_add(pattern, on_message)
-        self._expect(self._client.subscribe(pattern)[1], pattern)
+        return self._expect(self._client.subscribe(pattern)[1])
+
+    def stop_listening(self, pattern: str) -> None:
+        self._expect(self._client.unsubscribe(pattern)[1])
 
     def room(self) -> int:
         """How many messages would leave at once, and not wait in paho's unbounded queue."""
@@ -148,36 +208,44 @@ class Connection:
         if self._verdict is None:
             if time.monotonic() >= deadline_s:
                 raise DialectError(f"{self.broker} takes the connection but does not answer")
-            raise DialectError(explain_hang_up(self._socket_error, self.broker))
-        if self._verdict.value in (_BAD_LOGIN, NOT_AUTHORIZED):
+            raise HangUpError(explain_hang_up(self._socket_error, self.broker))
+        if self._verdict.value in (_BAD_LOGIN, _NOT_AUTHORIZED):
             raise BrokerError(
                 f"the broker refuses the login of {login}: check the user name and password"
                 if login
                 else "the broker refuses a login with no password: give a password file"
             )
         if self._verdict.is_failure:
-            kind = DialectError if self._verdict.value == _UNSUPPORTED_VERSION else BrokerError
+            kind = _REFUSALS.get(self._verdict.value, BrokerError)
             raise kind(f"the broker at {self.broker} refuses us: {self._verdict}")
 
-    def _expect(self, message_id: int | None, topic: str) -> None:
+    def _expect(self, message_id: int | None) -> int:
         if message_id is None:
             raise self._loss()
-        self.unanswered[message_id] = topic
+        self.unanswered[message_id] = TOPIC_ROOT
+        return message_id
 
     def _loss(self) -> BrokerError:
-        return BrokerError(
-            f"lost the connection to the broker at {self.broker}{self._parting_words}"
-        )
+        words = f"lost the connection to the broker at {self.broker}"
+        if self._parting is None:
+            return EvictedError(words)
+        kind = EvictedError if self._parting.value == _TAKEN_OVER else BrokerError
+        return kind(f"{words}, which said: {self._parting}")
 
     def _on_verdict(self, _client: Client, _data: None, _flags: Any, code: Any, told: Any) -> None:
         """A broker hangs up on a client that passes the limits it told. paho does not heed them."""
         self._verdict = code
         self._max_in_flight = min(getattr(told, "ReceiveMaximum", MAX_IN_FLIGHT), MAX_IN_FLIGHT)
-        self._max_qos = getattr(told, "MaximumQoS", 2)
+        self._max_bytes = getattr(told, "MaximumPacketSize", _MAX_PACKET_BYTES)
+        self.terms = replace(
+            self.terms,
+            retain=self.terms.retain and bool(getattr(told, "RetainAvailable", True)),
+            max_qos=min(self.terms.max_qos, getattr(told, "MaximumQoS", 2)),
+        )
 
     def _on_parting(self, _client: Client, _data: None, flags: Any, code: Any, _: Any) -> None:
         if flags.is_disconnect_packet_from_server and code.is_failure:
-            self._parting_words = f", which said: {code}"
+            self._parting = code
 
     def _on_answer(self, _client: Client, _data: None, message_id: int, code: Any, _: Any) -> None:
         topic = self.unanswered.pop(message_id, TOPIC_ROOT)
@@ -186,7 +254,8 @@ class Connection:
         code = code[0] if isinstance(code, list) else code  # a subscription has a list of one
         if code.is_failure:
             self.refused[topic] = code
-            self.refusals[topic] += 1
+            if self.on_refusal is not None:
+                self.on_refusal(topic, message_id, code.value)
         else:
             self.refused.pop(topic, None)
 
@@ -201,23 +270,21 @@ def dial(
     will: Will | None = None,
     timeout_s: float = 10.0,
     clock_error_s: float | None = None,
+    only_mqtt5: bool = False,
 ) -> Connection:
     """Blocks until it is logged in. Raises `BrokerError`."""
     password = read_password(settings)
     client_id = client_id or "phasefix" + secrets.token_hex(7)
 
-    def attempt(version: MQTTProtocolVersion) -> Connection:
-        connection = Connection(settings, client_id, version)
+    def attempt(terms: Terms) -> Connection:
+        connection = Connection(settings, client_id, terms)
+        is_patient = only_mqtt5 or not terms.mqtt5
         try:
-            connection.log_in(password, will, timeout_s, clock_error_s)
+            connection.log_in(password, will, timeout_s, clock_error_s, is_patient)
         except BaseException:
             connection.abort()
             raise
         return connection
 
-    # Only MQTT 5 tells when an ACL refuses a message, but some small brokers (amqtt) hang on it.
-    # So it is tried only where there may be a login for an ACL to act on.
-    if password or settings.username or parse_broker(settings.url).tls:
-        with contextlib.suppress(DialectError):
-            return attempt(MQTTProtocolVersion.MQTTv5)
-    return attempt(MQTTProtocolVersion.MQTTv311)
+    will_qos = None if will is None else will.qos
+    return (negotiate_mqtt5 if only_mqtt5 else negotiate)(attempt, will_qos)

@@ -15,12 +15,15 @@ from typing import Literal
 
 import msgspec
 
-from agent.mqtt.connection import Connection, Will, dial
-from agent.mqtt.faults import BrokerError
-from agent.mqtt.names import client_id, parse_broker, topic
-from agent.mqtt.session import TRACK_PAUSE_S, Session
+from agent.mqtt.backlog import PAUSE_S
+from agent.mqtt.connection import Connection, dial
+from agent.mqtt.faults import BrokerError, EvictedError
+from agent.mqtt.names import client_id, parse_broker
+from agent.mqtt.rivals import Evictions, claim
+from agent.mqtt.session import Session, last_will
 from agent.mqtt.settings import MqttSettings
 from agent.mqtt.spool import Spool
+from agent.mqtt.upgrade import Upgrade
 from agent.payloads import StatusPayload, utc_text
 from drivers.network.dialling import Backoff, dial_aside
 from estimator.gpstime import unix_from_gps
@@ -29,6 +32,7 @@ _log = logging.getLogger(__name__)
 _INBOX_LETTERS = 2048
 _IDLE_S = 0.5
 _FAREWELL_S = 0.6
+_UNRETAINED_STATUS_S = 60.0  # a late subscriber would never hear it otherwise
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +63,11 @@ class Courier(threading.Thread):
         self._session: Session | None = None
         self._dialling: Future[Connection] | None = None
         self._backoff = Backoff()
-        self._dial_mono_s = 0.0
+        self._dial_mono_s = self._began_mono_s = self._online_mono_s = 0.0
+        self._claim: socket.socket | None = None
+        self._evictions = Evictions(robot)
+        self._upgrade = Upgrade(settings)
+        self._may_listen = True
         self._release = ""
 
     def post(self, letters: list[Letter]) -> None:
@@ -78,7 +86,11 @@ class Courier(threading.Thread):
         while not self._stopping:
             try:
                 self._work()
+            except EvictedError as error:
+                self._evictions.note(time.monotonic() - self._began_mono_s)
+                self._hang_up(self._evictions.problem() or str(error))
             except BrokerError as error:
+                self._evictions.forget()
                 self._hang_up(str(error))
             except Exception as error:  # whatever a broker's bytes may provoke in paho
                 _log.exception("MQTT failed")
@@ -89,6 +101,8 @@ class Courier(threading.Thread):
             self._say_farewell()
         self._hang_up("stopped")
         self._deliver()
+        if self._claim is not None:
+            self._claim.close()
         self._bell.close()
         self._bell_push.close()
 
@@ -107,11 +121,20 @@ class Courier(threading.Thread):
         session.advance(now_mono_s)
         session.send_track(now_mono_s)
         if session.proven:
-            self._backoff.reset()
-            self.problem = session.problem(now_mono_s)
+            rival = self._evictions.problem(now_mono_s - self._began_mono_s)
+            if rival is None:
+                self._backoff.reset()
+            self.problem = session.problem(now_mono_s) or rival
             self.connected = not session.is_stalled(now_mono_s)
-        backlog = self.spool is not None and self.spool.waiting_bytes > 0
-        session.connection.exchange(TRACK_PAUSE_S if backlog else _IDLE_S, self._bell)
+        terms = session.connection.terms
+        is_due = not terms.retain and now_mono_s - self._online_mono_s > _UNRETAINED_STATUS_S
+        if is_due and session.takes_more(now_mono_s):
+            self._say_online(session)
+        if self._upgrade.is_offered(terms.mqtt5, now_mono_s):
+            session.connection.close()
+            raise BrokerError(f"connecting anew to {session.connection.broker}, with MQTT 5")
+        is_busy = self.spool is not None and self.spool.has_unsent()
+        session.connection.exchange(PAUSE_S if is_busy else _IDLE_S, self._bell)
 
     def _deliver(self) -> None:
         """Sends what is fresh, or else keeps the newest of each kind, and the track."""
@@ -134,14 +157,16 @@ class Courier(threading.Thread):
         session, now_mono_s = self._session, time.monotonic()
         if session is None or now_mono_s > letter.fresh_until_mono_s:
             return False
-        if not session.takes_more(now_mono_s):
+        if not (
+            session.takes_more(now_mono_s) and session.send(letter.kind, letter.payload, in_track)
+        ):
             return False
-        session.send(letter.kind, letter.payload, in_track)
         self.sent += 1
         return True
 
     def _connect(self) -> None:
         if self._dialling is None and time.monotonic() >= self._dial_mono_s:
+            self._claim = self._claim or claim(self._robot, parse_broker(self._settings.url))
             self._dialling = dial_aside(self._dial)
             self._dialling.add_done_callback(lambda _: self._ring())
         if self._dialling is not None and self._dialling.done():
@@ -149,22 +174,23 @@ class Courier(threading.Thread):
             connection = dialled.result()
             self._deliver()  # what came before the connection is history, but for the newest
             self.connections += 1
-            self._session = Session(connection, self._settings, self._robot, self.spool)
-            self._session.send("status", self._status("online", None))
+            self._began_mono_s = time.monotonic()
+            self._session = Session(
+                connection, self._settings, self._robot, self.spool, self._may_listen
+            )
+            self._say_online(self._session)
 
     def _dial(self) -> Connection:
-        last_words = StatusPayload(
-            seq=self.connections + 1,
-            time=None,
-            state="offline",
-            reason="connection lost",
-            version=self._release,
-        )
-        name, qos = topic(self._robot, "status"), self._settings.status_qos
-        will = Will(name, msgspec.json.encode(last_words), qos)
+        will = last_will(self._settings, self._robot, self.connections + 1, self._release)
         now = self._gnss_now()
         clock_error_s = None if now is None else time.time() - unix_from_gps(*now)
-        return dial(self._settings, client_id(self._robot), will, clock_error_s=clock_error_s)
+        return dial(
+            self._settings,
+            client_id(self._robot),
+            will,
+            clock_error_s=clock_error_s,
+            only_mqtt5=self._upgrade.take(),
+        )
 
     def _hang_up(self, why: str) -> None:
         session, self._session = self._session, None
@@ -173,6 +199,12 @@ class Courier(threading.Thread):
         if session is not None:
             session.connection.abort()
             session.save_unconfirmed()
+            # Some brokers refuse a subscription by hanging up. The track must get through them.
+            self._may_listen = not (session.backlog and session.backlog.is_subscribing())
+
+    def _say_online(self, session: Session) -> None:
+        self._online_mono_s = time.monotonic()
+        session.send("status", self._status("online", None))
 
     def _say_farewell(self) -> None:
         """A clean disconnect drops the will, so it must wait until "offline" has arrived."""

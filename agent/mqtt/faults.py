@@ -11,6 +11,22 @@ class DialectError(BrokerError):
     """The broker may not speak this version of MQTT."""
 
 
+class HangUpError(DialectError):
+    """It closed without a word. Under 3.1.1 that is also how a will is refused."""
+
+
+class WillRetainError(BrokerError):
+    """The broker retains no messages."""
+
+
+class WillQosError(BrokerError):
+    """The will's QoS is above the broker's highest."""
+
+
+class EvictedError(BrokerError):
+    """The connection was ended, perhaps for another with the same client id."""
+
+
 def explain_dial(error: OSError, broker: Broker, clock_error_s: float | None) -> str:
     """`clock_error_s` is this computer's clock less GNSS time, where that is known."""
     if is_hang_up(error):

@@ -1,17 +1,26 @@
 """What the robot sends over one connection, and how it knows that it arrived."""
 
-from agent.mqtt.connection import NOT_AUTHORIZED, Connection
+import msgspec
+
+from agent.mqtt.backlog import Backlog
+from agent.mqtt.connection import Connection, Will
 from agent.mqtt.faults import BrokerError
 from agent.mqtt.names import topic
 from agent.mqtt.settings import MqttSettings
 from agent.mqtt.spool import Spool
+from agent.payloads import StatusPayload
 
-TRACK_PAUSE_S = 0.1
-_TRACK_BATCH = 8  # the most that a live fix ever waits behind
 _TRACK_DELAY_S = 3.0  # after a broker's restart, the dashboards must reconnect too
 _TRACK_RETRY_S = 10.0  # after a refusal: the ACL may be mended, or a quota renewed
 _RECEIPT_EVERY_S = 5.0
 _STALL_S = 3.0
+
+
+def last_will(settings: MqttSettings, robot: str, seq: int, release: str) -> Will:
+    words = StatusPayload(
+        seq=seq, time=None, state="offline", reason="connection lost", version=release
+    )
+    return Will(topic(robot, "status"), msgspec.json.encode(words), settings.status_qos)
 
 
 class Session:
@@ -21,7 +30,12 @@ class Session:
     """
 
     def __init__(
-        self, connection: Connection, settings: MqttSettings, robot: str, spool: Spool | None
+        self,
+        connection: Connection,
+        settings: MqttSettings,
+        robot: str,
+        spool: Spool | None,
+        may_listen: bool,
     ) -> None:
         self.connection = connection
         self.proven = False  # by a first receipt
@@ -33,17 +47,22 @@ class Session:
         self._sent_since = False
         self._covered: list[bytes] = []  # by the receipt that is on its way
         self._uncovered: list[bytes] = []
-        self._batch: list[bytes] = []
-        self._batch_ids: set[int] = set()
-        self._track_refusals = 0  # before this batch
-        self._batch_due_mono_s = float("inf")
+        self.backlog: Backlog | None = None
+        if spool is not None:
+            name, qos = topic(robot, "track"), settings.track_qos
+            self.backlog = Backlog(connection, spool, name, qos, _TRACK_RETRY_S, may_listen)
+        connection.on_refusal = self._take_refusal
 
-    def send(self, kind: str, payload: bytes, in_track: bool = False) -> None:
-        qos = getattr(self._settings, f"{kind}_qos")
+    def send(self, kind: str, payload: bytes, in_track: bool = False) -> bool:
+        """False if it is too large for the broker."""
+        name, qos = topic(self._robot, kind), getattr(self._settings, f"{kind}_qos")
+        if not self.connection.fits(name, payload):
+            return False
         if in_track:
             self._uncovered.append(payload)
-        self.connection.publish(topic(self._robot, kind), payload, qos, retain=kind == "status")
+        self.connection.publish(name, payload, qos, retain=kind == "status")
         self._sent_since = True
+        return True
 
     def is_stalled(self, now_mono_s: float) -> bool:
         limit_s = min(_STALL_S, self._settings.keepalive_s / 2)
@@ -55,15 +74,22 @@ class Session:
     def problem(self, now_mono_s: float) -> str | None:
         if self.is_stalled(now_mono_s):
             return self._silence()
-        return self._refusal() if self.connection.refused else None
+        if complaint := self.connection.complaint():
+            return complaint
+        if self._spool is None or self._spool.unproven is None:
+            return None
+        return (
+            "the broker does not confirm the kept track, so it stays on disk: check mqtt.robot "
+            f"against the login, and let the login write and read {topic(self._robot, 'track')}"
+        )
 
     def advance(self, now_mono_s: float) -> None:
         """Takes in the broker's answers. Raises `BrokerError` when the connection is no use."""
         if topic(self._robot, "status") in self.connection.refused:
-            raise BrokerError(self._refusal())
+            raise BrokerError(self.connection.complaint())
         if self._receipt and self._answered(self._receipt):
-            if not self.proven:
-                self._batch_due_mono_s = now_mono_s + _TRACK_DELAY_S
+            if not self.proven and self.backlog is not None:
+                self.backlog.due_mono_s = now_mono_s + _TRACK_DELAY_S
             self._receipt, self._covered, self.proven = set(), [], True
         if self._receipt and now_mono_s - self._asked_mono_s > self._settings.keepalive_s:
             raise BrokerError(self._silence())
@@ -71,14 +97,8 @@ class Session:
             self.save_unconfirmed()
         if now_mono_s - self._asked_mono_s >= min(_RECEIPT_EVERY_S, self._settings.keepalive_s / 4):
             self.ask_receipt(now_mono_s)
-        if self._spool is not None and self._batch and self._answered(self._batch_ids):
-            refusals = self.connection.refusals[topic(self._robot, "track")]
-            if refusals == self._track_refusals:
-                self._spool.discard(self._batch)
-            else:
-                self._track_refusals = refusals
-                self._batch_due_mono_s = now_mono_s + _TRACK_RETRY_S
-            self._batch = []
+        if self.backlog is not None:
+            self.backlog.advance(now_mono_s)
 
     def ask_receipt(self, now_mono_s: float) -> bool:
         """Whether anything is still unconfirmed."""
@@ -89,14 +109,8 @@ class Session:
         return bool(self._receipt)
 
     def send_track(self, now_mono_s: float) -> None:
-        due = not self._batch and now_mono_s >= self._batch_due_mono_s
-        if self._spool is None or not (due and self.takes_more(now_mono_s)):
-            return
-        self._batch = self._spool.oldest(min(_TRACK_BATCH, self.connection.room()))
-        self._batch_due_mono_s = now_mono_s + TRACK_PAUSE_S
-        name, qos = topic(self._robot, "track"), self._settings.track_qos
-        self._batch_ids = {self.connection.publish(name, fix, qos) for fix in self._batch}
-        self._sent_since |= bool(self._batch)
+        if self.backlog is not None and self.takes_more(now_mono_s):
+            self._sent_since |= self.backlog.send(now_mono_s)
 
     def save_unconfirmed(self) -> None:
         if self._spool is not None:
@@ -110,11 +124,8 @@ class Session:
     def _silence(self) -> str:
         return f"the broker at {self.connection.broker} has stopped answering"
 
-    def _refusal(self) -> str:
-        name = min(self.connection.refused)
-        if (reason := self.connection.refused[name]).value != NOT_AUTHORIZED:
-            return f"the broker refuses the messages on {name}: {reason}"
-        return (
-            f"the broker does not let this login write {name}: "
-            "check mqtt.robot against the login and the broker's ACL"
-        )
+    def _take_refusal(self, name: str, message_id: int, reason: int) -> None:
+        if name == topic(self._robot, "fix"):
+            self.save_unconfirmed()
+        elif name == topic(self._robot, "track") and self.backlog is not None:
+            self.backlog.take_refusal(message_id, reason)

@@ -6,6 +6,7 @@ opens a new file, so a line that a power cut tore is never added to.
 
 import re
 from collections import deque
+from collections.abc import Container
 from pathlib import Path
 
 import msgspec
@@ -24,6 +25,7 @@ class Spool:
     def __init__(self, directory: Path, max_bytes: int) -> None:
         self.problem: str | None = None
         self.waiting_bytes = 0
+        self.unproven: bytes | None = None  # the first that was sent but may not have been taken
         self._directory = directory
         self._max_bytes = max_bytes
         self._file_bytes = min(_FILE_BYTES, max_bytes // 8)
@@ -31,6 +33,7 @@ class Spool:
         self._writing: int | None = None
         self._reading: int | None = None
         self._unsent: deque[bytes] = deque()  # of the file being read
+        self._held: set[int] = set()  # files with an unproven payload
         self._scan()
 
     def append(self, payload: bytes) -> None:
@@ -56,16 +59,30 @@ class Spool:
 
     def oldest(self, count: int) -> list[bytes]:
         """Up to `count` payloads. They stay until `discard` is told of them."""
-        while not self._unsent and self._sizes:
-            self._load(next(iter(self._sizes)))
+        while not self._unsent and self.has_unsent():
+            self._load(next(number for number in self._sizes if number not in self._held))
         return [self._unsent[i] for i in range(min(count, len(self._unsent)))]
 
-    def discard(self, payloads: list[bytes]) -> None:
+    def discard(self, payloads: list[bytes], unproven: Container[bytes] = ()) -> None:
+        """A file with an `unproven` payload stays, and is passed over until `rewind`."""
+        if (number := self._reading) is None:
+            return
         for payload in payloads:
             if self._unsent and self._unsent[0] is payload:  # unless the cap took it meanwhile
                 self._unsent.popleft()
-        if self._reading is not None and not self._unsent:
-            self._remove(self._reading)
+                if payload in unproven:
+                    self._held.add(number)
+                    self.unproven = self.unproven or payload
+        if not self._unsent and number not in self._held:
+            self._remove(number)
+
+    def rewind(self) -> None:
+        self.unproven = self._reading = None
+        self._held.clear()
+        self._unsent.clear()
+
+    def has_unsent(self) -> bool:
+        return bool(self._unsent) or len(self._sizes) > len(self._held)
 
     def _scan(self) -> None:
         try:
@@ -100,6 +117,9 @@ class Spool:
 
     def _remove(self, number: int) -> None:
         self.waiting_bytes -= self._sizes.pop(number)
+        self._held.discard(number)
+        if not self._held:
+            self.unproven = None
         if number == self._reading:
             self._reading = None
             self._unsent.clear()

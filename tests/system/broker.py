@@ -104,7 +104,7 @@ class Mosquitto:
 class Subscriber:
     """Has a persistent session, as a history store would."""
 
-    def __init__(self, port, login=None, tls=None, name="subscriber"):
+    def __init__(self, port, login=None, tls=None, name="subscriber", keepalive_s=60):
         self.messages = []
         self.ready = threading.Event()
         self.client = Client(CallbackAPIVersion.VERSION2, name, clean_session=False)
@@ -116,7 +116,7 @@ class Subscriber:
         self.client.on_connect = lambda client, *_: client.subscribe("phasefix/#", 1)
         self.client.on_subscribe = lambda *_: self.ready.set()
         self.client.on_message = lambda _client, _data, message: self.messages.append(message)
-        self.client.connect("127.0.0.1", port)
+        self.client.connect("127.0.0.1", port, keepalive_s)
         self.client.loop_start()
         assert self.ready.wait(60)
 

@@ -18,6 +18,7 @@ from estimator.fix import Quality
 from tests.agent.mqtt.fixes import START_GPS_S, fix_at
 from tests.needs import ROOT
 from tests.system.broker import Mosquitto, Subscriber, wait_for
+from tests.system.gate import Gate
 
 SENTENCES = [b"$GNGGA,1*00\r\n", b"$GNRMC,1*00\r\n"]
 
@@ -263,7 +264,7 @@ def test_a_new_publisher_sends_exactly_the_thinned_track_that_the_last_one_kept(
 @pytest.mark.parametrize("limit", ["max_qos 1", "max_inflight_messages 2"])
 def test_the_limits_that_a_broker_tells_are_kept(rig, limit):
     rig.broker.add(limit)
-    publisher = rig.publisher(username="rover", fix_qos=2, track_qos=2)  # a login, for MQTT 5
+    publisher = rig.publisher(fix_qos=2, track_qos=2)
     drive(publisher, range(20))
     wait_for(lambda: rig.kept() == 20)
     rig.broker.start()
@@ -274,11 +275,13 @@ def test_the_limits_that_a_broker_tells_are_kept(rig, limit):
 
 @pytest.mark.skipif(version("paho-mqtt").startswith("2.1."), reason="it drops a short reason")
 def test_a_broker_that_hangs_up_is_quoted(rig):
-    rig.broker.add("max_packet_size 400")
     rig.broker.start()
-    publisher = rig.connected(username="rover")
+    gate = rig.stack.enter_context(contextlib.closing(Gate(rig.broker.port)))
+    rig.broker.url = gate.url
+    publisher = rig.connected()
+    gate.last_words = b"\xe0\x01\x97"  # DISCONNECT
     drive(publisher, [0])
-    wait_for(lambda: "which said: Packet too large" in (status(publisher).problem or ""))
+    wait_for(lambda: "which said: Quota exceeded" in (status(publisher).problem or ""))
 
 
 def test_a_disk_that_takes_no_track_is_named_and_costs_nothing_else(rig):
@@ -304,9 +307,13 @@ def test_a_broker_that_speaks_only_mqtt_3(rig):
         "asyncio.run(serve())"
     )
     rig.broker.process = subprocess.Popen([sys.executable, "-c", script])
-    publisher = rig.connected()
+    publisher = rig.publisher()
+    drive(publisher, range(-3, 0))
+    wait_for(lambda: status(publisher).connected)
     subscriber = rig.subscriber()
     drive(publisher, [0])
-    assert seconds_of(wait_for(lambda: subscriber.got("fix"))) == [0]
+    wait_for(lambda: 0 in seconds_of(subscriber.got("fix")))
+    wait_for(lambda: rig.kept() == 0)
+    assert status(publisher).problem is None
     with_login = MqttSettings(url=rig.broker.url, username="rover")
     wait_for(lambda: check_broker(with_login, timeout_s=2) is None)
