@@ -1,11 +1,20 @@
 """The commands' end."""
 
 import socket
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
-from agent.control.protocol import GetStatus, Reply, Request, Status, socket_address
+from agent.control.protocol import (
+    GetSettings,
+    GetStatus,
+    Reply,
+    Request,
+    Settings,
+    Status,
+    socket_address,
+)
 from drivers.errors import InputError
 
 _TIMEOUT_S = 10.0
@@ -48,3 +57,11 @@ def ask_status(directory: Path) -> Status:
     if status is None:
         raise InputError(f"the agent on {directory} sent no status: restart it")
     return status
+
+
+def ask_settings(directory: Path) -> Settings:
+    """For an agent that has just told its status."""
+    with suppress(InputError):
+        if settings := ask(directory, GetSettings()).settings:
+            return settings
+    raise InputError(f"the agent on {directory} does not tell its settings: restart it")

@@ -30,7 +30,7 @@ def status_text(status: Status, width: int = 100) -> str:
 
 def corrections_words(link: CorrectionsLink) -> str:
     last = "none yet" if link.age_s is None else f"the last came {link.age_s:.1f} s ago"
-    return f"from {link.source}: {link.passed} frames passed on, {link.dropped} dropped; {last}"
+    return f"from {link.source}: {link.passed} messages passed on, {link.dropped} dropped; {last}"
 
 
 def _rows(status: Status) -> Iterator[tuple[str, str]]:
@@ -47,7 +47,7 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
     if status.corrections:
         yield "Corrections", corrections_words(status.corrections)
     yield from _receiver_rows(status)
-    rate = f"; {health.wheels_rate_hz:.0f} frames a second" if health.wheels_rate_hz else ""
+    rate = f"; {health.wheels_rate_hz:.0f} CAN frames a second" if health.wheels_rate_hz else ""
     idle = rate and not health.satellites_seen and health.odometry == "absent"
     state = "waiting for a fix" if idle else OdometryState[health.odometry.upper()].value
     yield "Odometry", state + rate
@@ -62,7 +62,7 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
         f"{usual} ms, of which {_figure(health.solve_ms, '.1f')} to solve; worst {worst}",
     )
     dropped = (
-        f"{health.epochs_dropped} epochs, {health.receiver_bad_frames} damaged frames,"
+        f"{health.epochs_dropped} epochs, {health.receiver_bad_frames} damaged UBX messages,"
         f" {health.nmea_dropped} NMEA sentences, {health.mqtt_dropped} MQTT messages"
     )
     yield "Dropped", dropped

@@ -37,6 +37,10 @@ class GetStatus(_Request, frozen=True, tag="status"):
     pass
 
 
+class GetSettings(_Request, frozen=True, tag="settings"):
+    pass
+
+
 class Mark(_Request, frozen=True, tag="mark"):
     name: _Name
     force: bool = False  # even if the robot moves
@@ -64,7 +68,7 @@ class Reframe(_Request, frozen=True, tag="reframe"):
     pass
 
 
-Request = GetStatus | Mark | Unmark | AtName | AtPlace | Reframe
+Request = GetStatus | GetSettings | Mark | Unmark | AtName | AtPlace | Reframe
 
 
 class Problem(Struct, frozen=True):
@@ -91,9 +95,15 @@ class BrokerLink(Struct, frozen=True):
 
 class CorrectionsLink(Struct, frozen=True):
     source: str  # `rtk.corrections`, with no login
-    age_s: float | None  # since a frame came
-    passed: int  # frames written to the receiver's port
+    age_s: float | None  # since a message came
+    passed: int  # RTCM messages written to the receiver's port
     dropped: int
+    problem: str | None
+
+
+class OutputLink(Struct, frozen=True):
+    name: str  # as in `nmea.outputs`
+    readers: int | None  # None where there is no telling
     problem: str | None
 
 
@@ -110,12 +120,24 @@ class Status(Struct, frozen=True, kw_only=True):
     points: dict[str, KnownPoint]
     last_shift: Shift | None = None  # since the agent's start
     corrections: CorrectionsLink | None = None  # None if none are passed on
+    outputs: tuple[OutputLink, ...] | None = None  # None from an agent of release 0.1.0
+
+
+class Setting(Struct, frozen=True, array_like=True):
+    json: str  # with no login
+    checksum: int  # with it
+
+
+class Settings(Struct, frozen=True):
+    folder: str  # where relative paths start
+    by_key: dict[str, Setting]
 
 
 class Reply(Struct, frozen=True, omit_defaults=True):
     done: bool
     text: str = ""
     status: Status | None = None
+    settings: Settings | None = None
 
 
 _decoder = msgspec.json.Decoder(Request)

@@ -1,27 +1,29 @@
-"""Gathers every part's state into one level and reason."""
+"""Gathers every part's state into health and status."""
 
 import statistics
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 
 import msgspec
 
 from agent.config.schema import HealthSettings
-from agent.control.protocol import BrokerLink, CorrectionsLink, Problem, ReceiverLink, Status
-from agent.live.parts import Parts
+from agent.control.protocol import BrokerLink, CorrectionsLink, OutputLink, ReceiverLink, Status
+from agent.live.parts import Parts, Readings
 from agent.live.positioner import Positioner
-from agent.live.rtk_health import rtk_warning
-from agent.live.trust import Trust
+from agent.live.problems import Examiner, Problems
 from agent.live.vitals import Vitals
 from agent.payloads import HealthPayload, fix_payload, rtk_fields, utc_text
 from agent.state.store import Store
 from agent.tracker import Tracker
-from estimator.fix import Fix, OdometryState, Quality, Reason, SatelliteUse
+from estimator.fix import SatelliteUse
 from estimator.measurements import MotionSource
 
-_RECENT_S = 60.0  # how long a fault that is over stays in health
-_RECENT_DROP_S = 10.0
-_HOT_C = 80.0  # a Raspberry Pi slows down from here
-_BAD_ODOMETRY = (OdometryState.MISWIRED, OdometryState.WRONG_SCALE)
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    mono_s: float
+    readings: Readings
+    problems: Problems
 
 
 class Monitor:
@@ -34,32 +36,23 @@ class Monitor:
         store: Store,
         now_mono_s: float,
     ) -> None:
-        self._trust = Trust(settings.error_limit_m)
+        self._examiner = Examiner(settings, positioner.pacer, tracker, store, now_mono_s)
         self._parts = parts
         self._positioner = positioner
         self._tracker = tracker
         self._store = store
         self._start_mono_s = now_mono_s
-        self._faults, self._fault_mono_s = 0, now_mono_s
         self.vitals = Vitals()
 
-    def problems(self, others: Iterable[str | None], now_mono_s: float) -> list[Problem]:
-        """The worst first, and a cause before its effects. An error means no position."""
-        receiver, fix = self._parts.receiver.status(now_mono_s), self._positioner.fix
-        reason = fix.reason.value if fix and fix.reason and fix.reason != Reason.NO_EPOCHS else None
-        causes = (receiver.problem, reason, self._fault(now_mono_s), self._lag(now_mono_s))
-        texts = list(filter(None, causes))
-        errors = []
-        if fix is None or fix.quality == Quality.NONE:
-            errors = [Problem("error", texts.pop(0) if texts else Reason.NO_EPOCHS.value)]
-        texts += filter(None, (receiver.warning, *self._warnings(fix, now_mono_s), *others))
-        return errors + [Problem("warning", text) for text in dict.fromkeys(texts)]
+    def report(self, others: Iterable[str | None], now_mono_s: float) -> Report:
+        fix, readings = self._positioner.fix, self._parts.readings(now_mono_s)
+        problems = self._examiner.problems(fix, readings, self.vitals, others, now_mono_s)
+        return Report(now_mono_s, readings, problems)
 
-    def health(self, problems: list[Problem], now_mono_s: float) -> HealthPayload:
+    def health(self, report: Report) -> HealthPayload:
         parts, positioner, vitals = self._parts, self._positioner, self.vitals
-        receiver, wheels = parts.receiver.status(now_mono_s), parts.wheels.status(now_mono_s)
-        broker = parts.publisher.status(now_mono_s) if parts.publisher else None
-        relay = self._corrections(now_mono_s)
+        now_mono_s, seen, problems = report.mono_s, report.readings, report.problems.all
+        receiver, wheels, broker, relay = seen.receiver, seen.wheels, seen.broker, seen.relay
         fix = positioner.fix or self._tracker.no_position(0.0)
         now_gps_s, seen_mono_s = parts.clock.gps_s(now_mono_s), positioner.position_mono_s
         latencies_s, uses = positioner.latencies_s, positioner.uses.tolist()
@@ -100,7 +93,7 @@ class Monitor:
             latency_ms=_median_ms(latencies_s),
             latency_max_ms=round(max(latencies_s) * 1e3, 2) if latencies_s else None,
             epochs_dropped=positioner.pacer.dropped,
-            nmea_dropped=parts.outputs.status(now_mono_s).dropped,
+            nmea_dropped=seen.outputs.dropped,
             mqtt_dropped=broker.dropped if broker else 0,
             track_waiting_bytes=broker.track_waiting_bytes if broker else 0,
             memory_mb=vitals.memory_mb,
@@ -114,80 +107,21 @@ class Monitor:
             **rtk_fields(fix),
         )
 
-    def status(self, problems: list[Problem], now_mono_s: float) -> Status:
-        fix, publisher = self._positioner.fix, self._parts.publisher
-        broker = publisher.status(now_mono_s) if publisher else None
+    def status(self, report: Report) -> Status:
+        fix, seen = self._positioner.fix, report.readings
+        outputs = seen.outputs.outputs
         return Status(
-            health=self.health(problems, now_mono_s),
-            problems=problems,
+            health=self.health(report),
+            problems=report.problems.all,
             fix=fix_payload(fix, 0, with_satellites=True) if fix else None,
-            receiver=msgspec.convert(
-                self._parts.receiver.status(now_mono_s), ReceiverLink, from_attributes=True
-            ),
-            mqtt=msgspec.convert(broker, BrokerLink | None, from_attributes=True),
+            receiver=msgspec.convert(seen.receiver, ReceiverLink, from_attributes=True),
+            mqtt=msgspec.convert(seen.broker, BrokerLink | None, from_attributes=True),
             calibrations=self._tracker.snapshot().calibrations,
             points=dict(self._store.points),
             last_shift=self._positioner.chronicle.last_shift,
-            corrections=self._corrections(now_mono_s),
+            corrections=msgspec.convert(seen.relay, CorrectionsLink | None, from_attributes=True),
+            outputs=msgspec.convert(outputs, tuple[OutputLink, ...], from_attributes=True),
         )
-
-    def _corrections(self, now_mono_s: float) -> CorrectionsLink | None:
-        if (relay := self._parts.relay) is None:
-            return None
-        return msgspec.convert(relay.status(now_mono_s), CorrectionsLink, from_attributes=True)
-
-    def _lag(self, now_mono_s: float) -> str | None:
-        pacer = self._positioner.pacer
-        if now_mono_s - pacer.dropped_mono_s > _RECENT_DROP_S:
-            return None
-        return (
-            f"epochs were left out to stay current, up to {pacer.lag_s:.1f} s late: the processor"
-            " is busy or the receiver's link stalled"
-        )
-
-    def _fault(self, now_mono_s: float) -> str | None:
-        if self._faults != self._tracker.faults:
-            self._faults, self._fault_mono_s = self._tracker.faults, now_mono_s
-        if not self._faults or now_mono_s - self._fault_mono_s > _RECENT_S:
-            return None
-        return f"the estimator failed and was started again: {self._tracker.last_fault}"
-
-    def _warnings(self, fix: Fix | None, now_mono_s: float) -> Iterator[str | None]:
-        parts = self._parts
-        if fix is not None and fix.frame_lost and fix.reason != Reason.FRAME_LOST:
-            yield (
-                "the earlier frame is lost, so the track may have shifted: use `phasefix at`,"
-                " or `phasefix reframe` to do without it"
-            )
-        if fix is not None and fix.frame_far and fix.solution is not None:
-            yield (
-                f"the frame is {fix.solution.offset_m:.0f} m off on the Earth: stop the robot and"
-                " run `phasefix reframe`, which moves the position by that much"
-            )
-        if (
-            fix is not None
-            and not fix.frame_known
-            and (why := self._tracker.estimator.start_refusal)
-        ):
-            yield f"origin.start is not used: {why}"
-        yield parts.relay.status(now_mono_s).problem if parts.relay else None
-        yield rtk_warning(fix)
-        yield from self._trust.warnings(fix)
-        yield parts.outputs.status(now_mono_s).problem
-        yield parts.wheels.status(now_mono_s).problem
-        yield self._tracker.wheel_direction.problem
-        yield parts.poses.status(now_mono_s).problem
-        if fix is not None and fix.odometry in _BAD_ODOMETRY:
-            yield f"odometry {fix.odometry.value}"
-        if fix is not None and not fix.leap_confirmed:
-            yield "UTC is unconfirmed: the satellites have not yet told the leap seconds"
-        yield parts.publisher.status(now_mono_s).problem if parts.publisher else None
-        yield self._store.problem
-        yield self._store.points_problem
-        if now_mono_s - self._start_mono_s <= _RECENT_S:
-            yield from self._store.unreadable
-        if (self.vitals.temperature_c or 0.0) >= _HOT_C:
-            yield f"the board is at {self.vitals.temperature_c:.0f} °C: cool it"
 
 
 def _median_ms(times_s: Collection[float]) -> float | None:

@@ -2,19 +2,20 @@
 
 import gc
 import logging
-import re
 import select
 import time
 from collections.abc import Callable
 
 from agent.config.schema import Config
-from agent.control.protocol import GetStatus, Problem, Reply, Request
+from agent.control.protocol import GetSettings, GetStatus, Reply, Request
 from agent.control.server import Answer, ControlServer
-from agent.live.health import Monitor
+from agent.control.settings import settings_of
+from agent.live.health import Monitor, Report
 from agent.live.notify import Notifier
 from agent.live.parts import Parts
 from agent.live.points import Points
 from agent.live.positioner import Positioner
+from agent.live.problem_log import ProblemLog
 from agent.live.vitals import read_vitals
 from agent.recording.recorder import Recorder
 from agent.state.store import Store
@@ -37,7 +38,7 @@ class Agent:
     def __init__(
         self, config: Config, parts: Parts, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self._directory = config.state.path()
+        self._config, self._directory = config, config.state.path()
         self._parts = parts
         self._clock = clock
         self.disk = Worker("disk", most_waiting=100)
@@ -51,7 +52,7 @@ class Agent:
         self._control = ControlServer(self._directory, self._handle)
         self.notifier = Notifier()
         self._chores_mono_s = self._report_mono_s = self._tidy_mono_s = clock()
-        self._told: dict[str, Problem] = {}
+        self._problem_log = ProblemLog()
         self._told_healed = 0
         self._level = ""
         parts.outputs.poll(clock())
@@ -107,30 +108,19 @@ class Agent:
     def _read_vitals(self) -> None:
         self._monitor.vitals = read_vitals(self._directory)
 
-    def _problems(self, now_mono_s: float) -> list[Problem]:
-        return self._monitor.problems((self._recorder.problem, self._control.problem), now_mono_s)
+    def _examine(self, now_mono_s: float) -> Report:
+        return self._monitor.report((self._recorder.problem, self._control.problem), now_mono_s)
 
     def _report(self, now_mono_s: float) -> None:
-        problems = self._problems(now_mono_s)
+        report = self._examine(now_mono_s)
+        problems = report.problems.all
         level = problems[0].level if problems else "ok"
-        self._tell(problems)
+        self._problem_log.tell(report.problems)
+        self.notifier.tell(problems[0].text if problems else "tracking carrier phase")
         publisher = self._parts.publisher
         if publisher and (level != self._level or publisher.health_due(now_mono_s)):
-            publisher.send_health(self._monitor.health(problems, now_mono_s), now_mono_s)
+            publisher.send_health(self._monitor.health(report), now_mono_s)
         self._level = level
-
-    def _tell(self, problems: list[Problem]) -> None:
-        """Logs each problem when it starts and when it ends; its figures may change meanwhile."""
-        present = {re.sub(r"\d+", "", problem.text): problem for problem in problems}
-        for kind, problem in self._told.items():
-            if kind not in present:
-                _log.info("over: %s", problem.text.partition(": ")[0])
-        for kind, problem in present.items():
-            if kind not in self._told:
-                is_error = problem.level == "error"
-                _log.log(logging.ERROR if is_error else logging.WARNING, "%s", problem.text)
-        self._told = present
-        self.notifier.tell(problems[0].text if problems else "tracking carrier phase")
 
     def _tell_healing(self) -> None:
         """Only the figures vary, so the journal holds each of the two lines as one kind."""
@@ -143,7 +133,9 @@ class Agent:
     def _handle(self, request: Request, answer: Answer) -> None:
         now_mono_s = self._clock()
         if isinstance(request, GetStatus):
-            answer(Reply(True, status=self._monitor.status(self._problems(now_mono_s), now_mono_s)))
+            answer(Reply(True, status=self._monitor.status(self._examine(now_mono_s))))
+        elif isinstance(request, GetSettings):
+            answer(Reply(True, settings=settings_of(self._config)))
         else:
             self._points.handle(request, self.positioner.fix, answer)
             self._store.save(self._tracker.checkpoint, now_mono_s)  # a new frame, at once

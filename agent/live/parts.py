@@ -7,14 +7,27 @@ from typing import TYPE_CHECKING
 
 from agent.config.schema import Config
 from drivers.clocks import GnssClock
-from drivers.nmea.outputs import Outputs
-from drivers.poses.link import Poses
+from drivers.nmea.outputs import Outputs, OutputsStatus
+from drivers.poses.link import Poses, PoseStatus
 from drivers.receiver.link import Receiver
-from drivers.wheels.link import Wheels
+from drivers.receiver.status import ReceiverStatus
+from drivers.wheels.link import Wheels, WheelStatus
 
 if TYPE_CHECKING:
-    from agent.mqtt.publisher import Publisher
-    from drivers.corrections.relay import Relay
+    from agent.mqtt.publisher import Publisher, PublisherStatus
+    from drivers.corrections.relay import Relay, RelayStatus
+
+
+@dataclass(frozen=True, slots=True)
+class Readings:
+    """Each part's status at one instant."""
+
+    receiver: ReceiverStatus
+    wheels: WheelStatus
+    poses: PoseStatus
+    outputs: OutputsStatus
+    broker: "PublisherStatus | None"
+    relay: "RelayStatus | None"
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +39,16 @@ class Parts:
     outputs: Outputs
     publisher: "Publisher | None"
     relay: "Relay | None"  # of corrections
+
+    def readings(self, now_mono_s: float) -> Readings:
+        return Readings(
+            self.receiver.status(now_mono_s),
+            self.wheels.status(now_mono_s),
+            self.poses.status(now_mono_s),
+            self.outputs.status(now_mono_s),
+            self.publisher.status(now_mono_s) if self.publisher else None,
+            self.relay.status(now_mono_s) if self.relay else None,
+        )
 
     def threads_alive(self) -> dict[str, bool]:
         own = {"CAN": self.wheels.alive(), "NMEA": self.outputs.alive()}

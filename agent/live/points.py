@@ -3,12 +3,15 @@
 import difflib
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from agent.config.schema import OriginSettings
 from agent.control.protocol import AtName, AtPlace, Mark, Reframe, Reply, Unmark
 from agent.control.server import Answer
+from agent.live.advice import why_not_tracked
 from agent.live.movement import Movement
 from agent.recording.events import Marked, Reframed, StoodAt
 from agent.recording.recorder import Recorder
@@ -17,16 +20,16 @@ from agent.state.formats import KnownPoint, PointsFile
 from agent.state.store import Store
 from agent.tracker import Tracker
 from estimator.core import PointRefusedError
-from estimator.fix import Fix, Integrity, Quality, Solution
+from estimator.fix import Fix, Integrity, Quality, Reason, Solution
 from estimator.frames import Geodetic, ecef_from_geodetic, way_enu_m
-from estimator.output.known_point import check_point
+from estimator.output.known_point import PointFarError, check_point
 
 _MOST_POINTS = 200
 _DOCKING_M = 0.3  # how exactly a robot is put on a point
 _DATUM_M = 2.5  # national datums such as NAD83 and GDA94 lie up to about 2 m from WGS 84
 _FAR_SIGMAS = 4.0
 _HEIGHT_TIMES = 3.0  # heights are that much less sure
-_MISTYPED_M = 20.0
+_FORCED_M = 10.0  # from the best estimate: the estimator takes any point within this
 
 _log = logging.getLogger(__name__)
 
@@ -64,7 +67,7 @@ class Points:
                     del points[name]
                     self._save(f"{name} is removed", answer)
                 case AtName() | AtPlace() if request.compare:
-                    answer(Reply(True, self._compare(self._point(request), fix)))
+                    answer(Reply(True, self._compare(self._point(request, fix), fix)))
                 case AtName() | AtPlace():
                     answer(Reply(True, self._stand_at(request, fix)))
                 case Reframe():
@@ -76,8 +79,10 @@ class Points:
 
     def _present_point(self, name: str, fix: Fix | None, force: bool) -> KnownPoint:
         if fix is None or fix.solution is None or fix.quality != Quality.PHASE:
-            why = fix.reason.value if fix and fix.reason else "there is no fix yet"
-            raise PointRefusedError(f"a point is marked only while phase is tracked: {why}")
+            rule = "a point is marked only while phase is tracked"
+            if fix and fix.reason is Reason.FRAME_LOST:
+                rule = "there is no frame to mark a point in"
+            raise PointRefusedError(f"{rule}: {self._why_not(fix)}")
         self._check_current(fix)
         if not force:
             self._check_at_rest(fix)
@@ -86,6 +91,15 @@ class Points:
                 f"{_MOST_POINTS} points are stored: remove one with `phasefix mark --remove NAME`"
             )
         return KnownPoint(fix.solution.position, fix.solution.absolute.horizontal_m)
+
+    def _why_not(self, fix: Fix | None) -> str:
+        return why_not_tracked((fix and fix.reason) or Reason.NO_EPOCHS, self._store.points)
+
+    def _solution(self, fix: Fix | None, purpose: str) -> Solution:
+        """The estimator has no clock, and would use where the robot was when its epochs stopped."""
+        if fix is None or fix.solution is None:
+            raise PointRefusedError(f"there is no position {purpose}: {self._why_not(fix)}")
+        return fix.solution
 
     def _check_current(self, fix: Fix | None) -> None:
         if fix is self._shifted_after:
@@ -115,33 +129,37 @@ class Points:
         east_m, north_m, up_m = way_m = way_enu_m(solution.position, point.position)
         if max(math.hypot(east_m, north_m), abs(up_m) / _HEIGHT_TIMES) <= limit_m:
             return
-        if math.hypot(*way_m) > _MISTYPED_M:  # the estimator's refusal names the usual mistakes
-            earth = solution.absolute
+        # Where --force would not help either, that refusal comes first: it names the mistakes.
+        if math.hypot(*way_m) > _FORCED_M + solution.offset_m:
+            earth, here_ecef_m = solution.absolute, ecef_from_geodetic(solution.position)
             earth_m2 = np.diag([earth.east_m, earth.north_m, earth.up_m]) ** 2
-            check_point(point.position, sigma_m, ecef_from_geodetic(solution.position), earth_m2)
+            with _with_way_out(request):
+                check_point(point.position, sigma_m, here_ecef_m, earth_m2)
         raise PointRefusedError(
             f"the point is {way_words(*way_m)} from the position, far outside the stated error"
             f" (limit {limit_m:.2f} m, and {_HEIGHT_TIMES * limit_m:.2f} m in height): put the"
             " robot on the point, or add --force if it is there"
         )
 
-    def _point(self, request: AtName | AtPlace) -> KnownPoint:
+    def _point(self, request: AtName | AtPlace, fix: Fix | None) -> KnownPoint:
         if isinstance(request, AtName):
-            return self._named(request.name)
+            is_lost = fix is not None and fix.reason is Reason.FRAME_LOST
+            afresh = "start afresh with `phasefix reframe`, and then " * is_lost
+            return self._named(request.name, f": {afresh}store one with `phasefix mark NAME`")
         place = Geodetic(request.lat_deg, request.lon_deg, request.height_m)
         return KnownPoint(place, self._origin.sigma_m)
 
-    def _named(self, name: str) -> KnownPoint:
+    def _named(self, name: str, first_step: str = "") -> KnownPoint:
         if name in self._store.points:
             return self._store.points[name]
         if self._store.points_problem:
             raise PointRefusedError(f"no point is named {name}: {self._store.points_problem}")
         near = difflib.get_close_matches(name, self._store.points, 1, cutoff=0)
-        mend = f"the nearest name is {near[0]}" if near else "store one with `phasefix mark NAME`"
-        raise PointRefusedError(f"no point is named {name}; {mend}")
+        hint = f"the nearest name is {near[0]}" if near else f"none is stored{first_step}"
+        raise PointRefusedError(f"no point is named {name}; {hint}")
 
     def _stand_at(self, request: AtName | AtPlace, fix: Fix | None) -> str:
-        point, solution = self._point(request), _solution(fix, "to tie to the point")
+        point, solution = self._point(request, fix), self._solution(fix, "to tie to the point")
         if fix is not None and not request.force:
             self._check_at_rest(fix)
             self._check_near(request, point, fix, solution)
@@ -151,7 +169,8 @@ class Points:
             return (
                 f"RTK sets the frame, so nothing shifts; the point is {way_words(*way_m)} from here"
             )
-        self._tracker.stand_at(point.position, point.sigma_m)
+        with _with_way_out(request):
+            self._tracker.stand_at(point.position, point.sigma_m)
         self._recorder.add(StoodAt(point))
         self._shifted_after = fix
         what = "the position shifts"
@@ -162,7 +181,7 @@ class Points:
         return text
 
     def _compare(self, point: KnownPoint, fix: Fix | None) -> str:
-        solution = _solution(fix, "to compare with the point")
+        solution = self._solution(fix, "to compare with the point")
         self._check_current(fix)
         way_m = way_enu_m(solution.position, point.position)
         text = f"the point is {way_words(*way_m)} from the position"
@@ -176,7 +195,7 @@ class Points:
         )
 
     def _reframe(self, fix: Fix | None) -> str:
-        solution = _solution(fix, "to start a frame from")
+        solution = self._solution(fix, "to start a frame from")
         self._check_current(fix)
         self._tracker.reframe()
         self._recorder.add(Reframed())
@@ -199,11 +218,18 @@ class Points:
         self._store.write(PointsFile(dict(self._store.points)), then)
 
 
-def _solution(fix: Fix | None, purpose: str) -> Solution:
-    """The estimator has no clock, and would use wherever the robot was when its epochs stopped."""
-    if fix is None or fix.solution is None:
-        raise PointRefusedError(f"there is no position {purpose}: see `phasefix status`")
-    return fix.solution
+@contextmanager
+def _with_way_out(request: AtName | AtPlace) -> Iterator[None]:
+    """A stored point may itself be wrong, and then no `at` will ever take it."""
+    try:
+        yield
+    except PointFarError as error:
+        if isinstance(request, AtPlace):
+            raise
+        raise PointRefusedError(
+            f"{error}; if the robot does stand on {request.name}, the point is wrong: run"
+            f" `phasefix reframe`, and then `phasefix mark {request.name}`"
+        ) from None
 
 
 def _point_text(point: KnownPoint) -> str:

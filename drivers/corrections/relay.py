@@ -25,6 +25,7 @@ class RelayStatus:
     passed: int  # frames written to the receiver's port
     dropped: int
     problem: str | None
+    is_waiting: bool  # the way is open, and nothing wrong has come
 
 
 class Relay:
@@ -73,7 +74,7 @@ class Relay:
             )
         age_s = None if self._heard_mono_s is None else round(now_mono_s - self._heard_mono_s, 1)
         dropped = source.dropped + self._commands + outbox.dropped
-        return RelayStatus(source.name, age_s, outbox.passed, dropped, problem)
+        return RelayStatus(source.name, age_s, outbox.passed, dropped, problem, source.is_waiting)
 
     def close(self) -> None:
         self._source.close()

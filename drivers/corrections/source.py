@@ -11,6 +11,11 @@ class Source(ABC):
     name: str  # as in `rtk.corrections`, but with no login
     dropped = 0  # frames
 
+    @property
+    @abstractmethod
+    def is_waiting(self) -> bool:
+        """Whether the way is open, and nothing wrong has come."""
+
     @abstractmethod
     def filenos(self) -> list[int]: ...
 

@@ -25,6 +25,10 @@ class WrittenBack(Source):
         self._heard_mono_s: float | None = None  # its last frame, or our start
         self._rival_mono_s = -math.inf
 
+    @property
+    def is_waiting(self) -> bool:
+        return self._outputs.is_two_way
+
     def filenos(self) -> list[int]:
         return self._outputs.filenos()
 

@@ -18,6 +18,10 @@ class PointRefusedError(ValueError):
     """A known point was not taken; the message says why."""
 
 
+class PointFarError(PointRefusedError):
+    """The code puts the robot elsewhere."""
+
+
 def stands_at(place: SavedPlace, start: Geodetic, datum_ecef_m: Floats) -> bool:
     published_m = np.add(place.position_ecef_m, place.shift_ecef_m)
     east, north, _ = enu_from_ecef(start) @ (published_m - ecef_from_geodetic(start))
@@ -39,13 +43,13 @@ def check_point(point: Geodetic, sigma_m: float, here_ecef_m: Floats, here_enu_m
     across_m, height_m = _across_m(point, here), abs(point.height_m - here.height_m)
     if not across_m <= across_limit_m:
         swapped = _across_m(Geodetic(point.lon_deg, point.lat_deg, 0.0), here) < 1_000
-        raise PointRefusedError(
+        raise PointFarError(
             f"the point is {across_m:,.0f} m from the code solution at {here.lat_deg:.5f}, "
             f"{here.lon_deg:.5f} (limit {across_limit_m:.0f} m)"
             + (": latitude and longitude are swapped" if swapped else "")
         )
     if not height_m <= height_limit_m:
-        raise PointRefusedError(
+        raise PointFarError(
             f"the point's height is {height_m:,.0f} m from the code solution's "
             f"{here.height_m:.0f} m (limit {height_limit_m:.0f} m): "
             "give it above the ellipsoid, not above sea level"

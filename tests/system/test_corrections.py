@@ -104,7 +104,7 @@ def test_str2strs_corrections_reach_the_receiver(stack, robot, tmp_path, passwor
     assert (status.corrections.source, status.corrections.problem) == (url.replace("me@", ""), None)
     assert status.health.corrections_passed == len(frames_in(received(robot)))
     VALIDATORS["health"].validate(msgspec.json.decode(msgspec.json.encode(status.health)))
-    assert "frames passed on" in status_text(status)
+    assert "messages passed on" in status_text(status)
     main(["doctor", *agent.options, "--set", "wheels.profile=none"])
     assert "ok       RTCM      from " in capsys.readouterr().out
     source.close()

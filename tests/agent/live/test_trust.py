@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from agent.control.display import status_text
-from agent.live.trust import Trust
+from agent.live.trust import Trust, integrity_warning
 from estimator.fix import Integrity, OdometryState, Quality, Reason, SatelliteUse, Sigma
 from tests.agent.mqtt.fixes import SATELLITES, fix_at
 
@@ -37,9 +37,10 @@ def test_a_position_that_is_not_checked_and_sound_is_a_warning(rig, pretend, int
 
 def test_a_fix_that_already_says_why_gets_no_second_warning_unless_it_is_doubted():
     code = {"quality": Quality.CODE, "reason": Reason.PHASE_REFUTED}
-    assert list(Trust(0.5).warnings(stating(3, integrity=Integrity.UNCHECKED, **code))) == []
-    assert len(list(Trust(0.5).warnings(stating(3, integrity=Integrity.DOUBTED, **code)))) == 1
-    assert list(Trust(0.5).warnings(fix_at(0, quality=Quality.NONE))) == []
+    assert integrity_warning(stating(3, integrity=Integrity.UNCHECKED, **code)) is None
+    assert "contradict" in integrity_warning(stating(3, integrity=Integrity.DOUBTED, **code))
+    assert Trust(0.5).error_warning(stating(3, **code)) is None
+    assert integrity_warning(fix_at(0, quality=Quality.NONE)) is None
 
 
 def test_an_error_past_the_users_limit_is_a_warning_that_names_the_key(rig, pretend):
@@ -55,13 +56,12 @@ def test_an_error_past_the_users_limit_is_a_warning_that_names_the_key(rig, pret
 
 def test_an_error_that_hovers_about_the_limit_does_not_flap():
     trust = Trust(0.5)
-    warned = [any(trust.warnings(stating(error_m))) for error_m in (0.49, 0.51, 0.47, 0.44, 0.49)]
+    warned = [bool(trust.error_warning(stating(one_m))) for one_m in (0.49, 0.51, 0.47, 0.44, 0.49)]
     assert warned == [False, True, True, False, False]
 
 
 def test_in_the_earth_frame_the_warning_says_that_it_settles():
-    (warning,) = Trust(0.5).warnings(stating(2, frame_earth=True))
-    assert "still settling" in warning
+    assert "still settling" in Trust(0.5).error_warning(stating(2, frame_earth=True))
 
 
 def test_a_drifting_satellite_is_named_logged_once_and_leaves_health_ok(rig, pretend, caplog):
