@@ -63,6 +63,8 @@ class InputFile:
             if file.read(len(_ZIP_MAGIC)) != _ZIP_MAGIC:
                 return [self]
             names = [name for name in zipfile.ZipFile(file).namelist() if _is_users_file(name)]
+        if {"xl/workbook.xml", "content.xml"} & {*names}:
+            raise InputError(f"{self.name} is a spreadsheet: save it as CSV")
         if not 1 <= len(names) <= MAX_MEMBERS:
             raise InputError(f"{self.name} holds {len(names)} files; 1 to {MAX_MEMBERS} are read")
         return [InputFile(self.path, name) for name in names]

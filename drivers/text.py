@@ -73,6 +73,13 @@ def read_text(path: str | os.PathLike[str], max_chars: int = MAX_TEXT_CHARS) -> 
     return text.getvalue()
 
 
+def decode_text(data: bytes) -> str:
+    """A small file's bytes, with lines of any length."""
+    encoding = encoding_of(data) or "utf-8"
+    text = data.decode(encoding, "phasefix-cp1252" if encoding == "utf-8" else "replace")
+    return _with_line_feeds(text.strip(_DEBRIS + "\0"))
+
+
 def encoding_of(head: bytes) -> str | None:
     """The encoding of a file that starts like this, or None if it is not text."""
     head = head[:_SNIFFED_BYTES]

@@ -64,6 +64,29 @@ def test_files_as_people_have_them(tmp_path, text):
     assert_circles(read(tmp_path, text))
 
 
+@pytest.mark.parametrize("place", [0, 20, 50])
+@pytest.mark.parametrize(
+    "bad", ["{t}" + " nan" * 7, "{t} 1 2", "{t} 1 2 3 0 0 0 0", "{t} 1 2 {t} 1 2 3 0 0 0 1"]
+)
+def test_a_bad_row_is_skipped_with_a_warning(tmp_path, caplog, place, bad):
+    lines = circling("{t} {x} {y} {z} {qw} {qx} {qy} {qz}\n").splitlines()
+    lines.insert(place, bad.format(t=START_UNIX_S + place / 10 - 0.05))
+    text = "time,x,y,z,qw,qx,qy,qz\n" + "\n".join(lines).replace(" ", ",") + "\n"
+    assert_circles(read(tmp_path, text))
+    assert f"poses, line {place + 2}: " in caplog.text and "skipped this row" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "header", ["t_ms,x [mm],y (mm),z_mm,qx,qy,qz,qw", "t,x,y,z,qx,qy,qz,qw\nms,mm,mm,mm,-,-,-,-"]
+)
+def test_units_in_the_header_count(tmp_path, header):
+    text = header
+    for t, *values in (map(float, line.split()) for line in circling().splitlines()):
+        row = [(t - START_UNIX_S) * 1000, *(1000 * value for value in values[:3]), *values[3:]]
+        text += "\n" + ",".join(f"{value:.8f}" for value in row)
+    assert_circles(read(tmp_path, text, time_offset_s=START_UNIX_S))
+
+
 def test_a_camera_s_axes(tmp_path):
     text = circling("{t} {minus_y} {minus_z} {x} {minus_qy} {minus_qz} {qx} {qw}\n")
     assert_circles(read(tmp_path, text, axes="camera"))
@@ -91,8 +114,8 @@ def test_one_wild_pose_is_a_gap(tmp_path):
         ("1 0 0 0 0 0 0 1\n9 0 0 0 0 0 0 1\n", "2.5 s apart"),
         ("1 0 0 0 0 1 0 0 0 0 1 0\n", "12 columns"),
         ("1 0 0 0 0 0 0 0\n", "line 1: .*unit quaternion"),
-        ("1 0 0 0 0 0 0 1\n2 nan 0 0 0 0 0 1\n", "line 2: .*not a number"),
-        ("1 0 0 0 0 0 0 1\n2 0 0\n3 0 0 0 0 0 0 1\n", "line 2: too few columns"),
+        ("1 nan 0 0 0 0 0 1\n2 nan 0 0 0 0 0 1\n", "line 1: .*not a number; 2 of 2 rows"),
+        ("when x y z qw qx qy qz\n1 0 0 0 1 0 0 0\n", "has the columns 'when, x"),
     ],
 )
 def test_what_is_no_trajectory_is_explained(tmp_path, text, words):

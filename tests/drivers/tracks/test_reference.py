@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
+from drivers.geoid.grid import geoid_separation_m
 from drivers.nmea.fields import sentence
 from drivers.tracks import reference
 from drivers.tracks.reference import read_reference
@@ -18,6 +19,10 @@ POINTS = [[START_GPS_S, -0.5, -9.25, 70.5], [START_GPS_S + 1.5, -0.501, -9.251, 
 TRUTH = """gps_week,gps_tow,lat_deg,lon_deg,height_m
 2371,17.000,-0.500,-9.250,70.50
 2371,18.500,-0.501,-9.251,70.75
+"""
+UTC = """time,lat,lon,height
+2025-06-14T23:59:59.000Z,-0.500,-9.250,70.50
+2025-06-15T00:00:00.500Z,-0.501,-9.251,70.75
 """
 POS = """% program   : RTKPOST
 % (lat/lon/height=WGS84/ellipsoidal,Q=1:fix,2:float,3:sbas,4:dgps,5:single,6:ppp,ns=# of satellites)
@@ -58,6 +63,21 @@ SAVED = {
     "other columns": "Longitude (deg)\tLatitude (deg)\tGPS week\tTOW\tHeight [m]\tnote\n"
     "-9.25\t-0.5\t2371\t17\t70.5\tgate\n-9.251\t-0.501\t2371\t18.5\t70.75\n",
     "packed and joined": gzip.compress(2 * TRUTH.encode()),
+    "units below": TRUTH.replace("\n", "\n-,s,deg,deg,m\n", 1),
+    "thousands": TRUTH.replace("2371", '"2,371"').replace(".250", ".2500"),
+    "thousands in German": TRUTH.replace(",", ";").replace(".", ",").replace("2371", "2.371"),
+    "UTC": UTC,
+    "UTC, parted by spaces": UTC.replace("T", " ").replace("Z", "").replace(",", " "),
+    "date beside time": "date,utc_" + UTC.replace("T", ",").replace("Z", ""),
+    "utc beside latitude": UTC.replace("time,lat,lon", "utc,latitude,longitude"),
+    "a time zone": UTC.replace("14T23:59", "15T05:29")
+    .replace("T00:00", "T05:30")
+    .replace("Z", "+05:30"),
+    "Unix ms": "stamp,lat,lon,alt\n1749945599000,-0.5,-9.25,70.5\n"
+    "1749945600500,-0.501,-9.251,70.75",
+    "GPS seconds": f"time_gps_s,lat,lon,h\n{START_GPS_S},-0.5,-9.25,70.5\n"
+    f"{START_GPS_S + 1.5},-0.501,-9.251,70.75",
+    "u-blox's iTOW": "iTOW,lat,lon,height [mm]\n17000,-0.5,-9.25,70500\n18500,-0.501,-9.251,70750",
     "pos backwards": POS,
     "pos in JST and minutes": JST_DMS,
     "GGA alone": b"".join(GGA),
@@ -70,6 +90,31 @@ SAVED = {
 @pytest.mark.parametrize("name", SAVED)
 def test_one_track_however_it_was_saved(tmp_path, name):
     assert rows(read(tmp_path, SAVED[name])) == pytest.approx(np.array(POINTS), rel=0, abs=1e-9)
+
+
+@pytest.mark.parametrize("place", [1, 2, 3])
+@pytest.mark.parametrize(
+    "bad",
+    [
+        "2371,,-0.5,-9.25,70.5",
+        ",17.5,-0.5,-9.25,70.5",
+        "2371,17.5,nan,nan,nan",
+        "2371,17.5,-0.5, #N/A,70.5",
+        "2371,17.5,0,0,0",
+        '2371,17.5,-0.5,-9.25,"70,500"',
+        "2371,17.5,-0.5,-9.2371,18.0,-0.5,-9.25,70.5",
+    ],
+)
+def test_a_bad_row_is_skipped_with_a_warning(tmp_path, caplog, place, bad):
+    lines = TRUTH.splitlines(keepends=True)
+    lines.insert(place, bad + "\n")
+    assert rows(read(tmp_path, "".join(lines))) == pytest.approx(np.array(POINTS), rel=0, abs=1e-9)
+    assert f"reference, line {place + 1}: " in caplog.text
+
+
+def test_heights_above_the_sea_are_brought_to_the_ellipsoid(tmp_path):
+    found = read(tmp_path, TRUTH.replace("height_m", "alt_msl"))
+    assert found.height_m[0] == pytest.approx(70.5 + geoid_separation_m(-0.5, -9.25))
 
 
 def test_only_fixed_epochs_count_unless_there_are_none(tmp_path):
@@ -89,9 +134,13 @@ def test_nmea_with_a_date_is_not_moved_to_the_day_of_our_track(tmp_path, dated):
         ("", "has no positions"),
         (bytes(range(256)), "has no positions"),
         (GGA[2], "GGA sentences that have a fix"),
-        (TRUTH.replace("height_m", "msl"), "name them gps_week"),
-        (TRUTH.replace("-0.500", "139.5"), "line 2: .* are columns swapped"),
-        (TRUTH.replace("70.75", "n/a"), "line 3: column 5"),
+        (TRUTH.replace("height_m", "z"), "no column for the height .* name them gps_week"),
+        (TRUTH.replace("height_m", "height_m,lat"), "2 columns for the latitude"),
+        (TRUTH.replace("-0.50", "139.5"), "line 2: .*are columns swapped"),
+        (TRUTH.replace("70.", "n/a"), "line 2: column 5 .* 2 of 2 rows"),
+        (UTC.replace("2025-06-1", "06/01/202"), "day and month could be either way"),
+        ('<?xml version="1.0"?>\n<gpx>', "is XML, such as GPX"),
+        (b"".join(GGA).replace(b",M,", b",m,", 1).replace(b"GNGGA,0", b"GNGGA,1"), "checksum"),
         ("1749945599.0 1.0 2.0 0.0 0 0 0 1", "not a GPS week"),
         (POS.replace("2025/06/15", "15/06/2025"), "line 4: .* is not a time"),
         (POS.replace("WGS84", "Tokyo"), "Tokyo datum"),
