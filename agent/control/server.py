@@ -29,6 +29,7 @@ class _Client:
     connection: socket.socket
     until_mono_s: float
     received: bytes = b""
+    unsent: bytes = b""
     asked: bool = False
     replies: list[Reply] = field(default_factory=list)
 
@@ -109,6 +110,10 @@ class ControlServer:
                 self._handle(request, client.replies.append)
         if not client.replies:
             return False
-        with suppress(OSError):  # the largest reply fits the socket's buffer
-            client.connection.send(encode(client.replies[0]) + b"\n")
-        return True
+        # With many known points, a status is more than the socket's buffer takes at once.
+        unsent = client.unsent or encode(client.replies[0]) + b"\n"
+        try:
+            client.unsent = unsent[client.connection.send(unsent) :]
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+        return not client.unsent

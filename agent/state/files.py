@@ -9,6 +9,8 @@ from typing import Protocol, TypeVar
 import msgspec
 import numpy as np
 
+from drivers.text import decode_text
+
 _MAX_BYTES = 4_000_000
 
 
@@ -63,15 +65,25 @@ def set_aside(path: Path) -> Path:
     return path.rename(next(name for name in names if not os.path.lexists(name)))
 
 
-def read_versioned(path: Path, kind: type[T], version: int) -> T | None:
+def read_bounded(path: Path) -> bytes | None:
     """None if there is no such file."""
     try:
         with path.open("rb") as file:
-            return decode_versioned(file.read(_MAX_BYTES), path.name, kind, version)
+            data = file.read(_MAX_BYTES + 1)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
         raise UnreadableError(f"{path.name} can't be read: {error.strerror}") from error
+    if len(data) > _MAX_BYTES:
+        raise UnreadableError(f"{path.name} has over {_MAX_BYTES:,} bytes: is it the right file?")
+    return data
+
+
+def read_versioned(path: Path, kind: type[T], version: int) -> T | None:
+    """None if there is no such file."""
+    if (data := read_bounded(path)) is None:
+        return None
+    return decode_versioned(decode_text(data).encode(), path.name, kind, version)
 
 
 def decode_versioned(data: bytes, name: str, kind: type[T], version: int) -> T:

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -29,6 +28,7 @@ from agent.state.formats import (
     RunsFile,
     StateFile,
 )
+from agent.state.points import read_points
 from agent.tracker import Checkpoint
 from agent.worker import Worker
 from estimator.measurements import MotionSource
@@ -53,10 +53,12 @@ class Store:
         self._wanted: dict[str, StateFile] = {}  # each file's newest content, by name
         self._failed: dict[str, str] = {}  # two threads use it, so it is replaced, never changed
 
-        self._points_on_disk = points = self._read(PointsFile)
-        self.points = dict(points.points) if points else {}
+        self._points_on_disk, problem = read_points(self._directory / PointsFile.name)
+        self.points = dict(self._points_on_disk)
         # Lasts until a point is marked: this is the one file that can't be learned again.
-        self.points_problem = self.unreadable.pop() if self.unreadable else None
+        self.points_problem = problem
+        if problem:
+            _log.warning("%s; going on with %d known points", problem, len(self.points))
         runs = self._read(RunsFile) or RunsFile(0, 0, False)
         self.restarts = runs.starts
         self.start = self._saved = self._read_checkpoint(runs)
@@ -135,13 +137,11 @@ class Store:
 
     def _write_points(self, path: Path, file: PointsFile) -> None:
         """Never over points that this run has not seen: unreadable, restored or mounted late."""
-        seen = False
-        with suppress(UnreadableError):
-            seen = read_versioned(path, PointsFile, VERSION) in (None, self._points_on_disk)
-        if not seen:
+        found, problem = read_points(path)
+        if problem or (found and found != self._points_on_disk):
             _log.warning("the earlier known points are kept as %s", set_aside(path))
         write_atomically(path, encode(file) + b"\n")
-        self._points_on_disk, self.points_problem = file, None
+        self._points_on_disk, self.points_problem = file.points, None
         sync_directory(self._directory)
 
     def _read_checkpoint(self, runs: RunsFile) -> Checkpoint:
