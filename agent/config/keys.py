@@ -1,9 +1,11 @@
 """The keys as a flat table, read from the schema: what each takes, and in which words."""
 
+import contextlib
 import difflib
 import functools
 import math
 import re
+import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, get_type_hints
@@ -13,7 +15,6 @@ from msgspec import inspect
 
 from agent.config.schema import Config
 
-_BARE_VALUE = re.compile(r"-?[0-9.]+|true|false")
 _UNDECODED = re.compile(r"[\ud800-\udfff]")  # how Python holds an argument's stray bytes
 
 
@@ -41,21 +42,54 @@ class Key:
 
     def accept(self, value: object) -> object:
         """The value in the key's own type. Raises `ValueError`, which never repeats the value."""
-        value = _tidy(value, {choice.casefold(): choice for choice in self.choices})
+        value = _tidy(value, self._folded_choices)
         try:
             return msgspec.convert(value, self.annotation)
         except (msgspec.ValidationError, OverflowError):
             raise ValueError(f"must be {self.takes}{self._hint(value)}") from None
 
     def _hint(self, value: object) -> str:
+        """Only a mend that works is advised."""
+        for mended, advice in _respellings(value):
+            with contextlib.suppress(msgspec.ValidationError, OverflowError, ValueError):
+                msgspec.convert(_tidy(mended, self._folded_choices), self.annotation)
+                return advice
         for word in value if isinstance(value, list) else [value]:
             if not isinstance(word, str) or word in self.choices:
                 continue
             if near := difflib.get_close_matches(word.casefold(), self.choices, 1):
                 return f' (did you mean "{near[0]}"?)'
-            if _BARE_VALUE.fullmatch(word):
-                return ", without quotes"
         return ""
+
+    @property
+    def _folded_choices(self) -> dict[str, str]:
+        return {choice.casefold(): choice for choice in self.choices}
+
+
+def _respellings(value: object) -> Iterator[tuple[object, str]]:
+    if isinstance(value, list):
+        yield [_unquoted(item) for item in value], ", without quotes"
+        if len(value) == 1:
+            yield value[0], ", without square brackets"
+        return
+    yield _unquoted(value), ", without quotes"
+    if isinstance(value, float) and value.is_integer():
+        yield int(value), ", without a decimal point"
+    if not isinstance(value, str):
+        yield str(value), ": put it in quotes"
+    elif "," in value:
+        yield _unquoted(value.replace(",", ".")), ", with a decimal point and without quotes"
+        items = [item.strip() for item in value.strip("[]").split(",")]
+        yield items, ': write it as ["first", "second"]'
+        yield [_unquoted(item) for item in items], ": write it as [1, 2, 3], without quotes"
+    yield [value], ": put it in square brackets, even if there is only one"
+
+
+def _unquoted(value: object) -> object:
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = {value}")["value"]
+    return value
 
 
 @functools.cache

@@ -46,18 +46,22 @@ def values_from_toml(text: str, source: str) -> Values:
     except RecursionError:
         raise UsageError(f"{source}: lists or tables are nested too deeply") from None
     except ValueError as error:
-        raise UsageError(f"{source}: {_syntax_fault(text, error)}") from None
+        from agent.config.syntax import syntax_fault
+
+        raise UsageError(f"{source}: {syntax_fault(text, error)}") from None
 
 
 def values_from_table(table: Mapping[str, object], source: str) -> Values:
     """Reports every fault at once: on a board without a screen, each try costs a boot."""
     table = dict(table)
     version = table.pop("version", FORMAT_VERSION)
-    if version != FORMAT_VERSION or version is True:
-        mend = "a higher one needs a newer phasefix"
-        raise UsageError(f"{source}: version must be the number {FORMAT_VERSION}; {mend}")
     values: Values = {}
     faults = []
+    if version != FORMAT_VERSION or version is True:
+        fault = f"{source}: version must be the number {FORMAT_VERSION}"
+        if isinstance(version, int | float) and version > FORMAT_VERSION:
+            raise UsageError(f"{fault}; a higher one needs a newer phasefix")
+        faults.append(fault + (", without quotes" if isinstance(version, str) else ""))
     for name, value in _flatten(table):
         try:
             values[name] = _accept(_key(name), [value])
@@ -125,8 +129,12 @@ def _key(name: str) -> Key:
         return keys()[name]
     if name in ("mqtt.password", "rtk.password"):
         raise ValueError(f"{name} is no key: put it in a file, named by {name}_file")
+    if name.partition(".")[2] == "version":
+        raise ValueError(f"{name} is no key: put version above the first section")
     if name in sections():
-        raise ValueError(f"{name} is a section, with keys such as {nearest_key(name + '.')}")
+        raise ValueError(
+            f"{name} is a section, written [{name}], with keys such as {nearest_key(name + '.')}"
+        )
     if not _KEY_NAME.fullmatch(name):
         raise ValueError(f"a key is misspelt; the nearest valid one is {nearest_key(name[:80])}")
     raise ValueError(f"unknown key {name}; the nearest valid one is {nearest_key(name)}")
@@ -149,21 +157,3 @@ def _toml_value(text: str) -> object:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text
-
-
-_SYNTAX_HINTS = (
-    ("[\u201c\u201d\u201e\u2018\u2019]", 'replace curly quotes with straight ones (")'),
-    ("[\u00a0\u202f\u200b\ufeff]", "it holds an invisible character: type it again"),
-    ("[\u2212\u2013]", "write the minus sign as a plain hyphen (-)"),
-    (r"=\s*-?\d+,\d+\s*(#|$)", "write decimals with a point, as in 0.5"),
-    (r"=\s*(True|TRUE|False|FALSE)\b", "write true and false in lower case"),
-    (r'"[^"]*\\', "put text with a backslash in single quotes"),
-    (r"""=\s*\[?\s*[^\s"'\[\d+-]""", 'put text in quotes, as in port = "auto"'),
-)
-
-
-def _syntax_fault(text: str, error: ValueError) -> str:
-    fault = f"not valid TOML: {error}"
-    place = re.search(r"at line (\d+)", fault)
-    line = text.split("\n")[int(place[1]) - 1 if place else -1][:1000]
-    return "; ".join([fault, *[mend for sign, mend in _SYNTAX_HINTS if re.search(sign, line)][:1]])
