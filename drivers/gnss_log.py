@@ -22,6 +22,7 @@ from estimator.navigation import Ephemeris
 
 MAX_BARREN_BYTES = 32 << 20  # of UBX without an epoch
 _SNIFFED_BYTES = 8192
+_NAMING_BYTES = 1 << 16
 _RAWX_START = b"\xb5\x62\x02\x15"
 
 log = logging.getLogger(__name__)
@@ -51,6 +52,17 @@ class GnssLog:
             self.nav_files += _navigation_members(InputFile(nav_path))
         self.decoder: UbxDecoder | None = None  # once it is known to be UBX
         self.schedule = Schedule(())
+        self.ubx_bytes = 0
+        self._start = b""
+
+    @property
+    def foreign_kind(self) -> str | None:
+        """What it is and what to do with it, if it is known to be no log that we read."""
+        if self.decoder is None or self.decoder.counts.rawx or self.decoder.counts.old_raw:
+            return None
+        from drivers.foreign import foreign_kind
+
+        return foreign_kind(self._start)
 
     def __iter__(self) -> Iterator[Message]:
         head, chunks = peek(self.file.chunks(), _SNIFFED_BYTES)
@@ -93,11 +105,15 @@ class GnssLog:
         self.decoder = UbxDecoder(rtk=self._rtk)
         barren_bytes = 0
         for chunk in chunks:
+            self._start += chunk[: _NAMING_BYTES - len(self._start)]
+            self.ubx_bytes += len(chunk)
             messages = self.decoder.feed(chunk)
             yield from messages
             has_epoch = any(isinstance(message, Epoch) for message in messages)
             barren_bytes = 0 if has_epoch else barren_bytes + len(chunk)
             if barren_bytes > MAX_BARREN_BYTES:
+                if kind := self.foreign_kind:
+                    raise InputError(f"{self.file.name} is {kind}")
                 raise InputError(
                     f"{self.file.name} has no UBX-RXM-RAWX in {MAX_BARREN_BYTES >> 20} MiB on end, "
                     "and is not RINEX: is it the right file?"

@@ -18,7 +18,6 @@ import contextlib
 import functools
 import itertools
 import json
-import logging
 import sys
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -26,6 +25,7 @@ from pathlib import Path
 from agent.config.options import add_config_arguments, load_config
 from agent.config.schema import Config
 from agent.errors import UsageError
+from agent.logged import collected_warnings
 from agent.recording.reader import Recording, is_recording
 from agent.replay import outputs
 from agent.replay.flight import FlightReplay
@@ -39,8 +39,6 @@ from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
 from estimator.fix import Fix
 from estimator.methods import METHODS
-
-_MAX_LOGGED = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
     outputs.check_paths(paths, [str(path) for path in inputs if path])
 
     summary = Summary()
-    with _collected_warnings() as logged, contextlib.closing(_with_progress(replay)) as fixes:
+    with collected_warnings() as logged, contextlib.closing(_with_progress(replay)) as fixes:
         lines = trial.scored(fixes) if trial else ((fix, None) for fix in fixes)
         # Files from an earlier call are kept until the inputs have proved readable.
         if (first := next(lines, None)) is not None:
@@ -100,25 +98,6 @@ def run(args: argparse.Namespace) -> int:
     if failure := replay.failure(summary):
         raise InputError(failure)
     return 0
-
-
-@contextlib.contextmanager
-def _collected_warnings() -> Iterator[list[str]]:
-    """What the readers log belongs after the summary, not in the middle of the progress bar."""
-    messages: list[str] = []
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            # The estimator's faults are counted, and told once.
-            if record.name != "agent.tracker" and len(messages) < _MAX_LOGGED:
-                messages.append(record.getMessage())
-
-    collector = Collector(logging.WARNING)
-    logging.getLogger().addHandler(collector)
-    try:
-        yield messages
-    finally:
-        logging.getLogger().removeHandler(collector)
 
 
 def _shortcuts(args: argparse.Namespace) -> Iterator[str]:

@@ -12,6 +12,8 @@ _MIN_OVERLAP_S = 20
 _MIN_SPREAD_M_S = 0.03  # a steadier speed has no pattern to match
 _MIN_CORRELATION = 0.7
 _BINNING_MISFIT = 0.1  # what a fraction of a second costs when the speed changes in steps
+_ZONE_STEP_S, _MAX_ZONE_S = 900, 14 * 3600
+_TAI_MINUS_GPS_S = 19
 
 
 class SpeedSeries:
@@ -46,6 +48,25 @@ class SpeedSeries:
         weights = np.array(self._weights, dtype=float)
         known = weights > 0
         return np.array(self._sums) / np.where(known, weights, 1.0), known.astype(float)
+
+
+def usual_lags(leap_s: int) -> dict[int, str]:
+    """The likeliest first, each with its cause."""
+    scales = {
+        0: "",
+        -leap_s: "the leap seconds: stamps in GPS time, not UTC",
+        leap_s: "the leap seconds",
+        -leap_s - _TAI_MINUS_GPS_S: "the leap seconds: stamps in TAI, not UTC",
+    }
+    zones_s = sorted(range(-_MAX_ZONE_S, _MAX_ZONE_S + 1, _ZONE_STEP_S), key=abs)
+    zones = {
+        zone_s: f"a time zone of {-zone_s / 3600:+g} h" if zone_s else "" for zone_s in zones_s
+    }
+    return {
+        zone_s + scale_s: " and ".join(filter(None, (zone, scale)))
+        for zone_s, zone in zones.items()
+        for scale_s, scale in scales.items()
+    }
 
 
 def find_lag_s(

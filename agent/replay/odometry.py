@@ -4,9 +4,10 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 
-from agent.replay.lag import SpeedSeries, find_lag_s
+from agent.replay.lag import SpeedSeries, find_lag_s, usual_lags
 from drivers.words import time_words
 from estimator.fix import Fix, Quality
+from estimator.gpstime import assumed_leap_s
 from estimator.measurements import Motion
 
 _GNSS_SPAN_S = 3600
@@ -15,8 +16,6 @@ _STEP_BACK_S = 1.0
 _LOOK_AHEAD = 1000
 _MOVING_M_S = 0.2
 _MAX_SPEED_M_S = 100.0
-_ZONE_STEP_S, _MAX_ZONE_S = 900, 14 * 3600
-_TAI_MINUS_GPS_S = 19
 
 
 class OdometryLog:
@@ -58,7 +57,7 @@ class OdometryLog:
 
     def complaint(self, first: Fix, last: Fix) -> str | None:
         """What is wrong with the file's times, given the track's first and last fix."""
-        usual = _usual_lags(first.leap_s)
+        usual = usual_lags(first.leap_s)
         lag_s = find_lag_s(self._gnss_speeds, self._own_speeds, usual)
         if lag_s != 0:  # the part that matches may be further on
             while not self._own_speeds.is_full and next(self, None):
@@ -85,8 +84,9 @@ class OdometryLog:
             )
         if lag_s is None:
             lag_s = round(first.time_gps_s - start_gps_s, 1)
-            return f"{fault}. No speeds match; if both began together, {self._mend(lag_s)}"
-        lag_s = round(lag_s, 1)
+            mend = self._mend(_between_stamps_s(start_gps_s, lag_s))
+            return f"{fault}. No speeds match; if both began together, {mend}"
+        lag_s = round(_between_stamps_s(start_gps_s, lag_s), 1)
         cause = f" ({usual[round(lag_s)]})" if lag_s in usual else ""
         side = "behind" if lag_s > 0 else "ahead"
         return (
@@ -98,20 +98,6 @@ class OdometryLog:
         return f"add --set {self._section}.time_offset_s={round(self._offset_s + lag_s, 3):.14g}"
 
 
-def _usual_lags(leap_s: int) -> dict[int, str]:
-    """The likeliest first, each with its cause."""
-    scales = {
-        0: "",
-        -leap_s: "the leap seconds: stamps in GPS time, not UTC",
-        leap_s: "the leap seconds",
-        -leap_s - _TAI_MINUS_GPS_S: "the leap seconds: stamps in TAI, not UTC",
-    }
-    zones_s = sorted(range(-_MAX_ZONE_S, _MAX_ZONE_S + 1, _ZONE_STEP_S), key=abs)
-    zones = {
-        zone_s: f"a time zone of {-zone_s / 3600:+g} h" if zone_s else "" for zone_s in zones_s
-    }
-    return {
-        zone_s + scale_s: " and ".join(filter(None, (zone, scale)))
-        for zone_s, zone in zones.items()
-        for scale_s, scale in scales.items()
-    }
+def _between_stamps_s(time_gps_s: float, lag_s: float) -> float:
+    """The setting moves stamps in UTC, which leaves out the leap seconds on the way."""
+    return lag_s + assumed_leap_s(time_gps_s) - assumed_leap_s(time_gps_s + lag_s)

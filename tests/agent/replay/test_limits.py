@@ -31,8 +31,9 @@ def cap_memory():
         (None, OBSERVATIONS + epoch(0, *[""] * 999)[0].encode() + b"\n", b"G01\n", "at most 255"),
         ("--nav", NAVIGATION, b"    1\n", "no RINEX record since"),
         ("--odometry", b"", b"1 ", "longer than 65,536 characters"),
+        ("--odometry", b"", b"\n", "lines that are blank"),
     ],
-    ids=["zeros", "line", "prose", "blank", "header", "satellites", "navigation", "poses"],
+    ids=["zeros", "line", "prose", "blank", "header", "satellites", "navigation", "poses", "gaps"],
 )
 def test_a_gibibyte_of_junk(drive, tmp_path, option, start, filling, words):
     block = gzip.compress(filling * (MEBIBYTE // len(filling)))

@@ -1,8 +1,11 @@
 import random
+import re
 
 import pytest
 
 from agent.replay.odometry import OdometryLog
+from drivers.simulated.stream import ubx_epochs
+from estimator.gpstime import gps_from_unix, unix_from_gps
 from estimator.measurements import Motion
 from tests.drivers.nmea.fixes import NOON_GPS_S, make_fix
 
@@ -21,7 +24,7 @@ def rows(time_s):
 def complaint(ahead_s, speed=wandering, odometry_s=(0, 300), gnss_s=(0, 300), setting_s=0.0):
     """The odometry's clock is `ahead_s` ahead, and its distances are 10 % long."""
     times_s = [step / 5 for step in range(5 * odometry_s[0], 5 * odometry_s[1])]
-    start_gps_s = NOON_GPS_S + ahead_s
+    start_gps_s = gps_from_unix(unix_from_gps(NOON_GPS_S, 18) + ahead_s)
     motions = (
         Motion(start_gps_s + t, start_gps_s + t + 0.2, 1.1 * 0.2 * speed(t + 0.1)) for t in times_s
     )
@@ -76,6 +79,21 @@ def test_without_a_match_the_starts_are_compared():
     words = complaint(86_400, speed=lambda _: 0.0)
     assert "does not overlap" in words and "2025-06-15 12:00:00 UTC" in words
     assert words.endswith("if both began together, add --set wheels.time_offset_s=-86400")
+
+
+@pytest.mark.parametrize("epochs", [15, 90])  # too few for the speeds to match, and enough
+@pytest.mark.parametrize("option", ["--wheels", "--odometry"])
+def test_the_advice_for_a_log_that_counts_from_zero_mends_it(
+    replay, drive, tmp_path, option, epochs
+):
+    start_unix_s = round(unix_from_gps(drive.simulation.scenario.start_gps_s, 18))
+    text = (drive.wheels if option == "--wheels" else drive.poses).read_text()
+    text = re.sub(r"(?m)^(\(?)(\d{10})", lambda m: f"{m[1]}{int(m[2]) - start_unix_s}", text)
+    (tmp_path / "odometry").write_text(text)
+    parts = [data for _, data in ubx_epochs(drive.simulation, warm=True)]
+    (tmp_path / "ubx").write_bytes(b"".join(parts[:epochs]))
+    advice = replay(tmp_path / "ubx", option, tmp_path / "odometry").err.split()[-1]
+    assert float(advice.partition("=")[2]) == pytest.approx(start_unix_s, abs=0.25)
 
 
 def test_odometry_that_goes_back_in_time_is_named():
