@@ -1,7 +1,7 @@
 """Make one page of plots and figures from a track, and compare it with a reference.
 
 The page needs no network and no other file. A reference is NMEA from an RTK receiver, a solution
-of RTKLIB (.pos), or a table of gps_week, gps_tow, lat_deg, lon_deg and ellipsoidal height_m.
+of RTKLIB (.pos), or a table with columns named time (UTC), lat, lon and height (ellipsoidal).
 A track from `replay --rtk-trial` needs none: it holds the receiver's own fixes.
 
 examples:
@@ -18,11 +18,14 @@ import sys
 from pathlib import Path
 
 from agent.errors import UsageError
+from agent.logged import collected_warnings
 from agent.report.track import read_track
 from drivers.errors import InputError
 from drivers.files import STANDARD_INPUT
+from drivers.table import parse_number
 from drivers.tracks.reference import read_reference
 
+_MAX_OFFSET_S = 4e9  # a clock that starts at 1970 is less far off
 _NO_MATPLOTLIB = (
     "the report needs matplotlib, which is in the extra `report`: install phasefix[report], or run"
     " `pipx inject phasefix matplotlib`. From a robot, copy the track to a laptop that has it"
@@ -33,6 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("track", metavar="TRACK", help="a file from `replay --jsonl`; - for standard input")
     add("--reference", metavar="FILE", help="a track of the same antenna to compare with")
+    add(
+        "--reference-offset",
+        type=_seconds,
+        default=0.0,
+        metavar="SECONDS",
+        help="added to the reference's times, if it is on another clock",
+    )
     add("--output", metavar="FILE", help="the page (default: TRACK, ending in .html); - for stdout")
 
 
@@ -42,24 +52,42 @@ def run(args: argparse.Namespace) -> int:
     if args.track == args.reference == STANDARD_INPUT:
         raise UsageError("only one of the track and the reference can be standard input")
     output = _output(args)
-    track = read_track(args.track)
     reference, reference_name = None, ""
-    if args.reference is not None:
-        reference = read_reference(args.reference, float(track.time_gps_s[0]))
-        reference_name = _shown(args.reference)
+    with collected_warnings() as warnings:
+        track = read_track(args.track)
+        if args.reference is not None:
+            reference = read_reference(args.reference, float(track.time_gps_s[0]))
+            reference_name = _shown(args.reference)
+    for path in {args.track, args.reference} - {None, STANDARD_INPUT}:
+        warnings = [warning.replace(path, _shown(path), 1) for warning in warnings]
 
     from agent.report.page import make_report  # matplotlib is slow to import
 
-    report = make_report(track, _shown(args.track), reference, reference_name)
+    report = make_report(
+        track,
+        _shown(args.track),
+        reference,
+        reference_name,
+        offset_s=args.reference_offset,
+        warnings=[f"Warning: {warning}." for warning in warnings],
+    )
     if output is None:
         sys.stdout.buffer.write(report.html.encode())
     else:
         output.write_text(report.html, "utf-8")
     lines = [f"{label}: {value} ({meaning})" for label, value, meaning in report.headlines]
-    print(
-        *lines, *report.notes, *([f"Wrote {output}"] if output else []), sep="\n", file=sys.stderr
-    )
+    lines += report.notes[1:] if report.failure else report.notes
+    print(*lines, *([f"Wrote {output}"] if output else []), sep="\n", file=sys.stderr)
+    if report.failure:
+        raise InputError(f"{report.failure}, so nothing was compared. {report.notes[0]}")
     return 0
+
+
+def _seconds(text: str) -> float:
+    seconds = parse_number(text)
+    if seconds is None or abs(seconds) > _MAX_OFFSET_S:
+        raise argparse.ArgumentTypeError("give a number of seconds, such as -18")
+    return seconds
 
 
 def _output(args: argparse.Namespace) -> Path | None:

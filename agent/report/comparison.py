@@ -42,7 +42,11 @@ def local_enu_m(track: Track, points: Track | Reference) -> Floats:
     return (ecef_m - ecef_from_geodetic(origin)) @ enu_from_ecef(origin).T
 
 
-def compare(track: Track, track_enu_m: Floats, reference: Reference) -> Comparison:
+def compare(
+    track: Track, track_enu_m: Floats, reference: Reference, reference_enu_m: Floats | None = None
+) -> Comparison:
+    if reference_enu_m is None:
+        reference_enu_m = local_enu_m(track, reference)
     epochs = np.flatnonzero(track.positioned)
     ours_s, theirs_s = track.time_gps_s[epochs], reference.time_gps_s
     after = np.clip(np.searchsorted(ours_s, theirs_s), 1, len(ours_s) - 1)
@@ -57,7 +61,7 @@ def compare(track: Track, track_enu_m: Floats, reference: Reference) -> Comparis
     shifted = (track.frame[before] != track.frame[after]) & (track.frame[before] > 0)
     share = np.where(shifted, share >= 0.5, share)[:, None]  # never part of a shift
     ours_enu_m = track_enu_m[before] * (1 - share) + track_enu_m[after] * share
-    theirs_enu_m = local_enu_m(track, reference)[scored]
+    theirs_enu_m = reference_enu_m[scored]
     error_m = ours_enu_m[scored] - theirs_enu_m
     if (apart_m := np.median(np.linalg.norm(error_m, axis=1))) > _FAR_M:
         raise InputError(
@@ -81,7 +85,8 @@ def _why_none_match(ours_s: Floats, theirs_s: Floats) -> str:
         )
     return (
         f"the reference ({_span(theirs_s)}) does not overlap the track ({_span(ours_s)}) and starts"
-        f" {theirs_s[0] - ours_s[0]:+,.0f} s from it: is it of another drive, or in local time?"
+        f" {theirs_s[0] - ours_s[0]:+,.0f} s from it: is it of another drive? If it is on another"
+        " clock, such as local time, --reference-offset moves it"
     )
 
 

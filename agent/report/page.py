@@ -1,6 +1,7 @@
 """One HTML page that needs no other file, no network and no script."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 from string import Template
@@ -12,9 +13,11 @@ from agent.report import drawing, rtk_plots, rtk_tables, satellite_plots, tables
 from agent.report.comparison import Comparison, compare, local_enu_m
 from agent.report.figures import error_figures, track_figures
 from agent.report.map_plot import map_plot
+from agent.report.scrutiny import clock_note, rounding_notes
 from agent.report.shifts import MOST_KEPT
 from agent.report.time_plot import time_plot
 from agent.report.track import Track
+from drivers.errors import InputError
 from drivers.tracks.reference import Reference
 from estimator.fix import Quality
 from estimator.gpstime import assumed_leap_s
@@ -69,13 +72,31 @@ class Report:
     figures: dict[str, float]
     headlines: list[tuple[str, str, str]]  # label, value and meaning
     notes: list[str]  # what a reader must know before trusting the figures
+    failure: str | None = None  # why the reference could not be compared
 
 
 def make_report(
-    track: Track, name: str, reference: Reference | None = None, reference_name: str = ""
+    track: Track,
+    name: str,
+    reference: Reference | None = None,
+    reference_name: str = "",
+    *,
+    offset_s: float = 0.0,
+    warnings: Sequence[str] = (),
 ) -> Report:
+    """`offset_s` is added to the reference's times. `warnings` are those of reading the files."""
     track_enu_m = local_enu_m(track, track)
-    comparison = None if reference is None else compare(track, track_enu_m, reference)
+    comparison = clock = failure = None
+    if reference is not None:
+        reference = replace(reference, time_gps_s=reference.time_gps_s + offset_s)
+        reference_enu_m = local_enu_m(track, reference)
+        clock = clock_note(track, track_enu_m, reference, reference_enu_m, offset_s)
+        try:
+            comparison = compare(track, track_enu_m, reference, reference_enu_m)
+        except InputError as error:
+            if clock is None:
+                raise
+            failure, reference_name = str(error).partition(": ")[0], ""
     trial_rows = list(track.rtk.trial.rows()) if track.rtk.trial else []
     if comparison is None and track.rtk.trial and track.rtk.trial.has_compared:
         comparison = compare(track, track_enu_m, track.rtk.reference())
@@ -84,7 +105,11 @@ def make_report(
     if comparison is not None:
         figures |= error_figures(track, comparison)
     headlines = rtk_tables.trial_headlines(trial_rows) or tables.headlines(figures)
-    notes = _notes(track, comparison) + _rtk_notes(track)
+    notes = [clock] if clock else []
+    if reference is not None and comparison is not None and not failure:
+        notes += rounding_notes(reference, figures["horizontal"])
+        notes += [f"The reference's times were moved by {offset_s:+.12g} s."] * bool(offset_s)
+    notes += [*warnings, *_notes(track, comparison), *_rtk_notes(track)]
     totals = track.satellites.totals()
     qualities = [
         ("line", drawing.QUALITY_COLOURS[quality], words)
@@ -129,7 +154,7 @@ def make_report(
         figures=tables.figures_table(figures),
         reasons=tables.reasons_table(track),
     )
-    return Report(html, figures, headlines, notes)
+    return Report(html, figures, headlines, notes, failure)
 
 
 def _card(title: str, content: str, *keys: tuple[str, str, str], about: str = "") -> str:
@@ -180,7 +205,10 @@ def _facts(track: Track, figures: dict[str, float], reference_name: str) -> list
 def _notes(track: Track, comparison: Comparison | None) -> list[str]:
     notes = []
     if track.damaged_lines:
-        notes.append(f"Lines of the track that were damaged, and skipped: {track.damaged_lines:,}.")
+        notes.append(
+            "Lines of the track that were damaged, and skipped:"
+            f" {track.damaged_lines:,}{track.first_damage}."
+        )
     if track.frame_earth.any():
         notes.append(
             "In the Earth frame nothing counts from the start: errors and bounds so labelled are"

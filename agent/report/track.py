@@ -17,7 +17,7 @@ from agent.report.outages import OutageTally
 from agent.report.rtk_history import RtkHistory
 from agent.report.shifts import ShiftTally
 from drivers.errors import InputError
-from drivers.text import read_lines
+from drivers.text import check_idle_lines, read_lines
 from estimator.arrays import Bools, Floats
 from estimator.fix import Quality
 from estimator.gpstime import WEEK_S
@@ -64,6 +64,7 @@ class Track:
     shifts: ShiftTally
     rtk: RtkHistory
     damaged_lines: int
+    first_damage: str = ""  # its line and cause, in brackets
 
     @property
     def positioned(self) -> Bools:
@@ -81,8 +82,10 @@ class Track:
 def read_track(path: str) -> Track:
     values, reasons, history = array("d"), Counter[str](), SatelliteHistory()
     outages, shifts, rtk = OutageTally(), ShiftTally(), RtkHistory()
-    last_gps_s, count, damaged, first_damage = 0.0, 0, 0, ""
+    last_gps_s, read, count, damaged, first_damage = 0.0, 0, 0, 0, ""
     for number, line in enumerate(read_lines(path), 1):
+        if not number % 1024:
+            check_idle_lines(path, number - read, read)
         if not line.strip():
             continue
         try:
@@ -93,6 +96,7 @@ def read_track(path: str) -> Track:
             if damaged > _MOST_DAMAGED_AT_START and not count:
                 break
             continue
+        read += 1
         if fix.time_gps_s < WEEK_S or fix.time_gps_s == last_gps_s:  # unknown, or sent twice
             continue
         if fix.time_gps_s < last_gps_s:
@@ -124,6 +128,7 @@ def read_track(path: str) -> Track:
         shifts=shifts,
         rtk=rtk,
         damaged_lines=damaged,
+        first_damage=first_damage,
     )
     if np.count_nonzero(track.positioned) < 2:
         why = f" (mostly: {reasons.most_common(1)[0][0][:100]!r})" if reasons else ""
