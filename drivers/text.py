@@ -95,7 +95,8 @@ def encoding_of(head: bytes) -> str | None:
     even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
     if min(even_zeros, odd_zeros) * 16 <= max(even_zeros, odd_zeros) >= len(head) / 4:
         return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-    return None
+    has_stray_zeros = head.count(0) * 32 < len(head) and not re.search(b"[\1-\10\16-\37]", head)
+    return "utf-8" if has_stray_zeros else None
 
 
 def decode_lines(

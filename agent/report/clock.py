@@ -50,7 +50,8 @@ def find_clock_offset(ours: Way, theirs: Way) -> ClockOffset | None:
     if misfit > _WORST_MISFIT:
         cause = "roughly, since the drive has no turn or change of speed that matches"
         return ClockOffset(round(nearest.lag_s), cause) if is_far else None
-    if abs(lag_s) < _LEAST_LAG_S or not (is_far or misfit < _CLEARLY_LESS * steps.misfit(0.0)):
+    is_clear = (is_far and abs(lag_s) > 1) or misfit < _CLEARLY_LESS * steps.misfit(0.0)
+    if abs(lag_s) < _LEAST_LAG_S or not is_clear:
         return None
     usual, whole_s = usual_lags(assumed_leap_s(float(ours.time_gps_s[0]))), round(lag_s)
     if whole_s and (abs(lag_s - whole_s) < _LEAST_LAG_S or steps.misfit(whole_s) < 1.5 * misfit):

@@ -139,7 +139,7 @@ def read_track(path: str) -> Track:
 def _decoded(line: str, path: str) -> TrackLine:
     if (schema := _SCHEMA.match(line)) and int(schema[1]) > SCHEMA_VERSION:
         raise InputError(f"{path} is from a newer phasefix (schema {schema[1]}): upgrade this one")
-    fix = _DECODER.decode(line)
+    fix = _DECODER.decode(str(line))  # msgspec takes no subclass, such as `Unended`
     position = _position_of(fix) if fix.quality else ()
     if None in position:
         raise ValueError("a part of the position is missing")

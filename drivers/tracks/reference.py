@@ -88,7 +88,7 @@ def _checked_lines(lines: Iterator[str], name: str) -> Iterator[str]:
     with BadRows(name, "record it again, or give the receiver's own log", "GGA sentence") as bad:
         for number, line in enumerate(lines, 1):
             if "GGA," not in line:
-                check_idle_lines(name, number - 10 * bad.good, bad.good)
+                check_idle_lines(name, number, 100 * bad.good)  # the rest may be a raw log
             elif any(fields[0].endswith("GGA") for fields in sentences_in(line)):
                 bad.good += 1
             else:

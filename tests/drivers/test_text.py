@@ -30,6 +30,10 @@ def test_marks_of_joined_files_and_the_zeros_of_a_power_cut_are_dropped():
     assert lines_of("\ufeffa\n\ufeffb\r\n\x1a".encode() + bytes(100_000)) == ["a", "b"]
 
 
+def test_a_stray_zero_does_not_make_text_binary():
+    assert lines_of(b"a ti\0tle\n" + b"1 2\n" * 20)[0] == "a title"
+
+
 def test_only_line_ends_end_a_line():
     assert lines_of("a\x0cb\u2028c\x85d\n".encode()) == ["a\x0cb\u2028c\x85d"]
 

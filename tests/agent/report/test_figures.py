@@ -102,3 +102,11 @@ def test_in_the_earth_frame_the_first_error_is_not_taken_out(tmp_path):
     figures = figures_of(tmp_path, fixes, write_truth(tmp_path / "truth", range(300)))
     rms_m = np.sqrt(np.mean(np.square(errors_m)))
     assert [figures["horizontal"], figures["absolute"]] == pytest.approx([rms_m] * 2, abs=0.002)
+
+
+@pytest.mark.parametrize(("cut", "fixes"), [(1, 10), (30, 9)])
+def test_a_track_s_last_line_needs_no_ending_but_must_be_whole(tmp_path, cut, fixes):
+    write_jsonl(tmp_path / "track", drive(10))
+    (tmp_path / "track").write_bytes((tmp_path / "track").read_bytes()[:-cut])
+    track = read_track(str(tmp_path / "track"))
+    assert (len(track.quality), "line 10" in track.first_damage) == (fixes, fixes == 9)
