@@ -12,10 +12,13 @@ import re
 import sys
 from pathlib import Path
 
+from agent.config.devices import input_devices
 from agent.config.loading import config_from_values, values_from_toml
 from agent.config.schema import Config
 from agent.errors import UsageError
 from drivers.errors import InputError
+from drivers.nmea import guard
+from drivers.nmea.targets import parse_target
 from drivers.text import read_text
 
 CONFIG = "phasefix.toml"
@@ -25,7 +28,7 @@ CREDENTIALS = ("mqtt-password", "mqtt-ca", "mqtt-cert", "mqtt-key", "ntrip-passw
 STATE = Path("/var/lib/phasefix")
 
 _MAX_CHARACTERS = 500_000
-_HIDDEN_FROM_SERVICE = ("/home", "/root", "/tmp")
+_HIDDEN_FROM_SERVICE = ("/home", "/root", *guard.TEMPORARY)
 _SECRET_FILES = {  # with the credential that replaces each
     "mqtt.password_file": "mqtt-password",
     "mqtt.key_file": "mqtt-key",
@@ -127,6 +130,7 @@ def _adopt_config(dropped: list[Path], boot: Path, etc: Path) -> Config:
         raise UsageError(f"{path} sets no key: was the card ejected before it was written?")
     config = config_from_values(values)
     _check_paths(config, boot)
+    _check_outputs(config)
     _replace(etc / CONFIG, _without_secrets(text, in_comments_only=True), 0o644)
     return config
 
@@ -152,6 +156,20 @@ def _check_paths(config: Config, boot: Path) -> None:
             raise UsageError(f"{key}: the board has no such file; give its full path on the board")
         if any(map(path.is_relative_to, _HIDDEN_FROM_SERVICE)):
             raise UsageError(f"{key}: the service can't see that place; use /etc/phasefix")
+
+
+def _check_outputs(config: Config) -> None:
+    for output in config.nmea.outputs:
+        target = parse_target(output)
+        try:
+            guard.refuse_inputs(target, input_devices(config))
+        except OSError as error:
+            raise UsageError(f"nmea.outputs: {output}: {error}") from None
+        if target.is_path and any(map(Path(target.place).is_relative_to, _HIDDEN_FROM_SERVICE)):
+            raise UsageError(
+                f"nmea.outputs: {output}: the service can't share that place; put a pty in"
+                f" /run/phasefix and a file in {STATE}"
+            )
 
 
 def _without_secrets(text: str, *, in_comments_only: bool = False) -> str:

@@ -17,6 +17,10 @@ class Account:
     uid: int
     gids: frozenset[int]
 
+    @property
+    def is_service(self) -> bool:
+        return self.name == _SERVICE_USER
+
     def may(self, path: Path, rights: int) -> bool:
         if self.uid == os.geteuid():
             return os.access(path, rights)  # which knows access lists too

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from agent.config.devices import input_devices
 from agent.config.schema import Config
 from agent.control.client import NoAgentError, ask_status
 from agent.control.protocol import Status
@@ -10,6 +11,7 @@ from agent.doctor.account import Account, agents_account
 from agent.doctor.corrections import corrections_findings
 from agent.doctor.disk import disk_finding
 from agent.doctor.findings import Finding, Verdict, judged
+from agent.doctor.outputs import outputs_findings
 from agent.doctor.port import port_faults
 from agent.doctor.receiver import Observed, receiver_findings, try_receiver
 from drivers.errors import InputError
@@ -39,6 +41,7 @@ def examine(
         _receiver(config, account, status, is_free, list_ports),
         corrections_findings(config, status, is_free),
         _wheels(config, account, status, is_free),
+        outputs_findings(config, account, status, is_free, input_devices(config, list_ports)),
         _broker(config, status),
     )
     told = ""

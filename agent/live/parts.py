@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from agent.config.devices import input_devices
 from agent.config.schema import Config
 from drivers.clocks import GnssClock
 from drivers.nmea.outputs import Outputs, OutputsStatus
@@ -76,7 +77,7 @@ def open_parts(config: Config) -> Parts:
         publisher = Publisher(config.mqtt, config.state.path())
     second_band = config.estimator.bands == "auto"
     receiver = Receiver(config.receiver, second_band=second_band, rtk=config.rtk)
-    outputs = Outputs(config.nmea, keeps_input=config.rtk.by_outputs)
+    outputs = Outputs(config.nmea, config.rtk.by_outputs, lambda: input_devices(config))
     relay = None
     if config.rtk.corrections:
         from drivers.corrections.relay import Relay

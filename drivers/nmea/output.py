@@ -4,6 +4,7 @@ import errno
 import logging
 import math
 import os
+import socket
 import termios
 import threading
 from collections import deque
@@ -11,22 +12,28 @@ from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from drivers.nmea.guard import Guard
 from drivers.nmea.sinks.base import Sink, Tally
 
 RETRY_S = 1.0
 SLOW_SHOWN_S = 5.0  # after the last loss
 MOST_WAITING = 2000  # fixes
-_FAULTS = (OSError, termios.error)
+FAULTS = (OSError, termios.error)
 _MENDS = {
-    errno.EACCES: "give the agent's user access to it",
+    errno.EACCES: "give the agent's user access to it; the service never has any to /home or /root",
     errno.EADDRINUSE: "stop the program that has this port, or choose another",
     errno.EADDRNOTAVAIL: "name an address of this machine, or 0.0.0.0 for all",
-    errno.EAGAIN: "another program, or the receiver's link, has locked it",
+    errno.EAGAIN: "another program has locked it: stop that one",
+    errno.EBUSY: "another program has locked it: stop that one",
     errno.EEXIST: "something else has this name: remove it, or choose another",
     errno.EISDIR: "name a file in it",
+    errno.ENETUNREACH: "check the address, and that the network is up",
     errno.ENOENT: "check the path, and that the device is plugged in",
     errno.ENOSPC: "free some space, or lower nmea.file_limit_mb",
-    errno.EROFS: "choose a place that the agent may write to",
+    errno.ENOTDIR: "a folder in its path is a file",
+    errno.ENOTTY: "it is no serial port: name one, or use a file: output",
+    errno.EPERM: "allow it in the firewall, or a device with DeviceAllow in the service's unit",
+    errno.EROFS: "choose another place; the service writes to /run/phasefix and /var/lib/phasefix",
 }
 
 _log = logging.getLogger(__name__)
@@ -42,8 +49,8 @@ class OutputStatus:
 
 
 class Output:
-    def __init__(self, name: str, open_sink: Callable[[Tally], Sink]) -> None:
-        self._name, self._open_sink = name, open_sink
+    def __init__(self, name: str, open_sink: Callable[[Tally], Sink], guard: Guard) -> None:
+        self._name, self._open_sink, self._guard = name, open_sink, guard
         self._tally = Tally()
         self._sink: Sink | None = None
         self._fault: str | None = None
@@ -72,16 +79,20 @@ class Output:
         sink, problem = self._sink, self._fault
         if sink and problem is None and now_mono_s < self._slow_until_mono_s:
             problem = sink.slow_words
-        readers = sink.readers() if sink else 0
+        readers, problem = sink.readers() if sink else 0, problem or self._guard.warning
         return OutputStatus(self._name, readers, self._tally.sent, self._tally.dropped, problem)
 
     def alive(self) -> bool:
         return True
 
     def close(self, wait_s: float = 0.0) -> None:
+        self._close_sink()
+        self._guard.close()
+
+    def _close_sink(self) -> None:
         sink, self._sink = self._sink, None
         if sink is not None:
-            with suppress(*_FAULTS):
+            with suppress(*FAULTS):
                 sink.close()
 
     def _use(self, action: Callable[[Sink], None], now_mono_s: float) -> bool:
@@ -89,14 +100,16 @@ class Output:
             return False
         dropped = self._tally.dropped
         try:
-            self._sink = self._sink or self._open_sink(self._tally)
+            if self._sink is None:
+                self._guard.admit()
+                self._sink = self._open_sink(self._tally)
             action(self._sink)
-        except _FAULTS as error:
-            fault = _in_words(error)
+        except FAULTS as error:
+            fault = in_words(error)
             if fault != self._fault:
                 _log.warning("NMEA output %s: %s", self._name, fault)
             self._fault, self._retry_mono_s = fault, now_mono_s + RETRY_S
-            self.close()
+            self._close_sink()
             return False
         if self._tally.dropped > dropped:
             self._slow_until_mono_s = now_mono_s + SLOW_SHOWN_S
@@ -158,7 +171,9 @@ class BackgroundOutput:
         self._output.close()
 
 
-def _in_words(error: Exception) -> str:
+def in_words(error: Exception) -> str:
+    if isinstance(error, socket.gaierror):
+        return f"{error.strerror}; check the host's name, or give its address"
     number = error.args[0] if error.args else None
     if isinstance(number, int) and number in _MENDS:
         return f"{os.strerror(number)}; {_MENDS[number]}"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from drivers.nmea.guard import Guard, Inputs
 from drivers.nmea.output import BackgroundOutput, Output, OutputStatus
 from drivers.nmea.settings import NmeaSettings
 from drivers.nmea.sinks.base import STALE_S
@@ -32,8 +33,10 @@ class OutputsStatus:
 class Outputs:
     """With `keeps_input`, what readers write back is not discarded, but left for `read`."""
 
-    def __init__(self, settings: NmeaSettings, keeps_input: bool = False) -> None:
-        self._outputs = [_output(name, settings, keeps_input) for name in settings.outputs]
+    def __init__(
+        self, settings: NmeaSettings, keeps_input: bool = False, inputs: Inputs = dict
+    ) -> None:
+        self._outputs = [_output(name, settings, keeps_input, inputs) for name in settings.outputs]
         self._two_way = [one for one in self._outputs if isinstance(one, Output) and keeps_input]
         self._polled_mono_s = -math.inf
 
@@ -76,22 +79,22 @@ class Outputs:
             output.close(max(end_mono_s - time.monotonic(), 0.0))
 
 
-def _output(name: str, settings: NmeaSettings, keeps_input: bool) -> Output | BackgroundOutput:
+def _output(
+    name: str, settings: NmeaSettings, keeps_input: bool, inputs: Inputs
+) -> Output | BackgroundOutput:
     target = parse_target(name)
+    output = partial(Output, name, guard=Guard(target, inputs))
     match target.kind:
         case "pty":
-            return Output(name, partial(PtySink, Path(target.place), keeps_input=keeps_input))
+            return output(partial(PtySink, Path(target.place), keeps_input=keeps_input))
         case "serial":
-            serial = partial(SerialSink, target.place, target.baud, keeps_input=keeps_input)
-            return Output(name, serial)
+            return output(partial(SerialSink, target.place, target.baud, keeps_input=keeps_input))
         case "tcp":
-            tcp = partial(TcpSink, target.place, target.port, keeps_input=keeps_input)
-            return Output(name, tcp)
+            return output(partial(TcpSink, target.place, target.port, keeps_input=keeps_input))
         case "udp":
-            udp = partial(UdpSink, target.place, target.port)
-            return BackgroundOutput(Output(name, udp), STALE_S)
+            return BackgroundOutput(output(partial(UdpSink, target.place, target.port)), STALE_S)
         case "file":
             file = partial(FileSink, Path(target.place), round(settings.file_limit_mb * 1e6))
-            return BackgroundOutput(Output(name, file), _DISK_PATIENCE_S)
+            return BackgroundOutput(output(file), _DISK_PATIENCE_S)
         case "stdout":
-            return BackgroundOutput(Output(name, StdoutSink), STALE_S)
+            return BackgroundOutput(output(StdoutSink), STALE_S)

@@ -17,6 +17,10 @@ class Target:
     port: int = 0
     baud: int = 0
 
+    @property
+    def is_path(self) -> bool:
+        return self.kind in ("file", "pty", "serial")
+
 
 def parse_target(text: str) -> Target:
     """Raises `ValueError`, with the mend."""
@@ -43,7 +47,7 @@ def _serial(text: str, rest: str) -> Target:
     baud = int(match[2] or DEFAULT_BAUD) if match else 0
     if match is None or not 1_200 <= baud <= 4_000_000:
         raise ValueError(
-            f"{text!r} is not a serial output: write serial:/dev/ttyAMA0?baud=115200,"
+            f"{text!r} is not a serial output: write serial:/dev/ttyUSB0?baud=115200,"
             " with 1200 to 4000000 baud"
         )
     return Target("serial", match[1], baud=baud)

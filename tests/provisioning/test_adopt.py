@@ -59,6 +59,11 @@ def test_a_file_from_any_laptop_is_adopted(boot, etc, name, encoding):
         (b"PK\3\4\0\0 a word processor's file", "phasefix.toml"),
         (b'state.directory = "/srv/robot"', "can write only in /var/lib/phasefix"),
         (b'mqtt.password_file = "password.txt"', "no such file"),
+        (b'nmea.outputs = ["pty:/tmp/gps"]', "put a pty in /run/phasefix"),
+        (
+            b'receiver.port = "/dev/ttyAMA0"\nnmea.outputs = ["serial:/dev/ttyAMA0?baud=9600"]',
+            "this is the receiver's port",
+        ),
     ],
 )
 def test_a_bad_file_is_explained_and_changes_nothing(boot, etc, content, explanation):

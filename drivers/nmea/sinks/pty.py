@@ -71,8 +71,8 @@ class PtySink(TwoWaySink):
         self._open.close()
 
     def _make_link(self) -> None:
-        if self._link.is_symlink() and self._link.readlink().parent == self._device.parent:
-            self._link.unlink()  # left by a run that was killed
+        if is_pty_link(self._link):
+            self._link.unlink()  # left by a run that was killed, since a living one has a guard
         self._link.parent.mkdir(parents=True, exist_ok=True)
         self._link.symlink_to(self._device)
 
@@ -105,6 +105,10 @@ class PtySink(TwoWaySink):
             while len(pieces) < _MOST_READS and (piece := os.read(self._theirs, 4096)):
                 pieces.append(piece)
         return b"".join(pieces)
+
+
+def is_pty_link(path: Path) -> bool:
+    return path.is_symlink() and path.readlink().parent == Path("/dev/pts")
 
 
 def _share_like_a_serial_port(fd: int) -> None:

@@ -22,6 +22,10 @@ class SerialSink(TwoWaySink):
             self._port = serial.Serial(device, baud, timeout=0, exclusive=True)
         except ValueError as error:  # the hardware refuses the baud rate
             raise OSError(str(error)) from error
+        except serial.SerialException as error:
+            if isinstance(error.__context__, termios.error):  # pyserial has put it into words
+                raise OSError(*error.__context__.args) from error
+            raise
         # pyserial opens it non-blocking.
         self._channel = Channel(self._port.fileno(), tally, keeps_input)
         self._tally = tally

@@ -4,19 +4,24 @@ import socket
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 from drivers.nmea.sinks.base import Sink, Tally
 
 _LOOK_UP_S = 60.0  # a laptop's address changes
 
 
+def look_up(host: str, port: int) -> tuple[socket.AddressFamily, tuple[Any, ...]]:
+    found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+    # IPv4 first: most listeners for NMEA have nothing else.
+    found.sort(key=lambda entry: entry[0] != socket.AF_INET)
+    return found[0][0], found[0][4]
+
+
 class UdpSink(Sink):
     def __init__(self, host: str, port: int, tally: Tally) -> None:
         self._host, self._port, self._tally = host, port, tally
-        found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
-        # IPv4 first: most listeners for NMEA have nothing else.
-        found.sort(key=lambda entry: entry[0] != socket.AF_INET)
-        family, self._address = found[0][0], found[0][4]
+        family, self._address = look_up(host, port)
         self._looked_up_mono_s: float | None = None
         self._look_up: threading.Thread | None = None
         # Not connected, so that a listener that is away causes no errors.
