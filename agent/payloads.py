@@ -149,7 +149,7 @@ class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
     rtk_fix_age_s: _RtkFixAge = UNSET
     rtk_false_fixes: _RtkFalseFixes = UNSET
     correction_age_s: Annotated[
-        _Size | UnsetType | None, _say("Of the corrections that the receiver has. Only with RTK on")
+        _Size | UnsetType | None, _say("Age of the receiver's corrections. Only with RTK on")
     ] = UNSET
     rtk_station: Annotated[_Count | UnsetType | None, _say("Their base's id. Likewise")] = UNSET
     corrections_problem: Annotated[
@@ -163,19 +163,19 @@ class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
     ] = UNSET
     receiver_connected: Annotated[bool, _say("The receiver's port is open")] = False
     receiver_problem: Annotated[str | None, _say("What is wrong with the receiver")] = None
-    receiver_rate_hz: Annotated[float | None, _say("Measured rate of epochs")] = None
+    receiver_rate_hz: Annotated[float | None, _say("Measured rate of epochs (readings)")] = None
     receiver_bad_frames: Annotated[int, _say("Damaged frames skipped")] = 0
-    jamming: Annotated[str | None, _say("The receiver's jamming state")] = None
-    spoofing: Annotated[str | None, _say("The receiver's spoofing state")] = None
-    antenna: Annotated[str | None, _say("The receiver's antenna state")] = None
+    jamming: Annotated[str | None, _say("Jamming: unknown, ok, warning or critical")] = None
+    spoofing: Annotated[str | None, _say("False signals, with the same values")] = None
+    antenna: Annotated[str | None, _say("unknown, ok, short or open")] = None
     satellites_seen: Annotated[int, _say("Satellites in the newest epoch")] = 0
     satellites_used: Annotated[int, _say("Satellites in the newest solution")] = 0
     odometry: Annotated[str, _say("As in the fix")] = "absent"
     wheels_problem: Annotated[str | None, _say("What is wrong with the wheels")] = None
     wheels_rate_hz: Annotated[float | None, _say("Measured rate of wheel readings")] = None
     wheels_scale: Annotated[float | None, _say("Learned ratio of true to claimed travel")] = None
-    slips: Annotated[int, _say("Cycle slips found")] = 0
-    slips_repaired: Annotated[int, _say("Those whose integer was recovered")] = 0
+    slips: Annotated[int, _say("Cycle slips found: jumps in a satellite's phase")] = 0
+    slips_repaired: Annotated[int, _say("Those whose size was found, and taken out")] = 0
     # Unset only as read from release 0.1.0, which did not count them.
     outages_healed: Annotated[
         _Count | UnsetType, _say("Outages of the carrier phase whose whole cycles were recovered")

@@ -1,5 +1,6 @@
 """What is known of one robot, and whether it needs attention."""
 
+import math
 from typing import Literal, TypeAlias
 
 from msgspec import UNSET, Struct
@@ -13,6 +14,7 @@ from estimator.fix import Integrity, Quality, RtkState
 State: TypeAlias = Literal["ok", "warning", "error", "stale", "offline"]
 _TRAIL_STEP_M = 0.3
 _MAX_REASON_CHARS, _MAX_STATE_CHARS = 300, 40
+_NAMESAKE = "two agents publish under this name: give each its own mqtt.robot"
 
 
 class RtkRow(Struct, gc=False):
@@ -52,6 +54,7 @@ class Robot:
         self._heard_mono_s: float | None = None
         self._rtk: RtkRow | None = None  # from a fix or from health, whichever came last
         self._offline = False
+        self._setbacks_mono_s = (-math.inf,) * 3  # the last times that a fix's number fell
         self._thinner = Thinner(_TRAIL_STEP_M)
 
     @property
@@ -60,6 +63,8 @@ class Robot:
         return None if self._placed is None else self._placed.frame
 
     def take_fix(self, fix: FixPayload, now_mono_s: float) -> None:
+        if self.fix is not None and fix.seq < self.fix.seq:
+            self._setbacks_mono_s = (*self._setbacks_mono_s[1:], now_mono_s)
         self.fix, self._heard_mono_s, self._offline = fix, now_mono_s, False
         self._rtk = _rtk_row(fix)
         if fix.lat_deg is not None and fix.lon_deg is not None:
@@ -86,6 +91,8 @@ class Robot:
         heard_mono_s, placed = self._heard_mono_s, self._placed
         silent_s = None if heard_mono_s is None else round(now_mono_s - heard_mono_s, 1)
         state, reason = self._judge(silent_s, stale_s)
+        if state in ("ok", "warning") and now_mono_s - self._setbacks_mono_s[0] < 3 * stale_s:
+            state, reason = "warning", _NAMESAKE
         return Row(
             name=name,
             state=state,

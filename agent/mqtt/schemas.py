@@ -1,6 +1,10 @@
-"""JSON Schemas of the payloads. `python -m agent.mqtt.schemas docs/schemas` writes them anew."""
+"""JSON Schemas of the payloads, and the manual's tables of their fields.
+
+`python -m agent.mqtt.schemas docs/schemas` writes both anew.
+"""
 
 import json
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -20,6 +24,7 @@ _ADDED = {
     "health": ("frame_known", "frame_earth", "frame_far", "sigma_abs_m", "integrity"),
     "status": (),
 }
+_TABLE = re.compile(r"^\| Field of `(\w+)` .*\n(?:\|.*\n)*", re.MULTILINE)
 
 
 def json_schema(kind: str) -> dict[str, Any]:
@@ -45,6 +50,27 @@ def schema_text(kind: str) -> str:
     return f'{{\n{head}  "properties": {{\n{fields}\n  }}\n}}\n'
 
 
+def with_tables(page: str) -> str:
+    """The manual's page, with each table of fields as its schema has it."""
+    return _TABLE.sub(lambda found: _table(found[1]), page)
+
+
+def _table(kind: str) -> str:
+    rows = (
+        f"| `{name}` | {_type_words(field)} | {field['description']} |\n"
+        for name, field in json_schema(kind)["properties"].items()
+    )
+    return f"| Field of `{kind}` | Type | Means |\n|-|-|-|\n{''.join(rows)}"
+
+
+def _type_words(field: dict[str, Any]) -> str:
+    if "anyOf" in field:
+        return " or ".join(map(_type_words, field["anyOf"]))
+    return field.get("type") or ", ".join(f"`{value}`" for value in field["enum"])
+
+
 if __name__ == "__main__":
     for kind in PAYLOADS:
         Path(sys.argv[1], f"{kind}.schema.json").write_text(schema_text(kind), encoding="utf-8")
+    if (page := Path(sys.argv[1]).parent / "mqtt.md").exists():
+        page.write_text(with_tables(page.read_text(encoding="utf-8")), encoding="utf-8")

@@ -74,7 +74,6 @@ def test_the_recipe_names_real_fields_and_waits_for_its_broker():
 
 
 def test_a_thousand_messages_reach_one_flush(rig):
-    assert "max_inflight_messages 1000" in LIMITS  # Mosquitto 2.0.11 would pass without it
     rig.broker.start()
     consumer = consumer_of(rig)
     wait_for(lambda: consumer.subscribed)

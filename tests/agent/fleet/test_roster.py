@@ -1,4 +1,7 @@
+from itertools import pairwise
+
 import msgspec
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,7 +10,11 @@ from agent.fleet.robot import RtkRow
 from agent.fleet.roster import Roster
 from agent.fleet.trail import TRAIL_POINTS, Trail
 from agent.payloads import HealthPayload, StatusPayload, fix_payload
+from drivers.simulated.route import stand
+from drivers.simulated.scenario import Scenario
 from estimator.fix import Quality
+from estimator.frames import Geodetic, way_enu_m
+from tests.agent.live.rig import Rig
 from tests.agent.mqtt.fixes import fix_at
 
 
@@ -150,6 +157,38 @@ def test_a_shift_breaks_the_trail_and_is_measured_without_the_travel():
     assert (len(before), len(after), trail["shifts"]) == (2, 2, [[before[-1], after[0]]])
     shift = roster.details("rover")["shift"]
     assert (shift.east_m, shift.north_m, shift.up_m) == pytest.approx((8, 0, -3), abs=0.02)
+
+
+@pytest.mark.parametrize("kind", ["fix", "track"])
+def test_a_known_point_is_drawn_as_a_shift_and_not_as_driving(tmp_path, kind):
+    with Rig(Scenario(rate_hz=2, satellites=14, route=[stand(60)]), tmp_path) as rig:
+        rig.start().run_until(Quality.PHASE, 30)
+        first = len(rig.sent)
+        rig.run(5)
+        rig.ask(rig.beside(np.array([2.0, 0.0, 0.0])))
+        rig.run(2)
+    payloads = (fix_payload(sent.fix, seq) for seq, sent in enumerate(rig.sent[first:]))
+    roster = roster_after(*((kind, msgspec.json.encode(each)) for each in payloads))
+    (trail,) = roster.trails(["rover"])
+    (shift,) = trail["shifts"]
+    assert length_m(shift) == pytest.approx(2, abs=0.1)
+    assert sum(map(length_m, trail["lines"])) < 0.2
+
+
+def length_m(line):
+    places = (Geodetic(lat_deg, lon_deg, 0.0) for lat_deg, lon_deg in line)
+    return sum(np.linalg.norm(way_enu_m(*pair)) for pair in pairwise(places))
+
+
+def test_two_robots_with_one_name_are_named_but_one_step_back_is_not():
+    def reason(numbers, now_s=1):
+        roster = roster_after(*(("fix", fix(number)) for number in numbers))
+        roster.take("phasefix/rover/health", health("ok"), now_s)
+        return roster.overview(now_s)["robots"][0].reason
+
+    assert "two agents" in reason([50, 1, 51, 2, 52, 3])
+    assert reason([50, 1, 51, 2, 52, 3], now_s=60) is None
+    assert reason([50, 51, 1, 2, 3, 4]) is None
 
 
 def test_a_shift_to_impossible_values_does_no_harm():
