@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimator.factors.pseudorange import forget_system_biases
 from estimator.fix import Fix
 from estimator.frames import Geodetic
 from estimator.measurements import Epoch, Motion, RtkPosition
@@ -144,7 +145,10 @@ class Estimator:
         # Models: the measurements less all that is known, about the predicted position.
         time_gps_s, method, state = signals.epoch.time_gps_s, self._method, self._state
         reckoning, trusted = self._odometry.covers(time_gps_s), self._coasting or not method.code
+        biases_m = self._broadcast.code_biases_m
         prefit, diverged = self._lineariser.linearise(signals, state, reckoning, trusted)
+        if self._smoother and self._broadcast.code_biases_m is not biases_m:
+            forget_system_biases(self._smoother.window.variables)
         if prefit is None:
             return None
         if state and (diverged or not _follows(state.time_gps_s, time_gps_s)):
@@ -167,6 +171,7 @@ class Estimator:
         return fix
 
     def _advance(self, smoother: Smoother, prefit: Prefit) -> Smoother:
+        smoother.drifts.take_out(prefit, smoother.state)
         prefit.leave_out(smoother.monitors.ramps.excluded[prefit.satellite])
         if smoother.monitors.refutes_phase:
             prefit.has_phase = np.zeros_like(prefit.has_phase)

@@ -30,6 +30,10 @@ def code_sigma_m(now: Keyframe, sin_elevation: Floats, cn0_variance: Floats) -> 
     return _SIGMA_M * np.sqrt((sin_elevation**-2 + _CN0_SHARE * cn0_variance) / now.code_span_s)
 
 
+def forget_system_biases(variables: Variables) -> None:
+    variables.release("system", np.arange(len(_SYSTEM_M)))
+
+
 class Pseudorange(KeyframeFactor):
     def __init__(self, before: Keyframe, now: Keyframe, variables: Variables) -> None:
         super().__init__(before, now, variables)

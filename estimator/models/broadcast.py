@@ -22,16 +22,20 @@ class Signals(NamedTuple):
 
     epoch: Epoch
     rows: Ints  # of the epoch's arrays
+    code_m: Floats  # less its system's bias, if that is far
     orbits: Floats  # see `Ephemerides.orbits`
     broadcast: "Broadcast"
 
     def only(self, kept: Bools | slice) -> "Signals":
-        return self._replace(rows=self.rows[kept], orbits=self.orbits[kept])
+        return self._replace(
+            rows=self.rows[kept], code_m=self.code_m[kept], orbits=self.orbits[kept]
+        )
 
 
 class Broadcast:
     def __init__(self) -> None:
         self.ephemerides, self.ionosphere = Ephemerides(), Ionosphere()
+        self.code_biases_m: Floats | None = None  # by satellite id: see `system_biases`
         self._leaps: LeapSeconds | None = None
         self._klobuchar: Klobuchar | None = None
 
@@ -52,6 +56,11 @@ class Broadcast:
         """Between tracks. A track keeps one model, since it learns that model's errors."""
         self.ionosphere.model = self._klobuchar
 
+    def without_biases(self, epoch: Epoch, more_m: Floats) -> Signals:
+        """From this epoch on."""
+        self.code_biases_m = more_m if self.code_biases_m is None else self.code_biases_m + more_m
+        return self.signals(epoch)
+
     def leap_s(self, epoch: Epoch) -> tuple[int, bool]:
         """GPS - UTC, and whether the data confirm it."""
         if epoch.leap_s is not None:
@@ -71,5 +80,8 @@ class Broadcast:
             _, firsts = np.unique(epoch.satellite, return_index=True)
             usable &= np.isin(np.arange(len(usable)), firsts)
         rows = usable.nonzero()[0][:_MAX_SATELLITES]
-        orbits = ephemerides.orbits(epoch.satellite[rows], epoch.time_gps_s, code_m[rows])
-        return Signals(epoch, rows, orbits, self)
+        satellite, code_m = epoch.satellite[rows], code_m[rows]
+        if self.code_biases_m is not None:
+            code_m = code_m - self.code_biases_m[satellite]
+        orbits = ephemerides.orbits(satellite, epoch.time_gps_s, code_m)
+        return Signals(epoch, rows, code_m, orbits, self)

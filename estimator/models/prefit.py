@@ -33,7 +33,7 @@ class Prefit:
     """Arrays have a row for each of the `Signals`."""
 
     def __init__(self, signals: Signals, position_ecef_m: Floats) -> None:
-        epoch, rows, orbits, broadcast = signals
+        epoch, rows, code_m, orbits, broadcast = signals
         self.epoch, self.rows, self.satellite = epoch, rows, epoch.satellite[rows]
         here, ephemerides = geodetic_from_ecef(position_ecef_m), broadcast.ephemerides
         self.position_ecef_m, self.enu_from_ecef = position_ecef_m, enu_from_ecef(here)
@@ -50,7 +50,7 @@ class Prefit:
         troposphere_m = troposphere.zenith_delays_m(here).dot(mappings)
         model_m = range_m - orbits[:, 3] + troposphere_m
         self.ionosphere_m, self.group_delay_m = -slant[0], ephemerides.group_delay_m[self.satellite]
-        self.code_m = epoch.code_m[rows] - model_m + slant[0] - self.group_delay_m
+        self.code_m = code_m - model_m + slant[0] - self.group_delay_m
         self.code_clock_m = median(self.code_m) if len(rows) else None  # enough to time the epoch
         # A new ephemeris steps, and the satellite does not: the phase's residual stays continuous.
         self.steps_m = ephemerides.steps_m(self.satellite, sight)

@@ -35,6 +35,7 @@ from estimator.smoother.outages import Outages
 from estimator.smoother.recovery import Recovery
 from estimator.smoother.satellite_variables import SatelliteVariables
 from estimator.tdcp import kinematics
+from estimator.tdcp.clock_drifts import ClockDrifts
 from estimator.tdcp.step import Step
 from estimator.window.window import Window
 
@@ -63,6 +64,7 @@ class Smoother:
         self._method, self.state, self._outages = method, State(first), outages
         self.nlos = NlosInflation(resumed=bool(sigma_enu_m))
         self.step = step = Step(first, None, self.state, method, None)
+        self.drifts = ClockDrifts(step)
         self.window = Window(step.time_gps_s, span_s)
         self._variables = self.window.variables
         self.monitors = monitors = Monitors(self.window)
@@ -101,6 +103,7 @@ class Smoother:
         self.step, pending = step, self._pending or Keyframe(self._method, step, standing)
         self._satellites.follow(step)
         self.nlos.see_step(step)
+        self.drifts.see(step)
         pending.extend(step, self._propagate(step, odometry), odometry)
         self._pending, now_s = pending, step.time_gps_s
         if self._method.monitors:
@@ -195,14 +198,14 @@ class Smoother:
         guess = np.zeros(ATTITUDE.stop)
         sigma = guess + _FREE if first_sigma is None else first_sigma
         guess[POSITION], guess[RATES] = state.position_ecef_m, state.rates.mean
-        guess[CODE_CLOCK] = state.code_clock_m
+        guess[CODE_CLOCK] = heard_m = state.code_clock_m - self.drifts.code_m
         if now is not before:
             variables.keep_s[before.slots] = 0.0
             guess[WIND_UP] = variables.values[before.slots[WIND_UP]]
             guess[CLOCK] = variables.values[before.slots[CLOCK]] + now.change_m[3]
             code_clock_m = float(variables.values[before.slots[CODE_CLOCK.start]] + now.change_m[3])
-            if abs(state.code_clock_m - code_clock_m) > _CODE_JUMP_M:
-                now.code_jump_m = state.code_clock_m - code_clock_m
+            if abs(heard_m - code_clock_m) > _CODE_JUMP_M:
+                now.code_jump_m = heard_m - code_clock_m
                 self.recovery.resets_gps_s.append(state.time_gps_s)
             else:
                 guess[CODE_CLOCK] = code_clock_m

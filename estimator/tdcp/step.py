@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from estimator.arrays import Floats
+from estimator.arrays import Bools, Floats, median
 from estimator.gaussian import Gaussian
 from estimator.methods import Method
 from estimator.models import noise
@@ -19,6 +19,8 @@ from estimator.tdcp.geometry_free import GeometryFree
 from estimator.tdcp.kinematics import CHANGE, RATES, predicted_motion, with_clock_jump
 
 _MAX_SIGMA_M = 0.15  # in a second
+_APART_M_S, _APART_M = 1.2, 0.15
+_WILD_M_S = 30.0  # more than a reflection adds to a Doppler
 _MEMORY_S, _CONTESTED_SHARE, _ROUGH = 10.0, 0.12, 2.0
 
 
@@ -43,7 +45,8 @@ class Step:
             between = self._bands.since(last._bands, factor) if last and last._bands else None
         changes = Differences(last.prefit if last else prefit, prefit, state, factor, between)
         innovation_m = (changes.change_m - prefit.geometry.dot(motion.mean[CHANGE]))[changes.locked]
-        jumped = with_clock_jump(motion, innovation_m, not method.clock_walk)
+        free = not method.clock_walk or _leaves_the_dopplers(changes, innovation_m)
+        jumped = with_clock_jump(motion, innovation_m, free)
         self.clock_jump_m = float(jumped.mean[3] - motion.mean[3]) if jumped else None
         motion = jumped or motion
         self.changes, self._expected = changes, motion
@@ -88,6 +91,18 @@ class Step:
         return level_m
 
 
+def _leaves_the_dopplers(changes: Differences, innovation_m: Floats) -> bool:
+    """All the phases alike: their clock has stepped, or has a drift that is not yet known."""
+    least_m = max(_APART_M_S * changes.span_s, _APART_M)
+    if len(innovation_m) < cycle_slips.MIN_SATELLITES or abs(innovation_m[0]) < least_m:
+        return False
+    by_doppler_m, has_doppler = changes.by_doppler_m()
+    apart_m = (changes.change_m - by_doppler_m)[changes.locked & has_doppler]
+    if len(apart_m) < cycle_slips.MIN_SATELLITES or abs(common_m := median(apart_m)) < least_m:
+        return False
+    return median(abs(apart_m - common_m)) < abs(common_m) / 4
+
+
 def _fit_dopplers(prefit: Prefit, motion: Gaussian, factor: float) -> tuple[Fit, Floats]:
     def consensus(sigma_m_s: Floats) -> Fit:
         problem = Problem(prefit.geometry, RATES, prefit.range_rate_m_s, sigma_m_s, motion)
@@ -96,4 +111,15 @@ def _fit_dopplers(prefit: Prefit, motion: Gaussian, factor: float) -> tuple[Fit,
     fit = consensus(sigma_m_s := noise.doppler_sigma_m_s(prefit, factor))
     if fit.contested:  # reflections have Dopplers of their own
         fit = consensus(sigma_m_s := sigma_m_s * noise.CONTESTED)._replace(dissent=fit.dissent)
+    if fit.dissent and _agree_by_chance(fit, prefit.has_doppler):
+        prefit.has_doppler = np.zeros_like(prefit.has_doppler)
+        fit = consensus(sigma_m_s)
     return fit, sigma_m_s
+
+
+def _agree_by_chance(fit: Fit, heard: Bools) -> bool:
+    """Of Dopplers with the wrong sign or unit, any four fit some motion, and the rest are wild."""
+    if np.count_nonzero(fit.inliers) >= cycle_slips.MIN_SATELLITES + 2 * fit.contested:
+        return False
+    left_m_s = fit.residual[heard > fit.inliers]
+    return len(left_m_s) > 0 and median(abs(left_m_s)) > _WILD_M_S

@@ -7,6 +7,7 @@ import pytest
 
 from drivers.simulated.route import stand, straight
 from drivers.simulated.scenario import GnssErrors
+from drivers.simulated.simulation import Simulation
 from estimator.core import Estimator
 from estimator.fix import OdometryState, Quality, Reason, SatelliteUse
 from estimator.satellites import System
@@ -90,9 +91,19 @@ def test_a_smooth_track_that_is_metres_off_says_both():
 
 
 def test_the_frame_stays_while_the_absolute_estimate_improves():
-    drive = Drive(scene(60, rate_hz=1, errors=GnssErrors.only(noise=1, code_bias=3), route=[]))
+    how = {"rate_hz": 1, "errors": GnssErrors.only(noise=1, code_bias=3), "route": []}
+    drive = Drive(scene(60, **how))
     assert {fix.frame for fix in drive.fixes} == {1}
     assert drive.largest_step_m < 0.03
+    # A new frame lies at the best estimate on the Earth, and so shows it.
+    first_m, truth = flat_m(drive.error_m[0]), drive.steps[-1].truth
+    assert flat_m(drive.error_m[-1]) == pytest.approx(first_m, abs=0.03)
+    drive.estimator.reframe()
+    *_, later = Simulation(scene(61, **how)).steps()
+    assert (
+        flat_m(truth.error_enu_m(feed_step(drive.estimator, later).solution.position)) < first_m / 2
+    )
+    assert drive.absolute_sigma_m[-1] < drive.absolute_sigma_m[0] / 2
 
 
 def test_asking_for_the_saved_state_changes_no_fix():
