@@ -15,6 +15,7 @@ _CONVERTED = (  # the name, convbin's word for it, and how its messages start
     ("a Javad GREIS log", "javad", rb"~~005"),
 )
 _RAWX_AS_TEXT = rb"(\xc2\xb5|[^\xb5])b\x02\x15|b\0\x02\0\x15"  # in UTF-8, 7 bits or UTF-16
+_WHEN = ". RTCM has no date, so -tr takes the time at which the log began"
 _TO_RINEX = "convert it to RINEX with"
 _OTHERS = (  # what it is with its mend, and a pattern for its start
     ("a ROS bag: write the receiver's raw bytes in it to a file", rb"#ROSBAG|\x89MCAP"),
@@ -47,7 +48,7 @@ def foreign_kind(head: bytes) -> str | None:
     if types := _rtcm_types(head):
         if _RTCM_OBSERVATIONS.isdisjoint(types):
             return "RTCM 3 with no observations: record the rover's RXM-RAWX or MSM7 messages"
-        return _with_convbin("RTCM 3", "rtcm3 -tr 2025/06/14 12:00:00") + " (-tr: when it began)"
+        return _with_convbin("RTCM 3", "rtcm3 -tr YYYY/MM/DD HH:MM:SS") + _WHEN
     if _sbf_blocks(head) >= _FEWEST_MESSAGES:
         return _with_convbin("a Septentrio log (SBF)", "sbf")
     for name, word, start in _CONVERTED:
@@ -68,7 +69,7 @@ def foreign_kind(head: bytes) -> str | None:
 def _with_convbin(name: str, options: str) -> str:
     return (
         f"{name}: {_TO_RINEX} RTKLIB's `convbin -r {options} -v 3.04 -od -os -o log.obs"
-        " -n log.nav LOG`, and replay `log.obs --nav log.nav`"
+        " -n log.nav LOG`, and replay log.obs with --nav log.nav or another file of that day"
     )
 
 

@@ -12,8 +12,6 @@ from drivers.rinex.coverage import Coverage
 from drivers.rinex.ephemerides import Broadcast
 from drivers.rinex.hatanaka import COMPACT_LABEL, expanded
 from drivers.rinex.header import FIRST_LABEL, first_record
-from drivers.rinex.navigation import NAVIGATION_KINDS, read_navigation
-from drivers.rinex.observations import read_observations
 from drivers.rinex.schedule import Schedule
 from drivers.text import decode_lines, encoding_of
 from drivers.ubx.decoder import Message, UbxDecoder
@@ -97,6 +95,8 @@ class GnssLog:
     def _messages(self, kind: _Kind, chunks: Iterator[bytes]) -> Iterator[Message]:
         if kind in (_Kind.UBX, _Kind.UNKNOWN):
             return self._ubx_messages(chunks)
+        from drivers.rinex.observations import read_observations  # a UBX log needs none of it
+
         decode = expanded if kind is _Kind.COMPACT_OBSERVATIONS else decode_lines
         lines = decode(chunks, self.file.name)
         return read_observations(lines, self.file.name, self.schedule.glonass_channel)
@@ -129,6 +129,8 @@ def _kind_of(head: bytes) -> _Kind:
     if COMPACT_LABEL in text:
         return _Kind.COMPACT_OBSERVATIONS
     if FIRST_LABEL in text:
+        from drivers.rinex.navigation import NAVIGATION_KINDS
+
         header = first_record(text)
         is_navigation = header is not None and header.kind in NAVIGATION_KINDS
         return _Kind.NAVIGATION if is_navigation else _Kind.OBSERVATIONS
@@ -161,6 +163,8 @@ def _navigation_members(file: InputFile) -> list[InputFile]:
 
 
 def _broadcasts(file: InputFile) -> Iterator[Broadcast]:
+    from drivers.rinex.navigation import read_navigation
+
     head, chunks = peek(file.chunks(), _SNIFFED_BYTES)
     if _kind_of(head) is _Kind.UBX:
         raise InputError(

@@ -24,6 +24,7 @@ _UNIT = re.compile(  # or what stands for none
     r"|m/s|km/h|utc|gpst|iso ?8601|nan|n/a|null|none|units?|text)[\])]?"
 )
 _LONE_GROUP = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_MARKS = re.compile('[;\t|,"]')
 _DIGITS_FIRST = re.compile(r"[-+−]?[.,]?\d")
 _SPACED_DECIMAL_COMMAS = re.compile(r"[^.\"]*\d,\d+ +[-+]?\d[^.\"]*")
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -70,6 +71,19 @@ class Row:
                 " and could mean thousands or decimals"
             )
         return value
+
+    def numbers(self, columns: Sequence[int]) -> list[float]:
+        """As `number` gives them, but faster where all are plain."""
+        try:
+            cells = [self.fields[column] for column in columns]
+            values = list(map(float, cells))
+            if math.isfinite(sum(values)) and not (
+                self.is_cut or self.flaw or "_" in "".join(cells)
+            ):
+                return values
+        except (ValueError, IndexError):
+            pass
+        return list(map(self.number, columns))
 
     def large_number(self, column: int) -> float:
         """One that is known to run into thousands, such as a GPS week."""
@@ -185,6 +199,8 @@ def parse_number(text: str) -> float | None:
 
 
 def _split(line: str) -> list[str]:
+    if not _MARKS.search(line):
+        return line.split()
     separator = next((mark for mark in ";\t|," if mark in line.strip()), " ")
     if separator == "," and _SPACED_DECIMAL_COMMAS.fullmatch(line):
         separator = " "
@@ -200,7 +216,7 @@ def _split(line: str) -> list[str]:
 
 
 def _is_data(fields: list[str]) -> bool:
-    numbers = sum(1 for field in fields if _DIGITS_FIRST.match(field))
+    numbers = len(list(filter(_DIGITS_FIRST.match, fields)))
     return numbers >= 2 and 2 * numbers > sum(map(bool, fields))
 
 

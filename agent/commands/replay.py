@@ -21,24 +21,28 @@ import json
 import sys
 from collections.abc import Generator, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from agent.config.options import add_config_arguments, load_config
 from agent.config.schema import Config
 from agent.errors import UsageError
 from agent.logged import collected_warnings
-from agent.recording.reader import Recording, is_recording
 from agent.replay import outputs
-from agent.replay.flight import FlightReplay
 from agent.replay.logs import LogReplay
 from agent.replay.odometry import OdometryLog
 from agent.replay.summary import Summary
-from agent.replay.trial.run import Trial
 from agent.tracker import Tracker
 from drivers.coordinates import parse_point
 from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
 from estimator.fix import Fix
 from estimator.methods import METHODS
+
+if (
+    TYPE_CHECKING
+):  # each is imported by the calls that need it, since short replays are mostly start
+    from agent.replay.flight import FlightReplay
+    from agent.replay.trial.run import Trial
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,11 +77,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     args.set = [*args.set, *_shortcuts(args)]
-    trial = Trial() if args.rtk_trial else None
+    trial = _trial() if args.rtk_trial else None
     replay, config = _replay(args, trial)
     paths = {kind: path for kind in outputs.WRITERS if (path := getattr(args, kind)) is not None}
     inputs = [args.gnss_file, *args.nav, args.wheels, args.odometry, args.config, config.wheels.dbc]
-    if isinstance(replay, FlightReplay) and Path(args.gnss_file).is_file():
+    if not isinstance(replay, LogReplay) and Path(args.gnss_file).is_file():
         inputs.append(Path(args.gnss_file).with_suffix(".ubx"))
     outputs.check_paths(paths, [str(path) for path in inputs if path])
 
@@ -114,12 +118,29 @@ def _shortcuts(args: argparse.Namespace) -> Iterator[str]:
         yield f"origin.start={[point.lat_deg, point.lon_deg, point.height_m]}"
 
 
+def _trial() -> "Trial":
+    from agent.replay.trial.run import Trial
+
+    return Trial()
+
+
+def _is_recording(path: Path) -> bool:
+    if not path.is_dir() and ".jsonl" not in path.suffixes:
+        return False
+    from agent.recording.reader import is_recording
+
+    return is_recording(path)
+
+
 def _replay(
-    args: argparse.Namespace, trial: Trial | None
-) -> tuple[LogReplay | FlightReplay, Config]:
+    args: argparse.Namespace, trial: "Trial | None"
+) -> tuple["LogReplay | FlightReplay", Config]:
     path, new_tracker = Path(args.gnss_file), trial.tracker if trial else Tracker
     is_named = args.gnss_file != outputs.STANDARD_STREAM
-    if is_named and is_recording(path):
+    if is_named and _is_recording(path):
+        from agent.recording.reader import Recording
+        from agent.replay.flight import FlightReplay
+
         if args.nav or args.wheels or args.odometry:
             raise UsageError(
                 "a flight recording holds its own ephemerides and odometry: "
@@ -150,7 +171,7 @@ def _odometry_logs(args: argparse.Namespace, config: Config) -> Iterator[Odometr
         yield OdometryLog(args.odometry, motions, "odometry", config.odometry.time_offset_s)
 
 
-def _with_progress(replay: LogReplay | FlightReplay) -> Generator[Fix, None, None]:
+def _with_progress(replay: "LogReplay | FlightReplay") -> Generator[Fix, None, None]:
     if not sys.stderr.isatty() or sys.stdout.isatty():  # sentences would tear the bar
         yield from replay.fixes()
         return

@@ -67,6 +67,8 @@ def _step_deg(angles_deg: Floats) -> float:
     values = np.unique(angles_deg)
     values = values[:: len(values) // 1000 + 1]
     for step_deg in _STEPS_DEG:
+        if step_deg * _DEGREE_M < _FINEST_M:
+            break
         off_deg = abs(values - np.round(values / step_deg) * step_deg)
         chance = (2 * _PRINTED_DEG / step_deg) ** (len(values) - 1)
         if off_deg.max() < _PRINTED_DEG and chance < 1e-3:

@@ -81,7 +81,7 @@ def _pose(row: Row, layout: _Layout, settings: OdometrySettings) -> Pose:
     if layout.width not in (None, len(row.fields)) and not row.is_cut:
         raise row.error(f"it has {len(row.fields)} columns, where a TUM file has {layout.width}")
     time, *others = layout.columns
-    values = list(map(row.number, others))
+    values = row.numbers(others)
     values[:3] = map(float.__mul__, values, layout.metres)
     try:
         if ":" in row.text(time):

@@ -54,7 +54,7 @@ def named_point(row: Row, near_gps_s: float) -> Point:
         fields = [*fields[:at], " ".join(fields[at : at + 2]), *fields[at + 2 :]]
         row = Row(row.file_name, row.line_number, fields, row.header, row.is_cut, row.flaw)
     time_gps_s = _time_gps_s(row, columns, near_gps_s)
-    lat_deg, lon_deg, height = map(row.number, columns.position)
+    lat_deg, lon_deg, height = row.numbers(columns.position)
     position = checked(row, Geodetic(lat_deg, lon_deg, height * columns.metres))
     if columns.above_geoid:
         height_m = position.height_m + geoid_separation_m(lat_deg, lon_deg)

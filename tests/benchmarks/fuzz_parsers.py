@@ -11,11 +11,15 @@ from pathlib import Path
 import msgspec
 from pyrtcm import calc_crc24q
 
+from agent.config.loading import config_from_values, values_from_file
 from agent.control.protocol import parse_request
+from agent.errors import UsageError
+from agent.state.points import read_points
 from drivers.coordinates import parse_point
 from drivers.corrections import ntrip, rtcm
 from drivers.corrections.addresses import parse_server
 from drivers.errors import InputError
+from drivers.foreign import foreign_kind
 from drivers.gnss_log import GnssLog
 from drivers.navigation.assembler import Assembler
 from drivers.network.peer import LinkError
@@ -25,13 +29,18 @@ from drivers.poses.tum import read_poses
 from drivers.simulated.scenario import RtkErrors, Scenario
 from drivers.simulated.simulation import Simulation
 from drivers.simulated.stream import frame, ubx_epochs
+from drivers.tracks.reference import read_reference
 from drivers.ubx.decoder import UbxDecoder
 from drivers.ubx.frames import Framer, Kind
 from drivers.ubx.sfrbx import read_page
+from tests.agent.config import test_loading
+from tests.agent.replay import test_wrong_logs
+from tests.agent.state import test_points_file
 from tests.benchmarks.fuzz_tools import check_finite, damaged, pieces
 from tests.drivers.corrections import streams
 from tests.drivers.rinex import samples
 from tests.drivers.test_files import zipped
+from tests.drivers.tracks import test_reference
 
 SCENARIO = Scenario(duration_s=3, rate_hz=1, satellites=10)
 REQUESTS = (
@@ -166,6 +175,32 @@ def poses(rng):
             assert motion.end_gps_s > motion.start_gps_s
 
 
+def references(rng):
+    text = rng.choice([test_reference.TRUTH, test_reference.UTC, test_reference.POS])
+    with files(damaged(text.encode(), rng)) as [path], contextlib.suppress(InputError):
+        found = read_reference(path, test_reference.START_GPS_S)
+        assert all(abs(found.lat_deg) <= 90) and all(abs(found.time_gps_s) < 1e12)
+
+
+def stored_points(rng):
+    with files(damaged(test_points_file.TEXT.encode(), rng)) as [path]:
+        found = read_points(path)
+        assert all(abs(point.position.lat_deg) <= 90 for point in found.points.values())
+        msgspec.json.encode(found)  # it goes into the status
+
+
+def configuration(rng):
+    text = damaged(test_loading.TEXT.encode(), rng)
+    with files(text) as [path], contextlib.suppress(UsageError):
+        config_from_values(values_from_file(path))
+
+
+def foreign_logs(rng):
+    make = rng.choice([test_wrong_logs.sbf, test_wrong_logs.sbp, bytes])
+    head = streams.frame() + b"".join(make(rng.randbytes(20)) for _ in range(4))
+    assert foreign_kind(damaged(head, rng)) != ""
+
+
 def requests(rng):
     """The status socket's."""
     try:
@@ -231,6 +266,7 @@ TARGETS = {
     target.__name__: target
     for target in (
         *(framing, payloads, solutions, pages, rinex, poses, requests, points),
+        *(references, stored_points, configuration, foreign_logs),
         *(corrections, caster_replies, caster_addresses),
     )
 }

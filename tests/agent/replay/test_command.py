@@ -81,6 +81,13 @@ def test_another_process_reading_a_pipe_gives_the_same_bytes_and_a_bar(replay, d
     assert "replay:" not in done.err
 
 
+def test_a_plain_replay_loads_nothing_that_other_options_need(drive):
+    call = [sys.executable, "-X", "importtime", *COMMAND[1:], drive.ubx]
+    loaded = subprocess.run(call, capture_output=True, text=True, cwd=ROOT, check=True).stderr
+    unneeded = r"(agent\.recording|\S+\.trial\.run|\S+\.observations|drivers\.table|can|tqdm)"
+    assert "estimator.core" in loaded and not re.findall(rf"(?m)\| +{unneeded}$", loaded)
+
+
 def test_half_a_log_gives_half_the_output(replay, drive, tmp_path):
     data = drive.ubx.read_bytes()
     (tmp_path / "half").write_bytes(data[: len(data) // 2])

@@ -94,8 +94,8 @@ def test_rounding_and_skipped_rows_are_named_in_the_terminal_and_the_page(tmp_pa
     ],
 )
 def test_the_step_of_a_rounded_reference(rounded, words):
-    angles_deg = np.array([(at.lat_deg, at.lon_deg) for at in map(place, range(100))])
+    angles_deg = np.array([(at.lat_deg, at.lon_deg) for at in map(place, range(900))])
     lat_deg, lon_deg = map(rounded, angles_deg.T)
-    reference = Reference(np.arange(100.0), lat_deg, lon_deg, np.full(100, 70.0), None, 0)
+    reference = Reference(np.arange(900.0), lat_deg, lon_deg, np.full(900, 70.0), None, 0)
     notes = rounding_notes(reference, error_m=0.05)
     assert [f"rounded to {words}" in note for note in notes] == [True] * bool(words)
