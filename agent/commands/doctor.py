@@ -1,8 +1,10 @@
 """Checks an installation, and says how to mend each fault.
 
-It looks at the receiver's port, firmware and link, the CAN bus, the broker and the disk. If the
-agent is running, it is asked and not disturbed. If not, the receiver is set up as the agent would
-do it (in RAM only) and watched for a few seconds. The exit status is 1 if there is a fault.
+It judges the configuration that it is given: the receiver's port, firmware and link, corrections,
+odometry, the NMEA outputs, the broker and the disk. A running agent is asked about the parts that
+it has the same settings for, and is never disturbed. Other parts are tried: the receiver is set up
+as the agent would do it (in RAM only) and watched for a few seconds. The exit status is 1 if there
+is a fault.
 
 examples:
   sudo phasefix doctor

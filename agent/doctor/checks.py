@@ -1,48 +1,75 @@
-"""All checks in order. What a running agent holds is asked of it, and never taken from it."""
+"""All checks in order. What a running agent holds is asked of it, and never taken from it.
+
+Its word counts only for the parts that it runs on the settings being judged.
+"""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from agent.config.devices import input_devices
 from agent.config.schema import Config
-from agent.control.client import NoAgentError, ask_status
+from agent.control.client import NoAgentError
 from agent.control.protocol import Status
 from agent.doctor.account import Account, agents_account
 from agent.doctor.corrections import corrections_findings
+from agent.doctor.credentials import allowing_for_credentials
 from agent.doctor.disk import disk_finding
 from agent.doctor.findings import Finding, Verdict, judged
 from agent.doctor.outputs import outputs_findings
 from agent.doctor.port import port_faults
+from agent.doctor.poses import try_poses
 from agent.doctor.receiver import Observed, receiver_findings, try_receiver
+from agent.doctor.running import Running
 from drivers.errors import InputError
 from drivers.receiver.devices import UsbPort, only_receiver, usb_ports
 from drivers.wheels.listen import check_bus
 
 _LEFT_ALONE = "not tried, since the agent may be using it"
+_KEYS = {  # that bear on each part
+    "receiver": ("receiver.", "estimator.bands", "rtk.enabled"),
+    "RTCM": ("rtk.corrections", "rtk.password_file", "rtk.ca_file", "rtk.send_position"),
+    "wheels": ("wheels.",),
+    "poses": ("odometry.",),
+    "broker": ("mqtt.",),
+}
+
+_ListPorts = Callable[[], list[UsbPort]]
+_Check = Callable[[Status | None, bool], Iterator[Finding]]  # the agent's word; else, is it free?
 
 
-def examine(
-    config: Config, list_ports: Callable[[], list[UsbPort]] = usb_ports
-) -> Iterator[Finding]:
+def examine(config: Config, list_ports: _ListPorts = usb_ports) -> Iterator[Finding]:
     directory = config.state.path()
     account = agents_account(directory)
-    status, is_free = None, False
+    agent, is_free = None, False
     try:
-        status = ask_status(directory)
-        text = f"running for {status.health.uptime_s:,.0f} s; devices are as it reports them"
-        yield Finding(Verdict.OK, "agent", text)
+        agent = Running.ask(config)
+        yield _agent(agent)
     except NoAgentError:
         is_free = True
         yield Finding(Verdict.SKIPPED, "agent", "not running, so the devices are tried directly")
     except InputError as error:
         yield Finding(Verdict.FAULT, "agent", str(error))
 
+    def part(topic: str, check: _Check) -> Iterator[Finding]:
+        if agent is None:
+            yield from check(None, is_free)
+        elif not (keys := agent.differing(*_KEYS[topic])):
+            yield from check(agent.status, False)
+        elif _is_held(topic, config, agent, list_ports):
+            text = f"not tried: the agent holds it, with {agent.words(keys)}"
+            yield Finding(Verdict.FAULT, topic, f"{text}. Stop it, or restart it on these settings")
+        else:
+            yield from check(None, True)
+
+    inputs = input_devices(config, list_ports)
     checks = (
-        _receiver(config, account, status, is_free, list_ports),
-        corrections_findings(config, status, is_free),
-        _wheels(config, account, status, is_free),
-        outputs_findings(config, account, status, is_free, input_devices(config, list_ports)),
-        _broker(config, status),
+        part("receiver", lambda status, free: _receiver(config, account, status, free, list_ports)),
+        part("RTCM", lambda status, free: corrections_findings(config, status, free)),
+        part("wheels", lambda status, free: _wheels(config, account, status, free)),
+        part("poses", lambda status, free: _poses(config, status, free)),
+        outputs_findings(config, account, agent.status if agent else None, is_free, inputs),
+        part("broker", lambda status, _: _broker(config, status)),
     )
     told = ""
     for check in checks:
@@ -50,10 +77,41 @@ def examine(
             told += finding.text
             yield finding
     yield disk_finding(directory, config.recorder, account)
-    for problem in status.problems if status else ():
+    yield from _other_problems(agent, told) if agent else ()
+
+
+def _agent(agent: Running) -> Finding:
+    running = f"running for {agent.status.health.uptime_s:,.0f} s"
+    if keys := agent.differing():
+        text = f"{running}, but with {agent.words(keys)}. Restart it for these settings to count"
+        return Finding(Verdict.WARNING, "agent", text)
+    return Finding(Verdict.OK, "agent", f"{running}; devices are as it reports them")
+
+
+def _other_problems(agent: Running, told: str) -> Iterator[Finding]:
+    is_same = not agent.differing()
+    for problem in agent.status.problems:
         if problem.text not in told:
-            verdict = Verdict.FAULT if problem.level == "error" else Verdict.WARNING
-            yield Finding(verdict, "agent", problem.text)
+            verdict = Verdict.FAULT if is_same and problem.level == "error" else Verdict.WARNING
+            yield Finding(verdict, "agent", "on its own settings, " * (not is_same) + problem.text)
+
+
+def _is_held(topic: str, config: Config, agent: Running, list_ports: _ListPorts) -> bool:
+    """Whether a trial of this part would take something from the agent."""
+    match topic:
+        case "receiver":
+            port = config.receiver.port
+            with suppress(OSError):
+                return agent.holds(
+                    str(only_receiver(list_ports()).device) if config.receiver.is_auto else port
+                )
+        case "wheels" if config.wheels.profile != "none" and config.wheels.interface != "socketcan":
+            return agent.holds(config.wheels.channel)
+        case "poses" if config.odometry.port:
+            return not agent.differing("odometry.port")
+        case "RTCM" if server := config.rtk.server():  # many allow one connection for each login
+            return f"://{server.host}" in agent.value("rtk.corrections").lower().replace("[", "")
+    return False
 
 
 def _receiver(
@@ -61,7 +119,7 @@ def _receiver(
     account: Account,
     status: Status | None,
     is_free: bool,
-    list_ports: Callable[[], list[UsbPort]],
+    list_ports: _ListPorts,
 ) -> Iterator[Finding]:
     settings = config.receiver
     port = (status and status.receiver.port) or settings.port
@@ -105,6 +163,8 @@ def _wheels(
         # The agent filters the bus, so only a listen of our own can tell what else is on it.
         if problem and is_shared and (more := check_bus(settings).problem) not in (None, problem):
             problem = f"{problem}; {more}"
+        elif problem and not is_shared:
+            problem += "; the adapter's other traffic can be surveyed once the agent is stopped"
         yield judged("wheels", problem, f"{well}, {rate_hz or 0:.0f} readings a second")
     elif is_free or is_shared:
         report = check_bus(settings)
@@ -116,17 +176,25 @@ def _wheels(
         yield Finding(Verdict.SKIPPED, "wheels", _LEFT_ALONE)
 
 
+def _poses(config: Config, status: Status | None, is_free: bool) -> Iterator[Finding]:
+    """A running agent tells of them among its problems."""
+    if config.odometry.port and status is None:
+        yield (
+            try_poses(config.odometry)
+            if is_free
+            else Finding(Verdict.SKIPPED, "poses", _LEFT_ALONE)
+        )
+
+
 def _broker(config: Config, status: Status | None) -> Iterator[Finding]:
-    if status is not None and status.mqtt is not None:
-        link = status.mqtt
+    settings = config.mqtt
+    if not settings.url:
+        yield Finding(Verdict.SKIPPED, "broker", "mqtt.url is not set")
+    elif status is not None and (link := status.mqtt) is not None:
         problem = link.problem or (None if link.connected else f"still connecting to {link.broker}")
         yield judged("broker", problem, f"connected to {link.broker} as {link.robot}")
-    elif not config.mqtt.url:
-        yield Finding(Verdict.SKIPPED, "broker", "mqtt.url is not set")
-    elif status is not None:
-        text = "the agent was started without mqtt.url: restart it"
-        yield Finding(Verdict.FAULT, "broker", text)
     else:
         from agent.mqtt.check import check_broker  # paho and ssl are slow to import
 
-        yield judged("broker", check_broker(config.mqtt), f"{config.mqtt.url} accepts our login")
+        tried = judged("broker", check_broker(settings), f"{settings.url} accepts our login")
+        yield allowing_for_credentials(tried, "mqtt", settings, bool(settings.username))

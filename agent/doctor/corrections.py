@@ -8,6 +8,7 @@ from contextlib import closing
 from agent.config.schema import Config
 from agent.control.display import corrections_words
 from agent.control.protocol import Status
+from agent.doctor.credentials import allowing_for_credentials
 from agent.doctor.findings import Finding, Verdict, judged
 from drivers.clocks import GnssClock
 from drivers.corrections.addresses import Caster, Server
@@ -27,9 +28,6 @@ def corrections_findings(config: Config, status: Status | None, is_free: bool) -
             yield Finding(Verdict.WARNING, _TOPIC, corrections_words(link))
     elif not config.rtk.corrections:
         return
-    elif status is not None:
-        text = "the agent was started without rtk.corrections: restart it"
-        yield Finding(Verdict.FAULT, _TOPIC, text)
     elif (server := config.rtk.server()) is None:
         kinds = {parse_target(output).kind for output in config.nmea.outputs}
         if kinds & {"pty", "serial", "tcp"}:
@@ -37,7 +35,8 @@ def corrections_findings(config: Config, status: Status | None, is_free: bool) -
         else:
             yield Finding(Verdict.FAULT, _TOPIC, ONE_WAY)
     elif is_free:
-        yield _try_server(server, config.rtk)
+        has_user = isinstance(server, Caster) and bool(server.user)
+        yield allowing_for_credentials(_try_server(server, config.rtk), "rtk", config.rtk, has_user)
     else:  # many casters allow one connection for each login
         yield Finding(Verdict.SKIPPED, _TOPIC, "not tried, since the agent may be using the login")
 

@@ -1,8 +1,12 @@
 """What a check found, and how it is shown."""
 
+import re
 import textwrap
 from dataclasses import dataclass
 from enum import Enum
+
+# The agent's problems are passed on in its words, and a last clause of theirs may point here.
+_ASK_DOCTOR = re.compile(r"[,;:][^,;:]*`phasefix doctor`[^;]*")
 
 
 class Verdict(Enum):
@@ -22,6 +26,7 @@ class Finding:
         lead = f"{self.verdict.value:<8} {self.topic:<9} "
         # Names of devices and programs come from outside, and must not steer the terminal.
         text = "".join(letter if letter.isprintable() else "?" for letter in self.text)
+        text = _ASK_DOCTOR.sub("", text)
         if columns is None:
             return lead + text
         width = max(columns - len(lead), 30)

@@ -1,9 +1,12 @@
 """Corrections through the real agent, from RTKLIB's str2str and from a consumer."""
 
 import base64
+import os
 import socket
 import subprocess
+import tempfile
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 import msgspec
 import pytest
@@ -39,8 +42,15 @@ class Str2str:
         self.address = f"127.0.0.1:{(port := free_port())}"
         path = {"ntrip": f"ntripc://me:{PASSWORD}@:{port}/BASE:x", "tcp": f"tcpsvr://:{port}"}[kind]
         call = [program("str2str", "rtklib"), "-out", path]
-        self._process = subprocess.Popen(call, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL)
-        wait_for(lambda: self._listens(port))
+        with tempfile.TemporaryDirectory() as folder:
+            source, library = Path(__file__).with_name("loopback.c"), f"{folder}/loopback.so"
+            subprocess.check_call([program("cc", "gcc"), "-shared", "-fPIC", "-o", library, source])
+            environment = os.environ | {"LD_PRELOAD": library}
+            self._process = subprocess.Popen(
+                call, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment
+            )
+            wait_for(lambda: self._listens(port))
+        assert f"0100007F:{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text()
 
     def send(self, data):
         self._process.stdin.write(data)
@@ -98,14 +108,15 @@ def check_real_log_arrives(agent, robot, send):
 def test_str2strs_corrections_reach_the_receiver(stack, robot, tmp_path, password, url, capsys):
     source = stack.enter_context(closing(Str2str(url.partition(":")[0])))
     url = url.format(source.address)
-    agent = start(stack, robot, tmp_path, {"rtk.corrections": url, "rtk.password_file": password})
+    settings = {"rtk.corrections": url, "rtk.password_file": password, "wheels.profile": "none"}
+    agent = start(stack, robot, tmp_path, settings)
     check_real_log_arrives(agent, robot, source.send)
     status = agent.status()
     assert (status.corrections.source, status.corrections.problem) == (url.replace("me@", ""), None)
     assert status.health.corrections_passed == len(frames_in(received(robot)))
     VALIDATORS["health"].validate(msgspec.json.decode(msgspec.json.encode(status.health)))
     assert "messages passed on" in status_text(status)
-    main(["doctor", *agent.options, "--set", "wheels.profile=none"])
+    main(["doctor", *agent.options, *(f"--set={key}={value}" for key, value in settings.items())])
     assert "ok       RTCM      from " in capsys.readouterr().out
     source.close()
     assert agent.complains("127.0.0.1").health.corrections_problem

@@ -109,7 +109,7 @@ def test_an_agent_that_cannot_be_asked_keeps_its_devices(tmp_path, pty, monkeypa
     def refuse(_):
         raise InputError("use sudo")
 
-    monkeypatch.setattr(checks, "ask_status", refuse)
+    monkeypatch.setattr("agent.doctor.running.ask_status", refuse)
     wheels = {"interface": "slcan", "channel": str(pty)}
     findings = examine(tmp_path, receiver={"port": str(pty)}, wheels=wheels)
     assert texts(findings, Verdict.FAULT) == {"agent": "use sudo"}
