@@ -1,7 +1,11 @@
 """A field robot with known truth: a ZED-F9P, and AgileX wheels on CAN.
 
 Writes gnss.ubx, wheels.log and truth.csv into FOLDER. With --live it plays in real time instead,
-through the serial ports FOLDER/gnss and FOLDER/can, and writes truth.csv as it goes.
+through the serial ports FOLDER/gnss and FOLDER/can, and writes truth.csv as it goes, or
+truth-2.csv and so on if that is there.
+
+With --dock it stands in its dock for 50 s, drives a loop for 40 s, and is back on the same spot,
+over and over: time enough to try `phasefix mark` and `phasefix at`.
 
 With --rtk the receiver has corrections too, and sends its own solution. Every eight minutes that
 goes float, gives false fixes and loses its corrections. The truth is then in the base's frame.
@@ -31,6 +35,7 @@ from drivers.coordinates import parse_point
 from drivers.errors import InputError
 from drivers.simulated.folder import write_folder
 from drivers.simulated.live import LiveRobot
+from drivers.simulated.route import errands
 from drivers.simulated.scenario import FalseFix, Outage, RtkErrors, RtkFloat, RtkGap, Scenario
 from drivers.simulated.simulation import Simulation
 from estimator.gpstime import DAY_S
@@ -58,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--start", metavar="LAT,LON,H", help="where the robot starts")
     add("--warm", action="store_true", help="send all ephemerides at once, not in their 30 s")
     add("--wheel-rate", type=int, default=50, metavar="HZ", help="frames a second (default: 50)")
+    add("--dock", action="store_true", help="return to the start every 90 s, and stand there")
     add("--rtk", action="store_true", help="add RTK, with gaps, float spells and false fixes")
     add = parser.add_argument_group("live").add_argument
     add("--live", action="store_true", help="play in real time")
@@ -97,7 +103,8 @@ def _scenario(args: argparse.Namespace) -> Scenario:
         for trouble in _RTK_TROUBLES
     ]
     rtk = RtkErrors() if args.rtk else None
-    return replace(scenario, place=place, events=[*outages, *troubles], rtk=rtk)
+    route = errands(duration_s) if args.dock else None
+    return replace(scenario, place=place, route=route, events=[*outages, *troubles], rtk=rtk)
 
 
 def _play(scenario: Scenario, args: argparse.Namespace) -> None:
@@ -119,5 +126,6 @@ def _play(scenario: Scenario, args: argparse.Namespace) -> None:
         for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(ending, lambda *_: robot.stop())
         wheels = args.can or f"slcan:{robot.wheels.path}"
-        print(f"receiver on {robot.receiver.path}, wheels on {wheels}", file=sys.stderr, flush=True)
+        places = f"receiver on {robot.receiver.path}, wheels on {wheels}"
+        print(f"{places}, truth in {robot.truth_path}", file=sys.stderr, flush=True)
         robot.play()

@@ -99,7 +99,7 @@ class Score:
         return rows + without_rtk * bool(self._from_start.count)
 
     def _in_base_frame_m(self, truth: Truth) -> complex:
-        return self.place_m(self._simulation.solver.in_base_frame(truth).position)
+        return self.place_m(self._simulation.in_base_frame(truth).position)
 
     def _receiver_error_m(self, fix: FixPayload, truth: Truth) -> complex | None:
         """By the same rule as ours. It has none while it is in the base's frame and we are not."""

@@ -1,7 +1,10 @@
 """A simulation as files: gnss.ubx, truth.csv, and wheels.log or odometry.tum or both."""
 
+import fcntl
+import itertools
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TextIO
 
 from drivers.errors import InputError
 from drivers.simulated.constellations import LEAP_S
@@ -15,10 +18,10 @@ from estimator.gpstime import WEEK_S, unix_from_gps
 TRUTH_HEADER = "gps_week,gps_tow,lat_deg,lon_deg,height_m,heading_deg\n"
 
 
-def make_folder(folder: Path) -> None:
+def make_folder(folder: Path, *also_refused: str) -> None:
     """Never one that holds a log, which may be a real one."""
     folder.mkdir(parents=True, exist_ok=True)
-    for pattern in ("gnss.*", "wheels.log", "odometry.tum"):
+    for pattern in ("gnss.*", "wheels.log", "odometry.tum", *also_refused):
         for found in folder.glob(pattern):
             raise InputError(
                 f"{folder} holds {found.name} already: remove it, or name a new folder"
@@ -26,15 +29,38 @@ def make_folder(folder: Path) -> None:
 
 
 def write_folder(simulation: Simulation, folder: Path, warm: bool = False) -> None:
-    make_folder(folder)
+    make_folder(folder, "truth.csv")
     with (folder / "gnss.ubx").open("wb") as file:
         file.writelines(data for _, data in ubx_epochs(simulation, warm))
-    truths = map(simulation.solver.in_base_frame, simulation.truths())
+    truths = map(simulation.in_base_frame, simulation.truths())
     _write(folder / "truth.csv", map(truth_line, truths), TRUTH_HEADER)
     if simulation.scenario.wheels:
         _write(folder / "wheels.log", map(_candump_line, simulation.wheel_samples()))
     if simulation.scenario.poses:
         _write(folder / "odometry.tum", map(_tum_line, simulation.poses()))
+
+
+def unused_truth_path(folder: Path) -> Path:
+    """truth.csv, or truth-2.csv and so on. A run that still plays keeps its own locked."""
+    for number in itertools.count(1):
+        path = folder / ("truth.csv" if number == 1 else f"truth-{number}.csv")
+        if not path.exists():
+            break
+        with path.open("rb") as earlier:
+            try:
+                fcntl.flock(earlier, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"another simulator plays in {folder}: stop it, or name a new folder"
+                ) from None
+    return path
+
+
+def open_truth(path: Path) -> TextIO:
+    file = path.open("x", encoding="ascii", buffering=1)
+    fcntl.flock(file, fcntl.LOCK_EX)
+    file.write(TRUTH_HEADER)
+    return file
 
 
 def truth_line(truth: Truth) -> str:

@@ -15,7 +15,7 @@ from typing import Self
 from drivers.simulated.buses import CanBus, SlcanAdapter
 from drivers.simulated.cable import Cable
 from drivers.simulated.f9p import F9P, Firmware
-from drivers.simulated.folder import TRUTH_HEADER, make_folder, truth_line
+from drivers.simulated.folder import make_folder, open_truth, truth_line, unused_truth_path
 from drivers.simulated.robot import Truth
 from drivers.simulated.scenario import Scenario
 from drivers.simulated.simulation import Simulation
@@ -30,7 +30,7 @@ _Event = tuple[float, Callable[[], None]]  # when, in GPS time, and what to do
 
 
 class LiveRobot:
-    """Makes the links `gnss` and `can` in a folder, and writes `truth.csv` there as it goes.
+    """Makes the links `gnss` and `can` in a folder, and writes the truth there as it goes.
 
     Call `play()` and then `close()`, or use `with` to play in a thread.
     """
@@ -54,6 +54,7 @@ class LiveRobot:
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self.play, name="simulated robot", daemon=True)
         make_folder(folder)
+        self.truth_path = unused_truth_path(folder)
         with ExitStack() as stack:
             self.receiver = Cable(
                 receiver_device or folder / "gnss",
@@ -64,8 +65,7 @@ class LiveRobot:
             stack.callback(self.receiver.unplug)
             self.bus = CanBus(*can_bus) if can_bus else SlcanAdapter(folder / "can")
             stack.enter_context(closing(self.bus))
-            self._truth = stack.enter_context((folder / "truth.csv").open("w", buffering=1))
-            self._truth.write(TRUTH_HEADER)
+            self._truth = stack.enter_context(open_truth(self.truth_path))
             self._devices = stack.pop_all()
 
     @property
@@ -122,7 +122,7 @@ class LiveRobot:
         return heapq.merge(epochs, wheels, key=lambda event: event[0])
 
     def _send_epoch(self, epoch: Epoch, truth: Truth) -> None:
-        self._truth.write(truth_line(self.simulation.solver.in_base_frame(truth)))
+        self._truth.write(truth_line(self.simulation.in_base_frame(truth)))
         with self.receiver.lock:
             self.receiver.send(self.f9p.output(epoch, truth))
         self.time_gps_s = truth.time_gps_s

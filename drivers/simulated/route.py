@@ -70,6 +70,16 @@ def field(duration_s: float, row_m: float = 40.0, speed_m_s: float = 1.5) -> Ite
     return itertools.chain.from_iterable(itertools.repeat(lap, laps))
 
 
+def errands(duration_s: float) -> list[Leg]:
+    """Every 90 s: 50 s in its dock, and a loop that ends there, facing the same way."""
+    about = arc(180, 2.0)
+    quarter_m = (40.0 - 2 * about.duration_s) / 4
+    out = straight(quarter_m)
+    # The two turns ease in and out alike, so the loop closes.
+    lap = [stand(50.0), out, about, straight(2 * quarter_m), about, out]
+    return lap * math.ceil(duration_s / 90)
+
+
 def road(distance_m: float, speed_m_s: float = 15.0) -> list[Leg]:
     """Away from the start, with a gentle S-bend in each kilometre."""
     bends = [arc(20, 200.0, speed_m_s), arc(-20, 200.0, speed_m_s)]

@@ -4,6 +4,7 @@ import heapq
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -40,14 +41,22 @@ class Simulation:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.sky = Sky(scenario)
-        self.solver = OwnSolver(scenario)
         self._robot = Robot(scenario)
+
+    @cached_property
+    def solver(self) -> OwnSolver:
+        """Without RTK, only a live receiver asks for it."""
+        return OwnSolver(self.scenario)
+
+    def in_base_frame(self, truth: Truth) -> Truth:
+        """Unchanged without RTK."""
+        return self.solver.in_base_frame(truth) if self.scenario.rtk else truth
 
     def truth(self, time_gps_s: float) -> Truth:
         return self._robot.truths(np.array([time_gps_s - self.scenario.start_gps_s]))[0]
 
     def base_truth(self, time_gps_s: float) -> Truth:
-        return self.solver.in_base_frame(self.truth(time_gps_s))
+        return self.in_base_frame(self.truth(time_gps_s))
 
     def truths(self) -> Iterator[Truth]:
         """One for each epoch."""
@@ -84,10 +93,10 @@ class Simulation:
             navigation: list[Navigation] = [] if index else [KLOBUCHAR, LEAP_SECONDS]
             if index % self.scenario.rate_hz == 0:
                 navigation += news.of(epoch, truth.time_gps_s)
-            is_due = self.solver.is_due(index)
+            is_due = self.scenario.rtk and self.solver.is_due(index)
             own = [self.solver.solution(truth, len(epoch.satellite))] if is_due else []
             rtk, last = own if is_early else last, own
-            elapsed_s, base_truth = index / self.scenario.rate_hz, self.solver.in_base_frame(truth)
+            elapsed_s, base_truth = index / self.scenario.rate_hz, self.in_base_frame(truth)
             yield Step(navigation, ended, rtk, epoch, elapsed_s, truth, base_truth, slipped_cyc)
 
     def messages(self) -> Iterator[Navigation | Motion | RtkPosition | Epoch]:

@@ -129,12 +129,12 @@ class Broadcast:
 
 def ubx_epochs(simulation: Simulation, warm: bool = False) -> Iterator[tuple[float, bytes]]:
     """Each epoch's time and bytes. If `warm`, all ephemerides follow the first epoch."""
-    broadcast, solver, rtk = Broadcast(simulation.sky), simulation.solver, simulation.scenario.rtk
+    broadcast, rtk = Broadcast(simulation.sky), simulation.scenario.rtk
     pairs = zip(simulation.epochs(), simulation.truths(), strict=True)
     for index, (epoch, truth) in enumerate(pairs):
-        said = rawx(epoch) + rxm_rtcm(solver.heard_station(truth))
-        if rtk and solver.is_due(index):
-            solution = solver.solution(truth, len(epoch.satellite))
+        said = rawx(epoch) + (rxm_rtcm(simulation.solver.heard_station(truth)) if rtk else b"")
+        if rtk and simulation.solver.is_due(index):
+            solution = simulation.solver.solution(truth, len(epoch.satellite))
             own = nav_pvt(solution, truth.velocity_enu_m_s) + nav_hpposllh(solution)
             said = own + said if rtk.before_rawx else said + own
         early = broadcast.head_start(epoch) if warm and index == 0 else b""

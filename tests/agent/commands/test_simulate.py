@@ -2,6 +2,7 @@ import itertools
 import signal
 import subprocess
 import sys
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from drivers.gnss_log import GnssLog
 from drivers.poses.settings import OdometrySettings
 from drivers.poses.tum import read_poses
 from drivers.simulated.folder import write_folder
+from drivers.simulated.live import LiveRobot
+from drivers.simulated.route import errands
 from drivers.simulated.scenario import PoseErrors, Scenario
 from drivers.simulated.simulation import Simulation
 from drivers.wheels.log import read_wheels
@@ -95,6 +98,34 @@ def test_a_wrong_call_is_explained(tmp_path, capsys, words, status, said):
     assert main(["simulate", str(tmp_path), *words.split()]) == status
     assert said in capsys.readouterr().err
     assert contents(tmp_path) == {}
+
+
+def test_a_truth_is_never_overwritten_and_a_playing_simulator_keeps_its_ports(tmp_path, capsys):
+    live = ["simulate", str(tmp_path), "--live", "--duration", "1", "--time-scale", "50"]
+    (tmp_path / "truth.csv").write_text("mine")
+    assert main(live[:2]) == 1
+    with closing(LiveRobot(Scenario(), tmp_path)):
+        port = (tmp_path / "gnss").readlink()
+        assert main(live) == 1
+        assert "another simulator" in capsys.readouterr().err
+        assert (tmp_path / "gnss").readlink() == port
+    before = contents(tmp_path)
+    done = subprocess.run([sys.executable, "-m", "agent", *live], capture_output=True, text=True)
+    assert (done.returncode, f"truth in {tmp_path}/truth-3.csv" in done.stderr) == (0, True)
+    after = contents(tmp_path)
+    assert len(after.pop("truth-3.csv").splitlines()) == 11
+    assert after == before and before["truth.csv"] == b"mine"
+
+
+def test_with_dock_it_comes_back_to_the_same_spot_and_stands_there(tmp_path):
+    assert main(["simulate", str(tmp_path), "--dock", "--duration", "100"]) == 0
+    poses = np.loadtxt(tmp_path / "truth.csv", delimiter=",", skiprows=1)[:, 2:]
+    is_docked = np.all(np.abs(poses - poses[0]) < [2e-8, 2e-8, 0.002, 0.01], axis=1)
+    assert is_docked[:500].all() and not is_docked[510:900].any() and is_docked[910:].all()
+    last = Simulation(Scenario(86_400, route=errands(86_400)))
+    start_gps_s = last.scenario.start_gps_s
+    miss_m = last.truth(start_gps_s + 86_330).ecef_m - last.truth(start_gps_s).ecef_m
+    assert np.linalg.norm(miss_m) < 0.002
 
 
 def test_a_dash_is_no_folder(tmp_path, monkeypatch):
