@@ -125,7 +125,7 @@ def _trial() -> "Trial":
 
 
 def _is_recording(path: Path) -> bool:
-    if not path.is_dir() and ".jsonl" not in path.suffixes:
+    if not path.is_dir() and path.suffix not in (".rec", ".jsonl"):
         return False
     from agent.recording.reader import is_recording
 
