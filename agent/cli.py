@@ -21,6 +21,7 @@ COMMANDS = {
     "at": "say that the robot stands on a known point",
     "reframe": "start a new frame at the best estimate on the Earth",
     "replay": "turn a receiver log or a recording into a track",
+    "unpack": "get a plain UBX file out of a recording",
     "report": "make a page of plots from a track",
     "calibrate": "find the wheel settings from a recorded drive",
     "simulate": "a simulated robot, live or written to files",

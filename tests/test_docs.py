@@ -14,6 +14,7 @@ from agent.config.schema import FORMAT_VERSION
 from agent.errors import UsageError
 from agent.mqtt.spool import Spool
 from agent.payloads import SCHEMA_VERSION
+from agent.recording import blocks as blocks_of_recordings
 from agent.recording import events
 from agent.state import formats
 from tests.manual import PAGES, README, anchors, blocks, calls, links, read, rows, spans
@@ -156,6 +157,7 @@ def test_interfaces_has_each_stored_format_with_its_version(tmp_path):
     spool_version = int(re.search(r"\.v(\d+)\.", spooled.name)[1])
     versions = {kind.name: formats.VERSION for kind in formats.StateFile.__subclasses__()} | {
         "phasefix.toml": FORMAT_VERSION,
+        "recordings/NUMBER.rec": blocks_of_recordings.VERSION,
         "recordings/NUMBER.jsonl": events.VERSION,
         f"track/NUMBER.v{spool_version}.jsonl": spool_version,
         "replay --jsonl": SCHEMA_VERSION,

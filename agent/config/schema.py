@@ -152,6 +152,13 @@ class RecorderSettings(Struct, frozen=True, forbid_unknown_fields=True):
         float,
         Meta(ge=1, le=10_000_000, description="The oldest recordings are deleted above this size."),
     ] = 500.0
+    compress: Annotated[
+        bool,
+        Meta(
+            description="Pack recordings without loss, to spare the card. If false, they are plain"
+            " `.ubx` and `.jsonl` files, about four times as large."
+        ),
+    ] = True
 
 
 class Config(Struct, frozen=True, forbid_unknown_fields=True):

@@ -17,7 +17,9 @@ from agent.live.points import Points
 from agent.live.positioner import Positioner
 from agent.live.problem_log import ProblemLog
 from agent.live.vitals import read_vitals
+from agent.recording.events import FOLDER
 from agent.recording.recorder import Recorder
+from agent.recording.stored import last_recorded_frame
 from agent.state.store import Store
 from agent.tracker import Tracker
 from agent.worker import Worker
@@ -42,7 +44,8 @@ class Agent:
         self._parts = parts
         self._clock = clock
         self.disk = Worker("disk", most_waiting=100)
-        self._store = store = Store(config, self.disk, clock())
+        recorded = last_recorded_frame(self._directory / FOLDER)
+        self._store = store = Store(config, self.disk, clock(), recorded)
         self._tracker = tracker = Tracker(config.estimator_settings(), store.start)
         self._recorder = Recorder(config, store.start, self.disk)
         self.positioner = Positioner(config, parts, tracker, self._recorder, clock)
@@ -88,7 +91,7 @@ class Agent:
 
     def _do_chores(self, now_mono_s: float) -> None:
         self._parts.outputs.poll(now_mono_s)
-        self._store.save(self._tracker.checkpoint, now_mono_s)
+        self._store.save(self._tracker.checkpoint, now_mono_s, recorded=self._recorder.keeps_frame)
         self._recorder.poll(self._tracker, now_mono_s)
         for name, alive in (self._parts.threads_alive() | {"disk": self.disk.alive()}).items():
             if not alive:

@@ -65,8 +65,7 @@ class Positioner:
 
     def poll_odometry(self, now_mono_s: float) -> None:
         for source in (self._parts.wheels, self._parts.poses):
-            for motion in source.poll(now_mono_s):
-                self._recorder.add_motion(motion)
+            for motion in map(self._recorder.add_motion, source.poll(now_mono_s)):
                 self._tracker.feed(motion)
                 self.movement.add_motion(motion)
 

@@ -1,7 +1,8 @@
 """A recording's format.
 
-A segment is two files: `NUMBER.ubx` has the receiver's bytes as they came, and `NUMBER.jsonl` a
-`Header` and then an event a line, for all that the estimator was given, in that order.
+A plain segment is two files: `NUMBER.ubx` has the receiver's bytes as they came, and `NUMBER.jsonl`
+a `Header` and then an event a line, for all that the estimator was given, in that order. A packed
+segment, `NUMBER.rec`, holds the same in blocks.
 """
 
 import re
@@ -17,8 +18,9 @@ from estimator.saved import Calibration, SavedFrame
 
 VERSION = 1
 FOLDER = "recordings"  # in the state directory
+SUFFIXES = PACKED, EVENTS, RECEIVER = ".rec", ".jsonl", ".ubx"
 
-_SEGMENT_FILE = re.compile(r"([0-9]{6,12})\.(jsonl|ubx)")
+_SEGMENT_FILE = re.compile(r"([0-9]{6,12})\.(rec|jsonl|ubx)")
 
 
 class Header(Struct, frozen=True, kw_only=True):

@@ -9,34 +9,34 @@ from pathlib import Path
 
 import msgspec
 
-from agent.recording.events import Header, segment_path, segment_sizes
+from agent.recording.events import SUFFIXES, Header, segment_path, segment_sizes
+from agent.recording.layouts import Batch, Layout
 from agent.state.files import encode
 
-_SUFFIXES = (".ubx", ".jsonl")  # bytes first, so that no event tells of an epoch that is not there
-_WRITES_PER_SYNC = 5
 _RESERVE_BYTES = 16_000_000  # left for the frame and the known points
 
 
 class Segments:
-    def __init__(self, folder: Path, keep_bytes: int) -> None:
+    def __init__(self, folder: Path, keep_bytes: int, layout: Layout) -> None:
         """`keep_bytes` of older segments are kept when one is opened."""
         self._folder = folder
         self._keep_bytes = keep_bytes
+        self._layout = layout
         self._files: list[FileIO] = []
-        self._writes = 0
+        self.writes = 0
         self.problem: str | None = None
 
     def open(self, header: Header) -> None:
         header = msgspec.structs.replace(header, continues=header.continues and bool(self._files))
-        line = encode(header) + b"\n"
         self.close()
+        start = self._layout.begin(encode(header) + b"\n")
         try:
             self._folder.mkdir(exist_ok=True)
-            number = self._make_room(len(line))
+            number = self._make_room(sum(map(len, start)))
             self._check_reserve()
-            for suffix in _SUFFIXES:
+            for suffix in self._layout.suffixes:
                 self._files.append(FileIO(segment_path(self._folder, number, suffix), "w"))
-            _write_all(self._files[1], line)
+            self._append(start)
             self.problem = None
         except OSError as error:
             for file in self._files:
@@ -44,15 +44,16 @@ class Segments:
                     Path(file.name).unlink()
             self._fail(error)
 
-    def write(self, raw: bytes, events: bytes) -> None:
+    def write(self, batch: Batch) -> None:
         """Does nothing between a fault and the next `open`."""
-        self._writes += 1
+        self.writes += 1
+        if not self._files:
+            return
+        syncs = self.writes % self._layout.writes_per_sync == 0
         try:
-            for file, data in zip(self._files, (raw, events), strict=False):
-                _write_all(file, data)
-                if self._writes % _WRITES_PER_SYNC == 0:
-                    os.fsync(file.fileno())
-                    self._check_reserve()
+            self._append(self._layout.add(batch, syncs))
+            if syncs:
+                self._sync()
         except OSError as error:
             self._fail(error)
 
@@ -62,6 +63,18 @@ class Segments:
             with suppress(OSError), file:
                 os.fsync(file.fileno())
 
+    def _append(self, pieces: list[bytes]) -> None:
+        for file, data in zip(self._files, pieces, strict=True):
+            while data:
+                data = data[file.write(data) :]
+
+    def _sync(self) -> None:
+        for file in self._files:
+            os.fsync(file.fileno())
+            if not os.fstat(file.fileno()).st_nlink:
+                raise OSError(errno.ENOENT, "the open segment was deleted; another follows")
+        self._check_reserve()
+
     def _make_room(self, header_bytes: int) -> int:
         """Returns the next segment's number."""
         sizes = segment_sizes(self._folder)
@@ -69,7 +82,7 @@ class Segments:
         for number, size in sizes.items():
             if total_bytes <= self._keep_bytes:
                 break
-            for suffix in reversed(_SUFFIXES):
+            for suffix in SUFFIXES:
                 segment_path(self._folder, number, suffix).unlink(missing_ok=True)
             total_bytes -= size
         return max(sizes, default=0) + 1
@@ -82,8 +95,3 @@ class Segments:
     def _fail(self, error: OSError) -> None:
         self.close()
         self.problem = f"can't record in {self._folder}: {error.strerror}"
-
-
-def _write_all(file: FileIO, data: bytes) -> None:
-    while data:
-        data = data[file.write(data) :]

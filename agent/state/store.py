@@ -36,7 +36,9 @@ from estimator.saved import SavedFrame
 
 F = TypeVar("F", bound=StateFile)
 
-_CALIBRATION_S = 60.0
+_FRAME_S = 300.0  # while the recording keeps the frames in between
+_FRAME_LATE_S = 60.0  # by which the file may lag that, when a power cut undoes its last write
+_CALIBRATION_S = 60.0, 900.0  # the wait doubles from one to the other, as less is left to learn
 _EPHEMERIS_S = 120.0  # for one new set; for several, that many times sooner
 _SECTIONS = {MotionSource.WHEELS: "wheels.", MotionSource.POSES: "odometry."}
 _CONNECTION_KEYS = ("interface", "channel", "bitrate", "host", "port")
@@ -45,7 +47,10 @@ _log = logging.getLogger(__name__)
 
 
 class Store:
-    def __init__(self, config: Config, disk: Worker, now_mono_s: float) -> None:
+    def __init__(
+        self, config: Config, disk: Worker, now_mono_s: float, recorded: SavedFrame | None = None
+    ) -> None:
+        """`recorded` is the last frame in the recordings, which may be newer than the file's."""
         self._directory = config.state.path()
         self._disk = disk
         self._learned_with = {source: _settings_text(config, source) for source in _SECTIONS}
@@ -62,9 +67,12 @@ class Store:
         runs = self._read(RunsFile) or RunsFile(0, 0, False)
         self.restarts = runs.starts
         self.start = self._saved = self._read_checkpoint(runs)
+        if _carries_on(recorded, self.start.frame, _FRAME_S + _FRAME_LATE_S):
+            self.start = self.start._replace(frame=recorded)
         self._runs = msgspec.structs.replace(runs, starts=runs.starts + 1)
         self._newest = self.start
         self._calibration_mono_s = self._ephemerides_mono_s = now_mono_s
+        self._calibration_s = _CALIBRATION_S[0]
         self.write(self._runs)
 
     @property
@@ -80,13 +88,24 @@ class Store:
         self._runs = msgspec.structs.replace(self._runs, marked=tuple(marked))
         self.write(self._runs)
 
-    def save(self, checkpoint: Checkpoint, now_mono_s: float, *, urgent: bool = False) -> None:
-        """Writes what has changed enough to be worth the card's wear; if urgent, all."""
+    def save(
+        self,
+        checkpoint: Checkpoint,
+        now_mono_s: float,
+        *,
+        urgent: bool = False,
+        recorded: bool = False,
+    ) -> None:
+        """Writes what has changed enough to be worth the card's wear; if urgent, all.
+
+        `recorded` says that the recording keeps the frame, at a fraction of this file's cost.
+        """
         if checkpoint is self._newest and not urgent:
             return
         frame, calibrations, navigation = self._saved
         self._newest = checkpoint
-        if checkpoint.frame is not None and checkpoint.frame != frame:
+        can_wait = recorded and _carries_on(checkpoint.frame, frame, _FRAME_S)
+        if checkpoint.frame is not None and checkpoint.frame != frame and not can_wait:
             frame = checkpoint.frame
             self.write(FrameFile(frame))
             marked = self.marked_in(frame.counter)
@@ -95,9 +114,10 @@ class Store:
                 self._runs = runs
                 self.write(runs)
                 urgent = True  # a new frame is no use after a restart without the ephemerides
-        due = urgent or now_mono_s - self._calibration_mono_s >= _CALIBRATION_S
+        due = urgent or now_mono_s - self._calibration_mono_s >= self._calibration_s
         if due and checkpoint.calibrations != calibrations:
             calibrations, self._calibration_mono_s = checkpoint.calibrations, now_mono_s
+            self._calibration_s = min(2 * self._calibration_s, _CALIBRATION_S[1])
             self.write(CalibrationFile(calibrations, self._learned_with))
         news = len(set(checkpoint.navigation).difference(navigation))
         if news and (urgent or news * (now_mono_s - self._ephemerides_mono_s) >= _EPHEMERIS_S):
@@ -166,6 +186,14 @@ class Store:
             _log.warning("%s; going on without it", error)
             self.unreadable.append(str(error))
             return None
+
+
+def _carries_on(later: SavedFrame | None, filed: SavedFrame | None, within_s: float) -> bool:
+    """Whether it is the frame of `frame.json`, a little later. So that file has the last word."""
+    if not (later and later.place and filed and filed.place):
+        return False
+    same = (later.counter, later.wants_point) == (filed.counter, filed.wants_point)
+    return same and 0 < later.place.time_gps_s - filed.place.time_gps_s < within_s
 
 
 def _settings_text(config: Config, source: MotionSource) -> str:

@@ -17,7 +17,7 @@ from drivers.simulated.live import LiveRobot
 from drivers.simulated.scenario import Scenario
 from estimator.frames import Geodetic
 from estimator.gpstime import DAY_S
-from tests.agent.live.rig import replayed
+from tests.agent.live.rig import recorded_events, replayed
 from tests.needs import ROOT
 from tests.system.agent_process import NEVER_LATE, PATIENT_EXIT, AgentProcess, settings_for
 from tests.system.broker import Mosquitto, Subscriber, free_port, wait_for
@@ -124,9 +124,9 @@ def test_a_kill_in_mid_field_keeps_the_frame(agent, robot, tmp_path, power_cut):
     assert (after.frame, after.frame_lost) == (before.frame, False)
     quick = not power_cut and after.time_gps_s - before.time_gps_s < 5
     assert step_m(robot, before, after) < (0.05 if quick else max(3 * after.sigma_rel_m, 0.05))
-    events = max((agent.state / "recordings").glob("*.jsonl")).read_text().splitlines()[1:]
-    first_gps_s = next(event[1] for event in map(json.loads, events) if event[0] == "epoch")
-    fixes = replayed(max((agent.state / "recordings").glob("*.jsonl")))
+    segment = max((agent.state / "recordings").iterdir())
+    first_gps_s = next(event[1] for event in recorded_events(segment) if event[0] == "epoch")
+    fixes = replayed(segment)
     tracked_gps_s = next(fix.time_gps_s for fix in fixes if fix.quality == 5)
     assert tracked_gps_s - first_gps_s <= (5 if power_cut else 3)
 

@@ -3,6 +3,7 @@
 The receiver is behind a real pty and the state is on the real disk. CAN frames skip the adapter.
 """
 
+import json
 import math
 import threading
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from agent.live.loop import Agent
 from agent.live.parts import open_parts
 from agent.mqtt.publisher import PublisherStatus
 from agent.payloads import fix_payload
-from agent.recording.reader import Recording
+from agent.recording.reader import Recording, find_segments
 from drivers.errors import InputError
 from drivers.nmea.outputs import Outputs
 from drivers.simulated.cable import Cable
@@ -227,6 +228,10 @@ class Rig:
 def replayed(path):
     """The recording's fixes, as payloads."""
     return payloads(Recording(path).fixes(config_from_values))
+
+
+def recorded_events(path):
+    return [json.loads(line) for one in find_segments(path) for line in one.event_lines()]
 
 
 def payloads(fixes):

@@ -15,6 +15,7 @@ from agent.recording.reader import Recording
 from drivers.errors import InputError
 from estimator.core import Estimator, PointRefusedError
 from estimator.fix import Quality, Sigma
+from tests.agent.live.rig import recorded_events
 
 SETTLED = Sigma(0.18, 0.24, 0.5)  # 0.30 m across
 
@@ -90,7 +91,7 @@ def test_a_refused_reframe_says_why_and_is_not_recorded(rig, monkeypatch):
     with pytest.raises(InputError, match="no position"):
         rig.ask(Reframe())
     rig.stop()
-    assert '"reframe"' not in (rig.state / "recordings/000001.jsonl").read_text()
+    assert "reframe" not in [event[0] for event in recorded_events(rig.state)]
 
 
 def test_at_says_the_shift_and_saves_it_before_the_next_epoch(rig):

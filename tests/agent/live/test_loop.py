@@ -148,7 +148,7 @@ def test_a_full_disk_stops_no_fix_and_is_outlived(rig, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", full)
-        assert {one.fix.quality for one in rig.run(8)} == {Quality.PHASE}
+        assert {one.fix.quality for one in rig.run(12)} == {Quality.PHASE}
         assert "No space left" in rig.healths[-1].reason
     rig.run(22)
     assert rig.healths[-1].level == "ok"

@@ -9,6 +9,7 @@ import pytest
 
 from agent.config.loading import config_from_values
 from agent.recording.events import Header
+from agent.recording.reader import find_segments
 from agent.recording.recorder import Recorder
 from agent.state import store as store_module
 from agent.state.directory import claimed
@@ -110,8 +111,8 @@ def test_a_recording_starts_from_both_bands(state, disk):
     recorder.add_bytes(b"x")
     recorder.close()
     assert disk.wait(60)
-    line = (state / "recordings/000001.jsonl").read_bytes()
-    assert decode_versioned(line, "header", Header, 1).frame == checkpoint.frame
+    (segment,) = find_segments(state)
+    assert decode_versioned(segment.header_line(), "header", Header, 1).frame == checkpoint.frame
 
 
 @pytest.mark.parametrize(
@@ -221,7 +222,10 @@ def test_a_calibration_goes_with_the_wheel_settings_that_it_corrects(state, disk
     assert not opened(state, disk, **{"wheels.distance_scale": 1.03}).start.calibrations
 
 
-def test_only_the_frame_is_written_often(state, disk, monkeypatch):
+@pytest.mark.parametrize(("recorded", "frames"), [(False, 120), (True, 2)])
+def test_only_a_frame_that_is_not_recorded_is_written_often(
+    state, disk, monkeypatch, recorded, frames
+):
     store, written = opened(state, disk), []
     assert disk.wait(60)
     monkeypatch.setattr(store_module, "write_atomically", lambda path, _: written.append(path.name))
@@ -232,10 +236,43 @@ def test_only_the_frame_is_written_often(state, disk, monkeypatch):
             (replace(calibration, delay_s=now_s / 1e4),),
             (replace(store.start.navigation[0], issue=1000 + now_s), *navigation),
         )
-        store.save(checkpoint, now_s)
-        store.save(checkpoint, now_s + 1)
+        store.save(checkpoint, now_s, recorded=recorded)
+        store.save(checkpoint, now_s + 1, recorded=recorded)
         assert disk.wait(60)
-    assert [written.count(name) for name in FILES] == [10, 5, 120, 0, 0]
+    assert [written.count(name) for name in FILES] == [3, 5, frames, 0, 0]
+
+
+def later(frame, by_s, **changes):
+    place = replace(frame.place, time_gps_s=frame.place.time_gps_s + by_s)
+    return replace(frame, place=place, **changes)
+
+
+@pytest.mark.parametrize(
+    ("by_s", "changes", "taken"),
+    [
+        (5, {}, True),
+        (305, {}, True),
+        (0, {"was_lost": True}, False),
+        (-5, {}, False),
+        (3600, {}, False),
+        (5, {"counter": 1}, False),
+        (5, {"wants_point": False}, False),
+    ],
+)
+def test_a_recorded_frame_counts_only_as_the_files_own_a_little_later(
+    state, disk, by_s, changes, taken
+):
+    filed = opened(state, disk).start.frame
+    recorded = later(filed, by_s, **changes)
+    config = config_from_values({"state.directory": str(state)})
+    assert Store(config, disk, 0.0, recorded).start.frame == (recorded if taken else filed)
+
+
+def test_a_new_frame_is_filed_at_once_though_it_is_recorded(state, disk):
+    store = opened(state, disk)
+    shifted = later(store.start.frame, 1, counter=3)
+    store.save(store.start._replace(frame=shifted), 1.0, recorded=True)
+    assert opened(state, disk).start.frame == shifted
 
 
 def test_a_write_that_fails_leaves_the_old_file(tmp_path):

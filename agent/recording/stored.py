@@ -1,0 +1,126 @@
+"""Reads the files of one segment, packed or plain."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from agent.recording import blocks, event_lines, receiver_bytes
+from agent.recording.blocks import Block, Kind, find_blocks
+from agent.recording.events import EVENTS, PACKED, RECEIVER, segment_path, segment_sizes
+from agent.state import formats
+from agent.state.files import UnreadableError, decode_versioned
+from estimator.saved import SavedFrame
+
+_MAX_LINE_BYTES = 4_000_000
+_MAX_PACKED_BYTES = 64_000_000  # twice what the recorder puts in a segment
+_END_BYTES = 262_144  # at either end of a packed file, which hold its header and its last frame
+_CHUNK_BYTES = 16_384
+
+
+class PlainSegment:
+    damaged = False  # its readers find that out
+
+    def __init__(self, folder: Path, number: int) -> None:
+        self.number = number
+        self.path = segment_path(folder, number, EVENTS)
+        self.read_bytes = 0
+
+    def header_line(self) -> bytes:
+        """Raises `UnreadableError`."""
+        if not (self.path.is_file() and self.path.with_suffix(RECEIVER).is_file()):
+            raise UnreadableError("it needs both its .jsonl and its .ubx file, and was skipped")
+        with self.path.open("rb") as file:
+            return file.readline(_MAX_LINE_BYTES)
+
+    def event_lines(self) -> Iterator[bytes]:
+        with self.path.open("rb") as file:
+            self.read_bytes += len(file.readline(_MAX_LINE_BYTES))
+            while line := file.readline(_MAX_LINE_BYTES):
+                self.read_bytes += len(line)
+                yield line
+
+    def receiver_bytes(self) -> Iterator[bytes]:
+        with self.path.with_suffix(RECEIVER).open("rb") as file:
+            while chunk := file.read(_CHUNK_BYTES):
+                self.read_bytes += len(chunk)
+                yield chunk
+
+
+class PackedSegment:
+    def __init__(self, folder: Path, number: int) -> None:
+        self.number = number
+        self.path = segment_path(folder, number, PACKED)
+        self.read_bytes = 0
+        self.damaged = False  # in what has been read so far
+
+    def header_line(self) -> bytes:
+        """Raises `UnreadableError`."""
+        if self.path.stat().st_size > _MAX_PACKED_BYTES:
+            limit = f"{_MAX_PACKED_BYTES // 1_000_000} MB"
+            raise UnreadableError(f"{self.path.name} is over {limit}, which no segment is")
+        for size in (_END_BYTES, _MAX_PACKED_BYTES):
+            for block in find_blocks(self._read(size)):
+                if block.version != blocks.VERSION:
+                    raise UnreadableError(
+                        f"{self.path.name} has version {block.version},"
+                        f" and this release reads {blocks.VERSION}"
+                    )
+                if block.kind == Kind.HEADER:
+                    with suppress(ValueError):
+                        return b"".join(block.parts())
+        raise UnreadableError(f"{self.path.name} is damaged, or no recording: it has no header")
+
+    def event_lines(self) -> Iterator[bytes]:
+        for lines in self._contents(Kind.EVENTS, event_lines.unpack):
+            yield from lines.splitlines(keepends=True)
+
+    def receiver_bytes(self) -> Iterator[bytes]:
+        return self._contents(Kind.RECEIVER, receiver_bytes.unpack)
+
+    def last_frame(self) -> SavedFrame | None:
+        data = self._read(_END_BYTES, max(self.path.stat().st_size - _END_BYTES, 0))
+        for block in reversed([one for one in find_blocks(data) if _is(one, Kind.FRAME)]):
+            with suppress(ValueError, UnreadableError):
+                text = b"".join(block.parts())
+                return decode_versioned(text, "", formats.FrameFile, formats.VERSION).frame
+        return None
+
+    def _contents(self, kind: Kind, unpack: Callable[[list[bytes]], bytes]) -> Iterator[bytes]:
+        data, serial, end = self._read(_MAX_PACKED_BYTES), 0, 0
+        for block in find_blocks(data):
+            self.damaged |= block.serial != serial
+            serial, end = block.serial + 1, block.end
+            self.read_bytes = max(self.read_bytes, end)
+            if _is(block, kind):
+                try:
+                    yield unpack(block.parts())
+                except ValueError:
+                    self.damaged = True
+        self.damaged |= data.count(0, end) < len(data) - end  # zeros only fill a page
+        self.read_bytes = len(data)
+
+    def _read(self, size: int, start: int = 0) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(start)
+            return file.read(size)
+
+
+Segment = PlainSegment | PackedSegment
+
+
+def open_segment(folder: Path, number: int) -> Segment:
+    is_packed = segment_path(folder, number, PACKED).is_file()
+    return (PackedSegment if is_packed else PlainSegment)(folder, number)
+
+
+def last_recorded_frame(folder: Path) -> SavedFrame | None:
+    """A power cut can leave the newest segment empty, so the one before it is tried too."""
+    with suppress(OSError):
+        for number in reversed(list(segment_sizes(folder))[-2:]):
+            if frame := PackedSegment(folder, number).last_frame():
+                return frame
+    return None
+
+
+def _is(block: Block, kind: Kind) -> bool:
+    return block.version == blocks.VERSION and block.kind == kind
