@@ -9,7 +9,7 @@ is a fault.
 examples:
   sudo phasefix doctor
   phasefix doctor --config robot.toml
-  phasefix doctor --set receiver.port=/dev/serial0 --set wheels.profile=none
+  phasefix doctor --set receiver.port=/dev/ttyAMA0 --set wheels.profile=none
 """
 
 import argparse

@@ -10,7 +10,7 @@ from agent.config.schema import Config
 from agent.control.protocol import Status
 from agent.doctor.account import ENTER, READ, WRITE, Account
 from agent.doctor.findings import Finding, Verdict
-from agent.doctor.port import port_faults
+from agent.doctor.port import debug_connector, port_faults
 from drivers.nmea import guard
 from drivers.nmea.output import FAULTS, in_words
 from drivers.nmea.sinks.base import Tally
@@ -23,7 +23,6 @@ _TOPIC = "NMEA"
 # As in the systemd unit, which makes the first of these anew at each start.
 _SERVICE_RUNTIME = Path("/run/phasefix")
 _SERVICE_WRITES = (_SERVICE_RUNTIME, "/var/lib/phasefix", "/dev")
-_DEBUG_UART = Path("/dev/ttyAMA10")
 _EVERYWHERE = {"0.0.0.0", "::"}
 
 
@@ -80,11 +79,11 @@ def _doubt(target: Target, account: Account, is_open: bool) -> str | None:
         return "the service discards its standard output: choose another, such as a pty"
     if not target.is_path:
         return None
-    path = guard.location(target)
-    if path == _DEBUG_UART:
-        return "this is a Raspberry Pi 5's debug connector; its header's UART is /dev/ttyAMA0"
-    if is_open or not account.is_service or target.kind == "serial":
+    if target.kind == "serial":
+        return debug_connector(Path(target.place))
+    if is_open or not account.is_service:
         return None
+    path = guard.location(target)
     if any(map(path.is_relative_to, guard.TEMPORARY)):
         return guard.HIDDEN
     if not any(map(path.is_relative_to, _SERVICE_WRITES)):

@@ -9,14 +9,22 @@ from pathlib import Path
 from agent.doctor.account import READ, WRITE, Account
 from agent.doctor.findings import Finding, Verdict
 
+_DEBUG_UART = Path("/dev/ttyAMA10")
 _FREE_THE_UART = "take the console off this UART: `sudo phasefix-prepare --uart` on a Raspberry Pi"
 _MENDS = {
     "gpsd": "run `sudo systemctl disable --now gpsd.socket gpsd`, or give gpsd our NMEA instead",
     "ModemManager": "run `sudo systemctl disable --now ModemManager`, or install our udev rule",
     "agetty": _FREE_THE_UART,
     "login": _FREE_THE_UART,
-    "phasefix": "stop that agent, or give doctor the --config that it has",
+    "phasefix": "stop that agent, or name its state.directory so that it can be asked",
 }
+
+
+def debug_connector(path: Path) -> str | None:
+    """Where `/dev/serial0` leads on that board alone."""
+    if Path(os.path.realpath(path)) != _DEBUG_UART:
+        return None
+    return f"{path} is a Raspberry Pi 5's debug connector; the UART on its header is /dev/ttyAMA0"
 
 
 def port_faults(path: Path, account: Account, state_directory: Path) -> Iterator[Finding]:

@@ -6,11 +6,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 
 import msgspec
 
 from agent.control.protocol import ReceiverLink, Status
 from agent.doctor.findings import Finding, Verdict, judged
+from agent.doctor.port import debug_connector
 from drivers.corrections.settings import NO_RTK, RtkSettings
 from drivers.receiver.bands import baud_needed
 from drivers.receiver.devices import UsbPort
@@ -70,6 +72,8 @@ def receiver_findings(
     trouble = "; ".join(filter(None, (link.problem, link.warning)))
     yield judged("receiver" if link.port else "port", trouble, f"raw measurements arrive{rate}")
     if link.problem is not None:
+        if doubt := debug_connector(Path(settings.port)):
+            yield Finding(Verdict.WARNING, "port", doubt)
         return
     if link.baud is not None:
         rate_hz = settings.rate_hz if settings.configure else observed.rate_hz or 1.0

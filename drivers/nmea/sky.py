@@ -4,13 +4,19 @@ import math
 from functools import lru_cache
 
 from estimator.fix import Satellites, SatelliteUse
-from estimator.satellites import IDS_PER_SYSTEM, System
+from estimator.satellites import IDS_PER_SYSTEM, System, satellite_id
 
 GSA_SLOTS = 12
 _GSV_SLOTS = 4
 _MOST_IN_VIEW = 99
 # By `System`: u-blox's extended numbering, which gpsd reads too.
 _NUMBER_OFFSETS = (0, 300, 400, 192, 64)
+# gpsd 3.22 does not know these, and for each that it meets it cuts one from the end of its list.
+_LISTED_LAST = frozenset(
+    satellite_id(system, number)
+    for system, first in ((System.BEIDOU, 38), (System.QZSS, 6))
+    for number in range(first, IDS_PER_SYSTEM)
+)
 _USED = {
     SatelliteUse.HOLD,
     SatelliteUse.DROP,
@@ -37,8 +43,7 @@ def in_view(satellites: Satellites) -> list[str]:
     """GSV's pages. All systems share one set, or gpsd would report each part of the sky in turn."""
     columns = satellites.elevation_deg, satellites.azimuth_deg, satellites.cn0_dbhz
     rows = sorted(zip(satellites.satellite.tolist(), *(c.tolist() for c in columns), strict=True))
-    # gpsd 3.22 knows no QZSS satellite past the fifth, and for each loses the last of the list.
-    rows.sort(key=lambda row: row[0] // IDS_PER_SYSTEM == System.QZSS)
+    rows.sort(key=lambda row: row[0] in _LISTED_LAST)
     views = [_view(*row) for row in rows[:_MOST_IN_VIEW]]
     starts = range(0, len(views) or 1, _GSV_SLOTS)
     return [

@@ -39,7 +39,7 @@ def only_receiver(ports: list[UsbPort]) -> UsbPort:
     names = " or ".join(str(port.stable) for port in receivers or ports)
     if receivers:
         raise OSError(f"there are {len(receivers)} u-blox receivers: set receiver.port to {names}")
-    example = f"perhaps {names}" if ports else "such as /dev/serial0"
+    example = f"perhaps {names}" if ports else "such as /dev/ttyAMA0"
     raise OSError(
         f"no u-blox receiver is on USB: plug it in, or set receiver.port to its UART, {example}"
     )

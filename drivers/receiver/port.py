@@ -20,6 +20,7 @@ _HELD = (
 _MENDS = {
     errno.ENOENT: "does not exist: plug the receiver in, or correct receiver.port",
     errno.EACCES: "may not be opened by this user: add the user to the port's group, often dialout",
+    errno.EPERM: "is denied to the service: allow it with DeviceAllow in `systemctl edit phasefix`",
     errno.EBUSY: _HELD,
     errno.EAGAIN: _HELD,
 }

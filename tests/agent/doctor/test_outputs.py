@@ -12,9 +12,12 @@ from agent.cli import main
 from agent.config.devices import input_devices
 from agent.config.schema import Config
 from agent.control.client import ask_status
+from agent.control.protocol import ReceiverLink
 from agent.doctor.account import Account, agents_account
 from agent.doctor.findings import Verdict
 from agent.doctor.outputs import outputs_findings
+from agent.doctor.receiver import Observed, receiver_findings
+from drivers.receiver.settings import ReceiverSettings
 from tests.drivers.nmea.test_outputs import Robot, free_port, plug_in, read_waiting
 from tests.system.agent_process import AgentProcess
 
@@ -100,9 +103,12 @@ def test_the_service_is_judged_by_its_own_rights_and_what_its_unit_hides(tmp_pat
 
 def test_the_debug_connector_of_a_raspberry_pi_5_is_named(stack, tmp_path, monkeypatch):
     plug_in(stack, tmp_path / "serial0")
-    monkeypatch.setattr("agent.doctor.outputs._DEBUG_UART", (tmp_path / "serial0").readlink())
+    monkeypatch.setattr("agent.doctor.port._DEBUG_UART", (tmp_path / "serial0").readlink())
     (finding,) = judge(tmp_path, f"serial:{tmp_path}/serial0")
     assert (finding.verdict, "debug connector" in finding.text) == (Verdict.WARNING, True)
+    silent = Observed(ReceiverLink("serial0", 9600, None, None, None, "silent", None), None, 0)
+    *_, finding = receiver_findings(silent, ReceiverSettings(port=f"{tmp_path}/serial0"))
+    assert "debug connector" in finding.text
 
 
 def test_beside_a_running_agent_its_outputs_and_new_ones_are_all_judged(stack, tmp_path, capsys):

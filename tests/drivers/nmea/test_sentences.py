@@ -223,7 +223,7 @@ def sky_of(fix, **settings):
 
 
 def test_the_sky_is_told_with_or_without_a_fix():
-    ids = [satellite_id(System.GLONASS, 3), satellite_id(System.BEIDOU, 41), 9, 7, 5, 3, 1]
+    ids = [satellite_id(System.GLONASS, 3), satellite_id(System.BEIDOU, 31), 9, 7, 5, 3, 1]
     seen = make_satellites(ids)
     seen.elevation_deg[:] = [10.4, 0, 90, -0.8, math.nan, 45, 45]
     seen.azimuth_deg[:] = [359.7, 0, 5, -90, 1, 180, 0]
@@ -231,7 +231,7 @@ def test_the_sky_is_told_with_or_without_a_fix():
     for quality in (Quality.PHASE, Quality.NONE):
         assert sky_of(make_fix(quality=quality, satellites=seen)) == [
             "$GNGSV,2,1,07,01,45,000,40,03,45,180,,05,,,40,07,00,270,07",
-            "$GNGSV,2,2,07,09,90,005,99,441,,,30,67,10,000,42",
+            "$GNGSV,2,2,07,09,90,005,99,431,,,30,67,10,000,42",
         ]
     nothing = Satellites(*(column[:0] for column in astuple(seen)))
     assert sky_of(make_fix(quality=Quality.NONE, satellites=nothing)) == ["$GNGSV,1,1,00"]
