@@ -37,7 +37,7 @@ _TEXTS = (
     ("a GPX or KML track, with no measurements: give the receiver's raw log", r"<(gpx|kml)\b"),
     (
         "a CAN log: give it with --wheels, after the receiver's log",
-        r"(?m)^\s*\([\d.]+\)\s+\S+\s+[0-9A-Fa-f]{3,8}[# ]|^base\s+(hex|dec)|^;\$FILEVERSION",
+        r"(?m)^ ?\([\d.]+\) +\S+ +[0-9A-Fa-f]{3,8}[# ]|^base\s+(hex|dec)|^;\$FILEVERSION",
     ),
     ("a file of precise orbits (SP3), with no measurements", r"\A#[a-d][PV]\d{4}"),
 )

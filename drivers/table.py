@@ -20,8 +20,8 @@ _SAMPLED_ROWS = 5
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
 _COMMENT = re.compile(r"""["\t]*(%|//|```|#(?!(N/A|DIV/0!|(VALUE|REF|NUM|NULL)!|NAME\?)))""")
 _UNIT = re.compile(  # or what stands for none
-    r"[\[(]?(-*|1|°|%|[cm]?m|met(er|re)s?|ft|feet|[munµ]?s|sec(ond)?s?|weeks?|deg(rees?)?|rad"
-    r"|m/s|km/h|utc|gpst|iso ?8601|nan|n/a|null|none|units?|text)[\])]?"
+    r"[\[(].*|-*|1|%|[cm]?m|met(er|re)s?|ft|feet|[munµ]?s|sec(ond)?s?|weeks?|wk|rad|m/s|km/h"
+    r"|(°|(decimal )?deg|yyyy|hh:mm|iso).*|utc|gpst|nan|n/a|null|none|units?|text"
 )
 _LONE_GROUP = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _MARKS = re.compile('[;\t|,"]')
@@ -176,7 +176,7 @@ def _split_rows(
 
 def name_and_unit(column: str, units: Collection[str]) -> tuple[str, str]:
     """`x [mm]`, `x (mm)` and `x_mm` are `x` in `mm`. The unit is empty if it is none of these."""
-    name, *notes = re.split(r"\s*[\[(]", column)
+    name, *notes = map(str.strip, re.split(r"[\[(]", column))
     if found := re.fullmatch(rf"(.+)[_ ]({'|'.join(units)})", name):
         return found[1], found[2]
     stated = (note.strip(" ])") for note in notes)
@@ -244,8 +244,9 @@ def _misfit(line: str, fields: list[str], previous: list[str], named: int) -> st
 def _header(above: list[tuple[str, ...]], columns: int) -> tuple[str, ...]:
     """The nearest line above the data that names about as many columns, with any units below it."""
     units: tuple[str, ...] = ()
-    for words in reversed(above):
-        if sum(1 for word in words if _UNIT.fullmatch(word)) > 0.7 * len(words):
+    for words, before in zip(above[::-1], [*above[-2::-1], ()], strict=False):
+        repeats = len(words) == len(before) == len(set(before)) > len(set(words))  # names don't
+        if repeats or sum(1 for word in words if _UNIT.fullmatch(word)) > 0.7 * len(words):
             units = words
         elif len(words) >= max(2, columns - 1):
             pairs = itertools.zip_longest(words, units[: len(words)], fillvalue="")

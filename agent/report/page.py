@@ -13,7 +13,7 @@ from agent.report import drawing, rtk_plots, rtk_tables, satellite_plots, tables
 from agent.report.comparison import Comparison, compare, local_enu_m
 from agent.report.figures import error_figures, track_figures
 from agent.report.map_plot import map_plot
-from agent.report.scrutiny import clock_note, rounding_notes
+from agent.report.scrutiny import clock_note, jump_notes, rounding_notes
 from agent.report.shifts import MOST_KEPT
 from agent.report.time_plot import time_plot
 from agent.report.track import Track
@@ -107,7 +107,7 @@ def make_report(
     headlines = rtk_tables.trial_headlines(trial_rows) or tables.headlines(figures)
     notes = [clock] if clock else []
     if reference is not None and comparison is not None and not failure:
-        notes += rounding_notes(reference, figures["horizontal"])
+        notes += rounding_notes(reference, figures["horizontal"]) + jump_notes(comparison)
         notes += [f"The reference's times were moved by {offset_s:+.12g} s."] * bool(offset_s)
     notes += [*warnings, *_notes(track, comparison), *_rtk_notes(track)]
     totals = track.satellites.totals()

@@ -5,14 +5,17 @@ import math
 import numpy as np
 
 from agent.report.clock import Way, find_clock_offset
+from agent.report.comparison import Comparison
 from agent.report.tables import length
 from agent.report.track import Track
 from drivers.tracks.reference import Reference
+from drivers.words import time_words
 from estimator.arrays import Floats
 
 _DEGREE_M = 111_200.0
 _FINEST_M = 0.01
 _COARSE_M = 0.1
+_TOP_SPEED_M_S, _SLACK_M = 70.0, 10.0
 _STEPS_DEG = sorted(  # decimals of degrees, minutes and seconds, and the last bit of a float32
     [10.0**-decimals / parts for decimals in range(8) for parts in (1, 60, 3600)]
     + [2.0**-bit for bit in range(16, 24)],
@@ -38,6 +41,19 @@ def clock_note(
         f"The reference's clock is {abs(found.lag_s):.12g} s {side}{cause}, which spoils the"
         f" comparison: add --reference-offset {offset_s + found.lag_s:.12g}"
     )
+
+
+def jump_notes(comparison: Comparison) -> list[str]:
+    """A mistyped digit in one row would pass for the track's worst error."""
+    steps_m = np.linalg.norm(np.diff(comparison.reference_enu_m, axis=0), axis=1)
+    jumps = np.flatnonzero(steps_m > _TOP_SPEED_M_S * np.diff(comparison.time_gps_s) + _SLACK_M)
+    if not len(jumps):
+        return []
+    when = time_words(float(comparison.time_gps_s[jumps[0] + 1]))
+    return [
+        f"The reference jumps by {length(steps_m[jumps[0]])} at {when}, faster than a vehicle"
+        f" moves, and the figures count that as error. Such jumps in all: {len(jumps):,}."
+    ]
 
 
 def rounding_notes(reference: Reference, error_m: float) -> list[str]:

@@ -70,7 +70,8 @@ def _layout(row: Row) -> _Layout:
         time_unit, *length_units = (named[column][1] for column in columns[:4])
         metres = tuple(METRES.get(unit, 1.0) for unit in length_units)
         return _Layout(columns, None, PER_SECOND.get(time_unit, 1.0), metres)
-    if any(places and n not in places for n, places in enumerate(found) if n):
+    is_header = sum(map(bool, found)) >= len(found) / 2  # and no remark with an x in it
+    if is_header and any(places and n not in places for n, places in enumerate(found) if n):
         raise InputError(
             f"{row.file_name} has the columns {', '.join(row.header)[:100]!r}: name them {_A_ROW}"
         )

@@ -73,7 +73,8 @@ def checked(row: Row, position: Geodetic) -> Geodetic:
     if not is_on_earth(position):
         raise row.error(
             f"latitude {position.lat_deg:g}, longitude {position.lon_deg:g} and height"
-            f" {position.height_m:g} are no place on the Earth (are columns swapped?)"
+            f" {position.height_m:g} are no place on the Earth"
+            " (are columns swapped, or split by commas within numbers?)"
         )
     if position.lat_deg == position.lon_deg == 0:
         raise row.error("latitude and longitude are 0, as receivers write when they have no fix")

@@ -22,7 +22,7 @@ from drivers.tracks.tables import table_points
 from estimator.arrays import Floats
 
 MAX_POINTS = 5_000_000  # nearly three days at 20 Hz
-_MARKUP = re.compile(r"\s*(<(?=[?\w])|\[?\s*{)")
+_MARKUP = re.compile(r"(<(?=[?\w])|\[?\s*{)")
 _LINES_OF_ASCII = bytes(byte if 32 <= byte < 127 else ord("\n") for byte in range(256))
 
 
@@ -77,7 +77,7 @@ def _points(file: InputFile, near_gps_s: float) -> Iterator[Point]:
     lines = itertools.chain(head, lines)
     if any(map(SENTENCE.search, head)):
         return nmea_points(_checked_lines(lines, file.name), near_gps_s)
-    if markup := _MARKUP.match("".join(head[:5])):
+    if markup := _MARKUP.match("".join(head[:5]).lstrip()):
         kind = "XML, such as GPX or KML" if markup[1] == "<" else "JSON"
         raise InputError(f"{file.name} is {kind}: export it as a table of time, lat, lon, height")
     return table_points(table_rows(lines, file.name), head, file.name, near_gps_s)

@@ -99,3 +99,14 @@ def test_the_step_of_a_rounded_reference(rounded, words):
     reference = Reference(np.arange(900.0), lat_deg, lon_deg, np.full(900, 70.0), None, 0)
     notes = rounding_notes(reference, error_m=0.05)
     assert [f"rounded to {words}" in note for note in notes] == [True] * bool(words)
+
+
+def test_a_wild_row_and_repeated_times_are_named(tmp_path, capsys):
+    track = write_jsonl(tmp_path / "track", drive(30), with_satellites=False)
+    truth = Path(write_truth(tmp_path / "truth", range(30)))
+    lines = truth.read_text().splitlines(keepends=True)
+    lines[21] = lines[21].replace(",53.28", ",53.38")
+    truth.write_text("".join([*lines, lines[9].replace(",53.28", ",53.38")]))
+    assert main(["report", track, "--reference", str(truth)]) == 0
+    said = capsys.readouterr().err
+    assert "jumps by 11.1 km at 2025-06-14 12:00:20" in said and "were left out: 1." in said

@@ -49,6 +49,7 @@ def assert_circles(motions, count=49):
     [
         circling(),
         "# ground truth\n# timestamp tx ty tz qx qy qz qw\n" + circling(ROW + "\n"),
+        "# made by x with our own slam tool\n" + circling(),
         "time,x,y,z,qx,qy,qz,qw\n" + circling(ROW.replace(" ", ", ")),
         circling(ROW.replace(" ", "\t")),
         circling(ROW.replace(" ", ";")).replace(".", ","),
@@ -58,7 +59,18 @@ def assert_circles(motions, count=49):
         "#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],q_RS_w [],q_RS_x [],q_RS_y [],"
         "q_RS_z [],v_RS_R_x [m s^-1]\n" + circling("{ns},{x},{y},{z},{qw},{qx},{qy},{qz},0\n"),
     ],
-    ids=["plain", "notes", "commas", "tabs", "spreadsheet", "ns", "cut", "repeats", "qw first"],
+    ids=[
+        "plain",
+        "notes",
+        "remark",
+        "commas",
+        "tabs",
+        "spreadsheet",
+        "ns",
+        "cut",
+        "repeats",
+        "qw first",
+    ],
 )
 def test_files_as_people_have_them(tmp_path, text):
     assert_circles(read(tmp_path, text))

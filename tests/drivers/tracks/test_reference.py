@@ -64,6 +64,8 @@ SAVED = {
     "-9.25\t-0.5\t2371\t17\t70.5\tgate\n-9.251\t-0.501\t2371\t18.5\t70.75\n",
     "packed and joined": gzip.compress(2 * TRUTH.encode()),
     "units below": TRUTH.replace("\n", "\n-,s,deg,deg,m\n", 1),
+    "units in words": TRUTH.replace("\n", "\ncount,second,Grad,Grad,Meter\n", 1),
+    "units in brackets": TRUTH.replace("\n", "\n[wk],[sec],[°N],[°E],[m]\n", 1),
     "thousands": TRUTH.replace("2371", '"2,371"').replace(".250", ".2500"),
     "thousands in German": TRUTH.replace(",", ";").replace(".", ",").replace("2371", "2.371"),
     "UTC": UTC,
