@@ -33,9 +33,14 @@ def way_words(east_m: float, north_m: float, up_m: float) -> str:
     return f"{east_m:+z.2f} m east, {north_m:+z.2f} m north, {up_m:+z.2f} m up"
 
 
+def stretch(fix: Fix | FixPayload) -> int:
+    """Changes at each shift. The first frame goes on from the code fixes, unless a point set it."""
+    on_point = fix.frame_known and fix.frame_rtk is not True
+    return fix.frame if fix.frame > 1 or on_point else 0
+
+
 def is_shift(before: Fix | FixPayload, after: Fix | FixPayload) -> bool:
-    """The first frame begins where the code fixes before it were."""
-    return 0 < before.frame != after.frame
+    return before.frame != after.frame and (before.frame > 0 or stretch(after) > 0)
 
 
 def shift_between(before: FixPayload, after: FixPayload) -> Shift:

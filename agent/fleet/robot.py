@@ -8,7 +8,7 @@ from msgspec import UNSET, Struct
 from agent.fleet.trail import Trail
 from agent.mqtt.thinning import Thinner
 from agent.payloads import INTEGRITIES, RTK_STATES, FixPayload, HealthPayload, StatusPayload
-from agent.shifts import Shift, is_shift, shift_between
+from agent.shifts import Shift, is_shift, shift_between, stretch
 from estimator.fix import Integrity, Quality, RtkState
 
 State: TypeAlias = Literal["ok", "warning", "error", "stale", "offline"]
@@ -77,7 +77,7 @@ class Robot:
 
     def take_past_fix(self, fix: FixPayload) -> None:
         if fix.lat_deg is not None and fix.lon_deg is not None:
-            self.trail.add(fix.time_gps_s, fix.lat_deg, fix.lon_deg, fix.frame)
+            self.trail.add(fix.time_gps_s, fix.lat_deg, fix.lon_deg, stretch(fix))
 
     def take_health(self, health: HealthPayload, now_mono_s: float) -> None:
         self.health, self._heard_mono_s, self._offline = health, now_mono_s, False

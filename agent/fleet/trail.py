@@ -31,7 +31,7 @@ class Trail:
         _push(self._times_s, place, time_s)
         _push(self._lats, place, round(lat_deg * _UNITS_PER_DEGREE))
         _push(self._lons, place, round(lon_deg * _UNITS_PER_DEGREE))
-        _push(self._frames, place, max(frame, 1) % 256)  # the first frame begins with no shift
+        _push(self._frames, place, frame % 256)
 
     def lines(self, points: int = TRAIL_POINTS) -> list[Line]:
         """The newest points, broken where a stretch is missing and where the frame shifted."""

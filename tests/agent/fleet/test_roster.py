@@ -160,11 +160,11 @@ def test_a_shift_breaks_the_trail_and_is_measured_without_the_travel():
 
 
 @pytest.mark.parametrize("kind", ["fix", "track"])
-def test_a_known_point_is_drawn_as_a_shift_and_not_as_driving(tmp_path, kind):
+@pytest.mark.parametrize("quality", [Quality.PHASE, Quality.CODE])
+def test_a_known_point_is_drawn_as_a_shift_and_not_as_driving(tmp_path, kind, quality):
     with Rig(Scenario(rate_hz=2, satellites=14, route=[stand(60)]), tmp_path) as rig:
-        rig.start().run_until(Quality.PHASE, 30)
-        first = len(rig.sent)
-        rig.run(5)
+        rig.start().run_until(quality, 30)
+        first = len(rig.sent) - 1
         rig.ask(rig.beside(np.array([2.0, 0.0, 0.0])))
         rig.run(2)
     payloads = (fix_payload(sent.fix, seq) for seq, sent in enumerate(rig.sent[first:]))
