@@ -1,18 +1,14 @@
 """A `Layout` from the signals that a user names in a DBC file."""
 
 import difflib
-import logging
+import itertools
 import math
 import re
 from dataclasses import replace
 
-import cantools
-from cantools.database.can import Message
-from cantools.database.can import Signal as DbcSignal
-from cantools.database.errors import Error as DbcError
-
 from drivers.errors import InputError
 from drivers.text import read_text
+from drivers.wheels.dbc_file import DbcMessage, DbcSignal, dbc_messages
 from drivers.wheels.settings import WheelSettings
 from drivers.wheels.signals import (
     EXTENDED,
@@ -28,6 +24,7 @@ _CHOICE = re.compile(
     r"\s*(?:(?P<message>\w+)\s*\.\s*)?(?P<signal>\w+)"
     r"\s*(?:\[(?P<unit>[^\]]*)\])?\s*(?:==?\s*(?P<value>.*\S))?\s*"
 )
+_MOST_MULTIPLEXERS = 8
 _DEGREE = math.pi / 180
 _SPELLINGS = (
     (r"\s|[\[\]()]|â", ""),
@@ -82,24 +79,17 @@ def _turn_units(settings: WheelSettings) -> _Units:
 class _Catalogue:
     def __init__(self, settings: WheelSettings) -> None:
         self._settings = settings
-        text = read_text(settings.dbc)
-        logging.getLogger("cantools").setLevel(logging.ERROR)
-        try:
-            # Not strict: makers' files have overlapping signals in messages that we never read.
-            database = cantools.database.load_string(text, "dbc", strict=False)
-        except DbcError as error:
-            cause = str(error)[:200]
-            raise InputError(f"wheels.dbc: {settings.dbc} is no DBC file ({cause})") from None
-        assert isinstance(database, cantools.database.Database)
         self._signals = {
             f"{message.name}.{signal.name}": (message, signal)
-            for message in database.messages
-            for signal in message.signals
+            for message in dbc_messages(read_text(settings.dbc))
+            for signal in message.signals.values()
         }
+        if not self._signals:
+            raise InputError(f"wheels.dbc: {settings.dbc} is no DBC file: it describes no signal")
 
     def measurement(self, key: str, units: _Units) -> Signal:
         choice, message, signal = self._find(key)
-        written = choice["unit"] or signal.unit or ""
+        written = choice["unit"] or signal.unit
         unit = written.lower()
         for pattern, spelling in _SPELLINGS:
             unit = re.sub(pattern, spelling, unit)
@@ -121,10 +111,11 @@ class _Catalogue:
         """The signal, and its raw value in reverse."""
         choice, message, signal = self._find(key)
         value = choice["value"] or ""
-        raw_of = {str(name).lower(): raw for raw, name in (signal.choices or {}).items()}
+        raw_of = {name.lower(): raw for raw, name in signal.choices.items()}
         reverse = raw_of.get(value.lower())
         if reverse is None and re.fullmatch(r"-?\d{1,18}", value, re.ASCII) and signal.scale:
-            reverse = round((int(value) - signal.offset) / signal.scale)
+            raw = (int(value) - signal.offset) / signal.scale
+            reverse = round(raw) if math.isfinite(raw) else None
         if reverse is None:
             raise InputError(
                 f'wheels.{key}: write "{message.name}.{signal.name} = VALUE", with the value that'
@@ -132,7 +123,7 @@ class _Catalogue:
             )
         return _signal(Quantity.GEAR, message, signal), reverse
 
-    def _find(self, key: str) -> tuple[re.Match[str], Message, DbcSignal]:
+    def _find(self, key: str) -> tuple[re.Match[str], DbcMessage, DbcSignal]:
         choice = _CHOICE.fullmatch(getattr(self._settings, key))
         if choice is None:
             raise InputError(f"wheels.{key}: write it as MESSAGE.SIGNAL")
@@ -145,7 +136,10 @@ class _Catalogue:
             if (name.lower().endswith(ending) if ending else name.lower() == wanted.lower())
         ]
         if len(names) == 1:
-            return choice, *self._signals[names[0]]
+            message, signal = self._signals[names[0]]
+            if flaw := message.flaw or signal.flaw:
+                raise InputError(f"wheels.{key}: {self._settings.dbc}, {flaw}: mend it")
+            return choice, message, signal
         nearest = names[:5] or difflib.get_close_matches(wanted, self._signals, cutoff=0.3)
         raise InputError(
             f"wheels.{key}: {self._settings.dbc} has {len(names) or 'no'} signals named"
@@ -153,36 +147,41 @@ class _Catalogue:
         )
 
 
-def _signal(quantity: Quantity, message: Message, signal: DbcSignal) -> Signal:
-    can_id, mask = message.frame_id | (EXTENDED if message.is_extended_frame else 0), WHOLE_ID
+def _signal(quantity: Quantity, message: DbcMessage, signal: DbcSignal) -> Signal:
+    can_id, mask = message.number & WHOLE_ID, WHOLE_ID
+    if can_id > 0x7FF:  # many files leave the mark off an id that needs 29 bits
+        can_id |= EXTENDED
     # A J1939 file gives each group a made-up sender and priority.
-    if message.is_extended_frame and message.protocol == "j1939":
-        can_id, mask = parameter_group(message.frame_id >> 8 & 0x3FFFF)
+    if can_id & EXTENDED and message.is_j1939:
+        can_id, mask = parameter_group(can_id >> 8 & 0x3FFFF)
     only_if = []
     inner = signal
-    for _ in message.signals:  # bounded, should the multiplexers of a bad file form a ring
-        if inner.multiplexer_signal is None:
+    for _ in range(_MOST_MULTIPLEXERS):  # those of a bad file may form a ring
+        if not inner.multiplexer_values:
             break
-        outer = message.get_signal_by_name(inner.multiplexer_signal)
-        only_if.append((_field(outer), frozenset(inner.multiplexer_ids or ())))
+        outer = message.multiplexer_of(inner)
+        if outer is None or outer.flaw:
+            raise InputError(
+                f"wheels.dbc: {inner.name} is multiplexed, but {message.name} has no multiplexer"
+                " that can be read: mend it"
+            )
+        only_if.append((_field(outer), frozenset(itertools.chain(*inner.multiplexer_values))))
         inner = outer
-    field, valid = _field(signal), _valid(quantity, signal, message.protocol == "j1939")
+    field, valid = _field(signal), _valid(quantity, signal, message.is_j1939)
     return Signal(quantity, can_id, field, id_mask=mask, valid=valid, only_if=tuple(only_if))
 
 
 def _field(signal: DbcSignal) -> Field:
-    if signal.length not in ((32, 64) if signal.is_float else range(1, 65)):
+    if signal.length not in ((32, 64) if signal.type == "float" else range(1, 65)):
         raise InputError(f"wheels.dbc: {signal.name} can't be {signal.length} bits long")
     byte, bit = divmod(signal.start, 8)
-    if signal.byte_order == "little_endian":
+    if signal.order == "little":
         size = (bit + signal.length + 7) // 8
         field = Field(byte, size, "little", shift=bit, bits=signal.length)
     else:  # the start is the most significant bit
         span = 7 - bit + signal.length
         field = Field(byte, (span + 7) // 8, "big", shift=-span % 8, bits=signal.length)
-    if signal.is_float:
-        return replace(field, type="float")
-    return replace(field, type="signed" if signal.is_signed else "unsigned")
+    return replace(field, type=signal.type)
 
 
 def _valid(quantity: Quantity, signal: DbcSignal, is_j1939: bool) -> tuple[float, float]:
@@ -192,7 +191,7 @@ def _valid(quantity: Quantity, signal: DbcSignal, is_j1939: bool) -> tuple[float
     many files give every signal the same range, [0|1] or [0|255], whatever it holds.
     """
     codes = 1 << signal.length
-    if signal.is_signed or signal.is_float or quantity is Quantity.GEAR:
+    if signal.type != "unsigned" or quantity is Quantity.GEAR:
         return -math.inf, math.inf
     if is_j1939 and signal.length >= 8:
         return 0, codes // 256 * 0xFB - 1
@@ -201,4 +200,4 @@ def _valid(quantity: Quantity, signal: DbcSignal, is_j1939: bool) -> tuple[float
         if highest >= 0.9 * codes:
             return 0, highest
     # A value with a name of its own, at the very top, is "SNA" or the like.
-    return 0, codes - 2 if codes - 1 in (signal.choices or {}) else math.inf
+    return 0, codes - 2 if codes - 1 in signal.choices else math.inf

@@ -24,7 +24,7 @@ class WheelStatus:
     frame_rate_hz: float = 0.0
     jumps: int = 0  # of a counter, as when its controller restarts
     errors: int = 0  # error frames, garbled frames, failures to open or read
-    dropped: int = 0  # frames that the loop did not fetch in time
+    dropped: int = 0  # frames lost in the controller, the kernel or our own queue
     opens: int = 0
     problem: str | None = None
 
@@ -81,6 +81,7 @@ class Wheels:
             return WheelStatus()
         reader, decoder = self._parts
         flowing = now_mono_s - decoder.moved_mono_s <= LONGEST_GAP_S
+        doubt = decoder.odometer.warning if flowing else self._why_not(decoder, now_mono_s)
         return WheelStatus(
             enabled=True,
             flowing=flowing and reader.problem is None,
@@ -90,7 +91,7 @@ class Wheels:
             errors=reader.errors,
             dropped=reader.dropped,
             opens=reader.opens,
-            problem=reader.problem or (None if flowing else self._why_not(decoder, now_mono_s)),
+            problem=reader.problem or doubt,
         )
 
     def alive(self) -> bool:

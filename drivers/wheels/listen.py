@@ -1,11 +1,12 @@
 """A short listen to the whole bus, to tell what is wrong with it."""
 
 import time
+from contextlib import closing
 from dataclasses import dataclass
 
 from drivers.errors import InputError
-from drivers.wheels.bus import bus_fault, open_bus
-from drivers.wheels.formats import frame_from_message
+from drivers.wheels.bus import open_bus
+from drivers.wheels.faults import bus_fault
 from drivers.wheels.odometer import Odometer
 from drivers.wheels.profiles import bitrate, wheel_layout
 from drivers.wheels.settings import WheelSettings
@@ -26,23 +27,18 @@ def check_bus(settings: WheelSettings, listen_s: float = 2.0) -> BusReport:
         odometer = Odometer(wheel_layout(settings), settings)
     except InputError as error:
         return BusReport(problem=str(error))
-    survey, errors = Survey(), 0
+    survey = Survey()
     try:
-        with open_bus(settings) as bus:
+        with closing(open_bus(settings)) as bus:
             end_s = time.monotonic() + listen_s
             while (left_s := end_s - time.monotonic()) > 0:
-                try:
-                    message = bus.recv(left_s)
-                except (ValueError, IndexError):  # a serial adapter's line, joined half way
-                    continue
-                if message is not None and (frame := frame_from_message(message)):
+                for frame, _ in bus.receive(left_s):
                     survey.add(frame)
                     odometer.feed(frame)
-                errors += message is not None and message.is_error_frame
     except Exception as error:  # each of python-can's interfaces has its own
         return BusReport(problem=bus_fault(error, settings))
 
-    problem = None
+    problem, errors = None, bus.errors
     if not survey.frames:
         problem = (
             f"{settings.channel} {'has only error frames' if errors else 'is silent'}: switch the"
@@ -50,4 +46,6 @@ def check_bus(settings: WheelSettings, listen_s: float = 2.0) -> BusReport:
         )
     elif unheard := odometer.unheard():
         problem = f"no measurement in {ids_text(unheard)}: {survey.advice()}"
+    else:
+        problem = odometer.warning or survey.objection(settings)
     return BusReport(survey.frames, errors, tuple(survey.guesses()), problem)

@@ -1,11 +1,13 @@
 """Wheel motion from a CAN log."""
 
+import itertools
 import logging
 import math
 import os
 from collections.abc import Iterator
 
 from drivers.errors import InputError
+from drivers.wheels.bus_choice import BusChoice
 from drivers.wheels.formats import read_frames
 from drivers.wheels.odometer import Odometer
 from drivers.wheels.profiles import wheel_layout
@@ -15,7 +17,8 @@ from drivers.wheels.survey import Survey, ids_text
 from estimator.gpstime import gps_from_unix
 from estimator.measurements import Motion
 
-_SURVEYED_FRAMES = 20_000
+_LOOK_AHEAD_FRAMES = 2000
+_SURVEYED_FRAMES = 200_000
 
 log = logging.getLogger(__name__)
 
@@ -24,21 +27,32 @@ def read_wheels(path: str | os.PathLike[str], settings: WheelSettings) -> Iterat
     """The motions of a log stamped in UTC. Raises `InputError` if it holds none."""
     if settings.profile == "none":
         raise InputError(f'wheels.profile is "none": set the profile that {path} needs')
-    odometer, survey = Odometer(wheel_layout(settings), settings), Survey()
-    moved = False
-    for frame in read_frames(path):
-        if not moved and survey.frames < _SURVEYED_FRAMES:
-            survey.add(frame)
-        time_gps_s = gps_from_unix(frame.stamp_s + settings.time_offset_s)
-        if motion := odometer.feed(Frame(time_gps_s, frame.can_id, frame.data, frame.bus)):
+    layout = wheel_layout(settings)
+    odometer, survey = Odometer(layout, settings), Survey()
+    frames = read_frames(path)
+    head = list(itertools.islice(frames, _LOOK_AHEAD_FRAMES))
+    buses = BusChoice(layout.signals, settings.channel, head)
+    moved, is_canopen = False, settings.profile == "canopen"
+    try:
+        for frame in itertools.chain(head, frames):
+            if not buses.admits(frame):
+                continue
+            if (is_canopen or not moved) and survey.frames < _SURVEYED_FRAMES:
+                survey.add(frame)
+            time_gps_s = gps_from_unix(frame.stamp_s + settings.time_offset_s)
+            if motion := odometer.feed(Frame(time_gps_s, frame.can_id, frame.data, frame.bus)):
+                moved = True
+                yield motion
+        if motion := odometer.flush(math.inf):
             moved = True
             yield motion
-    if motion := odometer.flush(math.inf):
-        yield motion
-    elif not moved:
+    finally:  # a replay stops reading where its GNSS log ends
+        jumps = f"a wheel counter jumped {odometer.jumps} times" if odometer.jumps else None
+        for warning in (buses.warning, odometer.warning, survey.objection(settings), jumps):
+            if warning and moved:
+                log.warning("%s: %s", path, warning)
+    if not moved:
         raise InputError(f"{path} {_why_no_motion(odometer, survey, settings)}")
-    if odometer.jumps:
-        log.warning("%s: a wheel counter jumped %d times", path, odometer.jumps)
 
 
 def _why_no_motion(odometer: Odometer, survey: Survey, settings: WheelSettings) -> str:

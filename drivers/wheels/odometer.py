@@ -3,13 +3,14 @@
 import math
 
 from drivers.wheels.settings import WheelSettings
-from drivers.wheels.signals import Frame, Layout, Quantity, Signal
+from drivers.wheels.signals import MOST_IDS, Frame, Layout, Quantity, Signal, Telltale
 from drivers.wheels.totals import LONGEST_GAP_S, CounterTotal, Total
 from estimator.measurements import Motion
 
 _SHORTEST_MOTION_S = 0.03  # shorter ones cost time all the way, and say no more
 _SURELY_REVERSE_M_S = 0.05
-_MOST_IDS = 4096
+_SURE_SIGHTINGS = 25
+_TWO_AXLES, _CRAB, _SPIN = range(3)  # the other modes drive sideways, or park
 
 
 class _Channel:
@@ -52,6 +53,23 @@ class _Channel:
         return self._taken[1] - before
 
 
+class _Sightings:
+    """Counts the frames that show a telltale."""
+
+    def __init__(self, telltale: Telltale) -> None:
+        self.signal, self._warning, self._unless = telltale
+        self._read = self.signal.reader()
+        self._count = 0
+
+    @property
+    def warning(self) -> str | None:
+        return self._warning if self._count >= _SURE_SIGHTINGS else None
+
+    def add(self, stamp_s: float, data: bytes, sender: tuple[int, str]) -> None:
+        if (raw := self._read(data)) != self._unless and raw is not None:
+            self._count += 1
+
+
 class Odometer:
     def __init__(self, layout: Layout, settings: WheelSettings) -> None:
         self._layout = layout
@@ -60,6 +78,7 @@ class Odometer:
         self._scales = [sign * settings.distance_scale for sign in signs]
         self._signed = layout.signed
         self._earlier_jumps = 0
+        self._sightings = _Sightings(layout.telltale) if layout.telltale else None
         self._channels: list[_Channel] = []
         self._restart()
 
@@ -68,12 +87,12 @@ class Odometer:
         self._earlier_jumps = self.jumps
         layout = self._layout
         self._travel = [_Channel(signal) for signal in layout.travel]
-        self._turn, self._sideways, self._gear = others = [
+        self._turn, self._sideways, self._gear, self._mode, self._spin = others = [
             _Channel(signal, asleep=signal is layout.sideways) if signal else None
-            for signal in (layout.turn, layout.sideways, layout.gear)
+            for signal in (layout.turn, layout.sideways, layout.gear, layout.mode, layout.spin)
         ]
         self._channels = [*self._travel, *filter(None, others)]
-        self._channels_of: dict[int, list[_Channel]] = {}
+        self._channels_of: dict[int, list[_Channel | _Sightings]] = {}
         self._done_s = self._newest_s = -math.inf
 
     @property
@@ -81,9 +100,15 @@ class Odometer:
         """How often a counter has jumped, and was given a new baseline."""
         return self._earlier_jumps + sum(channel.total.jumps for channel in self._channels)
 
+    @property
+    def warning(self) -> str | None:
+        """Why the settings seem to be those of another vehicle."""
+        return self._sightings.warning if self._sightings else None
+
     def unheard(self, since_s: float = -math.inf) -> list[Signal]:
         """The signals that are needed, and have not come since then."""
-        return [channel.signal for channel in self._travel if channel.heard_s <= since_s]
+        needed = (*self._travel, self._mode)
+        return [one.signal for one in needed if one and one.heard_s <= since_s]
 
     def feed(self, frame: Frame) -> Motion | None:
         """The motion that the frames before this one have completed, if any."""
@@ -112,15 +137,16 @@ class Odometer:
         self._done_s = end_s
         return self._motion(start_s, end_s)
 
-    def _listeners(self, can_id: int) -> list[_Channel]:
+    def _listeners(self, can_id: int) -> list[_Channel | _Sightings]:
         channels = self._channels_of.get(can_id)
         if channels is None:
-            channels = [channel for channel in self._channels if channel.signal.matches(can_id)]
-            if len(self._channels_of) < _MOST_IDS:
+            everyone: list[_Channel | _Sightings | None] = [*self._channels, self._sightings]
+            channels = [one for one in everyone if one and one.signal.matches(can_id)]
+            if len(self._channels_of) < MOST_IDS:
                 self._channels_of[can_id] = channels
         return channels
 
-    def _motion(self, start_s: float, end_s: float) -> Motion:
+    def _motion(self, start_s: float, end_s: float) -> Motion | None:
         settings = self._settings
         steps_m = [self._scales[0] * (self._travel[0].step(start_s, end_s) or 0.0)]
         if has_two := len(self._travel) > 1:
@@ -128,13 +154,18 @@ class Odometer:
         signed = self._give_direction(steps_m, end_s - start_s, end_s)
         distance_m = (steps_m[0] + steps_m[-1]) / 2
         distance_m = distance_m if signed else abs(distance_m)
-        if self._turn:
+        aside_m = (self._sideways.step(start_s, end_s) or 0.0) if self._sideways else 0.0
+        aside_m *= settings.distance_scale
+        turn_rad: float | None
+        if self._mode:
+            if (travel := self._four_wheel_travel(start_s, end_s, distance_m)) is None:
+                return None
+            distance_m, aside_m, turn_rad = travel
+        elif self._turn:
             turn_rad = self._steered_rad(self._turn, start_s, end_s, distance_m)
         else:
             turn_rad = (steps_m[1] - steps_m[0]) / settings.track_m if has_two else None
-        aside_m = (self._sideways.step(start_s, end_s) or 0.0) if self._sideways else 0.0
 
-        aside_m *= settings.distance_scale
         if turn_rad is None:
             return Motion(start_s, end_s, distance_m, aside_m, signed=signed)
         turn_rad *= settings.turn_scale
@@ -155,6 +186,25 @@ class Odometer:
         sign = -1 if known and self._gear.raw == self._layout.reverse_gear else 1
         steps_m[:] = (sign * abs(step_m) for step_m in steps_m)
         return known
+
+    def _four_wheel_travel(
+        self, start_s: float, end_s: float, distance_m: float
+    ) -> tuple[float, float, float] | None:
+        """Forward, left and turn of the body's centre, after ranger_ros's kinematics_model.hpp."""
+        assert self._mode and self._turn and self._spin
+        mode, settings = self._mode, self._settings
+        angle_total, spin_rad = self._turn.step(start_s, end_s), self._spin.step(start_s, end_s)
+        if angle_total is None or spin_rad is None or end_s - mode.heard_s > mode.total.gap_s:
+            return None
+        angle_rad = angle_total / (end_s - start_s)
+        if mode.raw == _SPIN:
+            return 0.0, 0.0, spin_rad
+        if mode.raw == _TWO_AXLES:  # they steer opposite ways, about a point abreast of the centre
+            slope = math.tan(angle_rad)
+            curvature = 2 * slope / (settings.wheelbase_m + settings.track_m * abs(slope))
+            return distance_m, 0.0, distance_m * curvature
+        course_rad = angle_rad if mode.raw == _CRAB else math.pi / 2
+        return distance_m * math.cos(course_rad), distance_m * math.sin(course_rad), 0.0
 
     def _steered_rad(
         self, channel: _Channel, start_s: float, end_s: float, distance_m: float

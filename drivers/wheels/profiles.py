@@ -3,7 +3,15 @@
 from collections.abc import Callable
 
 from drivers.wheels.settings import READINGS, Reading, WheelSettings
-from drivers.wheels.signals import EXTENDED, Field, Layout, Quantity, Signal, parameter_group
+from drivers.wheels.signals import (
+    EXTENDED,
+    Field,
+    Layout,
+    Quantity,
+    Signal,
+    Telltale,
+    parameter_group,
+)
 
 DEFAULT_NODES = {"odrive": (0, 1), "vesc": (0, 1), "canopen": (1, 2)}
 _SLOW_BUSES = ("odrive", "isobus", "j1939")
@@ -12,11 +20,20 @@ _SLOW_BUSES = ("odrive", "isobus", "j1939")
 _VALID_16 = (0, 0xFAFF)
 _VALID_32 = (0, 0xFAFF_FFFF)
 
+_IS_RANGER = (
+    "the robot sends a steering mode (0x291), as an AgileX Ranger does, whose turns are misread:"
+    ' set wheels.steering = "four_wheel"'
+)
+_IS_STEERED = (
+    "the robot sends a steering angle, which is not read: set wheels.steering ="
+    ' "ackermann" for an AgileX Hunter, or "four_wheel" for a Ranger'
+)
+
 
 def wheel_layout(settings: WheelSettings) -> Layout:
     """Raises `InputError` if a DBC file does not give what the settings name."""
     if settings.profile == "dbc":
-        from drivers.wheels.dbc import dbc_layout  # cantools is slow to import
+        from drivers.wheels.dbc import dbc_layout  # only those who use it pay its memory
 
         return dbc_layout(settings)
     reading = READINGS[settings.profile][0] if settings.reading == "auto" else settings.reading
@@ -36,10 +53,15 @@ def _agilex(settings: WheelSettings, reading: Reading) -> Layout:
     def motion(quantity: Quantity, byte: int) -> Signal:
         return Signal(quantity, 0x221, Field(byte, 2, "big"), 1e-3)
 
-    speed = motion(Quantity.SPEED, 0)
+    speed, turn_rate = motion(Quantity.SPEED, 0), motion(Quantity.TURN_RATE, 2)
+    angle = motion(Quantity.INNER_STEERING, 6)
+    mode = Signal(Quantity.MODE, 0x291, Field(0, 1, "big", "unsigned"), valid=(0, 4))
+    if settings.steering == "four_wheel":
+        return Layout((speed,), angle, mode=mode, spin=turn_rate)
     if settings.steering == "ackermann":
-        return Layout((speed,), motion(Quantity.INNER_STEERING, 6))
-    return Layout((speed,), motion(Quantity.TURN_RATE, 2), sideways=motion(Quantity.SPEED, 4))
+        return Layout((speed,), angle, telltale=Telltale(mode, _IS_RANGER))
+    telltale = Telltale(angle, _IS_STEERED, unless=0)
+    return Layout((speed,), turn_rate, sideways=motion(Quantity.SPEED, 4), telltale=telltale)
 
 
 def _odrive(settings: WheelSettings, reading: Reading) -> Layout:

@@ -42,8 +42,11 @@ class WheelSettings(Struct, frozen=True, forbid_unknown_fields=True):
         Reading, Meta(description="Which of the profile's measurements to read.")
     ] = "auto"
     steering: Annotated[
-        Literal["differential", "skid", "ackermann"],
-        Meta(description="How the robot turns. With `ackermann`, AgileX's steering angle is read."),
+        Literal["differential", "skid", "ackermann", "four_wheel"],
+        Meta(
+            description="How an AgileX robot turns: `ackermann` for a Hunter, `four_wheel` for a"
+            " Ranger."
+        ),
     ] = "differential"
     nodes: Annotated[
         tuple[int, ...],
@@ -139,6 +142,8 @@ class WheelSettings(Struct, frozen=True, forbid_unknown_fields=True):
         readings = ("auto", *READINGS.get(self.profile, ()))
         if self.reading not in readings:
             raise ValueError(f"wheels.reading must be {' or '.join(readings)} for {self.profile}")
+        if self.profile == "agilex" and (self.steering, self.reading) == ("four_wheel", "counters"):
+            raise ValueError('wheels.steering "four_wheel" needs wheels.reading = "speeds"')
         if self.pdo_byte + self.pdo_bits // 8 > 8:
             raise ValueError("wheels.pdo_byte and pdo_bits reach past the frame's 8 bytes")
         self._check_nodes()

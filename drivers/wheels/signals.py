@@ -1,14 +1,17 @@
 """Where numbers sit in CAN frames, and what they mean. Profiles are made of these."""
 
+import functools
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Literal, NamedTuple
 
 EXTENDED = 1 << 31  # set in the id of a 29-bit frame, as SocketCAN has it
 WHOLE_ID = EXTENDED | 0x1FFF_FFFF
+FD_SIZES = (*range(9), 12, 16, 20, 24, 32, 48, 64)  # the bytes that each length code stands for
+MOST_IDS = 4096  # that anything is remembered about
 
 
 class Frame(NamedTuple):
@@ -75,6 +78,7 @@ class Quantity(Enum):
     STEERING = "steering angle"  # of an imagined wheel in the middle of the steered axle
     INNER_STEERING = "inner wheel's steering angle"
     GEAR = "gear"
+    MODE = "steering mode"
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,6 +112,24 @@ class Signal:
         return raw if raw is not None and self.valid[0] <= raw <= self.valid[1] else None
 
 
+def id_filter(signals: Sequence[Signal]) -> Callable[[int], bool]:
+    """Whether an id carries one of the signals. With none, every id passes."""
+
+    @functools.lru_cache(MOST_IDS)
+    def passes(can_id: int) -> bool:
+        return not signals or any(signal.matches(can_id) for signal in signals)
+
+    return passes
+
+
+class Telltale(NamedTuple):
+    """A signal that only another kind of vehicle sends, and what to tell the user then."""
+
+    signal: Signal
+    warning: str
+    unless: float | None = None  # a value that any vehicle may send
+
+
 @dataclass(frozen=True, slots=True)
 class Layout:
     """The signals that tell one vehicle's motion."""
@@ -118,7 +140,11 @@ class Layout:
     gear: Signal | None = None  # gives `travel` its sign
     reverse_gear: int = 0
     signed: bool = True  # `travel` is known to run backwards in reverse
+    mode: Signal | None = None  # of four steered wheels, whose angle is `turn`
+    spin: Signal | None = None  # their turn rate on the spot
+    telltale: Telltale | None = None
 
     @property
     def signals(self) -> list[Signal]:
-        return [*self.travel, *filter(None, (self.turn, self.sideways, self.gear))]
+        others = self.turn, self.sideways, self.gear, self.mode, self.spin
+        return [*self.travel, *filter(None, (*others, self.telltale and self.telltale.signal))]

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from drivers.errors import InputError
 from drivers.wheels.profiles import wheel_layout
-from drivers.wheels.signals import Frame
+from drivers.wheels.signals import EXTENDED, Frame
 from tests.drivers.wheels.vehicles import DBC, dbc, decode, speed_m_s
 
 
@@ -84,3 +84,67 @@ def test_a_factor_that_gives_no_speed_is_refused(tmp_path, scaling):
 def test_a_file_that_is_no_dbc_is_explained():
     with pytest.raises(InputError, match="is no DBC file"):
         wheel_layout(replace(dbc(speed_signal="A.B"), dbc=__file__))
+
+
+def edited(tmp_path, old, new, **keys):
+    text = Path(DBC).read_text("utf-8")
+    assert old in text
+    (tmp_path / "robot.dbc").write_text(text.replace(old, new, 1), "utf-8")
+    return wheel_layout(replace(dbc(**keys), dbc=str(tmp_path / "robot.dbc")))
+
+
+BIT = ' : 0|1@1+ (1,0) [0|1] "" BASE\n'
+
+
+@pytest.mark.parametrize(
+    "flaw",
+    [
+        f"BO_ 419369524 LAMP: 8 BASE\n SG_ LIT{BIT}",
+        f"BO_ 900 2ND_LAMP: 8 BASE\n SG_ 0_COUNTER{BIT}",
+        f"BO_ lamp\n SG_ SPEED{BIT}",
+        " SG_ BROKEN : 0|@1+ (,) [0|1] BASE\n",
+        'CM_ 145 "no kind";\nCM_ SG_ 304 "no signal";\nCM_ "no semicolon"\n',
+        'CM_ BO_ 170 "a 5" wheel";\n',
+        f'CM_ BO_ 256 "as in\nBO_ 7 CHASSIS: 8 BASE\n SG_ SPEED{BIT}before";\n',
+        'VAL_ 501 NOBODY 1 "One";\nVAL_ 170 REAR_LEFT 1 "One"\nBA_ "Unknown" BO_ 9 1;\n',
+        "<<<<<<< HEAD\nNEW_KEYWORD_ 1 2 3\n",
+    ],
+)
+@pytest.mark.parametrize("before", ["BO_ 256", "BO_ 257"])
+def test_a_flaw_in_what_is_not_read_stops_nothing(tmp_path, flaw, before):
+    keys = {"speed_signal": "CHASSIS.SPEED", "reverse_signal": "GEAR = Reverse"}
+    assert edited(tmp_path, before, flaw + before, **keys) == wheel_layout(dbc(**keys))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("0|16@1+ (0.001,0)", "0|16@1+ (0,001,0)", "line 14: 'SG_ SPEED .* can't be read"),
+        ("BO_ 256", "BO_ 0x100", "line 13: 'BO_ 0x100 CHASSIS.* can't be read"),
+        ("SG_ SPEED :", "SG_ SPEED m1 :", "CHASSIS has no multiplexer"),
+    ],
+)
+def test_a_flaw_in_what_is_read_is_named(tmp_path, old, new, words):
+    with pytest.raises(InputError, match=words):
+        edited(tmp_path, old, new, speed_signal="CHASSIS.SPEED")
+
+
+def test_a_long_id_without_its_mark_is_an_extended_one(tmp_path):
+    layout = edited(tmp_path, "BO_ 256", "BO_ 419369524", speed_signal="CHASSIS.SPEED")
+    assert layout.travel[0].can_id == EXTENDED | 419369524
+
+
+def test_long_names_floats_and_nested_multiplexers(tmp_path):
+    added = """BO_ 9 SHORT: 8 BASE
+ SG_ PAGE M : 0|8@1+ (1,0) [0|0] "" BASE
+ SG_ ITEM m2M : 8|8@1+ (1,0) [0|0] "" BASE
+ SG_ VALUE m3 : 32|32@1- (.5,0) [0|0] "m/s" BASE
+BA_ "SystemMessageLongSymbol" BO_ 9 "Drive";
+BA_ "SystemSignalLongSymbol" SG_ 9 VALUE "Velocity";
+SIG_VALTYPE_ 9 VALUE : 1;
+SG_MUL_VAL_ 9 ITEM PAGE 2-2;
+SG_MUL_VAL_ 9 VALUE ITEM 3-4, 7-7;
+VAL_ """
+    (signal,) = edited(tmp_path, "VAL_ ", added, speed_signal="Drive.Velocity").travel
+    read = [signal.read(struct.pack("<BB2xf", *at, 1.5)) for at in ((2, 4), (2, 7), (2, 5), (1, 3))]
+    assert (read, signal.scale) == ([1.5, 1.5, None, None], 0.5)

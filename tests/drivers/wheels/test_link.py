@@ -1,6 +1,12 @@
 import errno
 import gc
 import os
+import re
+import select
+import socket
+import struct
+import subprocess
+import sys
 import time
 import tty
 from collections import deque
@@ -11,14 +17,16 @@ import can
 import pytest
 
 from drivers.clocks import GnssClock
-from drivers.wheels import bus
+from drivers.wheels import bus, slcan, socketcan
+from drivers.wheels.faults import bus_fault
 from drivers.wheels.link import WheelDecoder, Wheels
 from drivers.wheels.listen import check_bus
 from drivers.wheels.settings import WheelSettings
-from tests.drivers.wheels.vehicles import agilex_frame, gaps, speed_m_s
+from tests.drivers.wheels.vehicles import DBC, agilex_frame, gaps, speed_m_s
 
 GPS_S = 1.4e9
 DATA = agilex_frame(0, 1.0).data
+LINE = b"t2218" + DATA.hex().encode() + b"\r"
 YEAR_S = 365.25 * 86400
 
 
@@ -120,7 +128,7 @@ def test_slcan_comes_late_vanishes_and_returns_and_no_frame_is_sent(start, tmp_p
         adapter, port = os.openpty()
         tty.setraw(port)
         link.symlink_to(os.ttyname(port))
-        lines = b"t22\rt2218" + DATA.hex().encode() + b"\r"
+        lines = b"t22\r" + LINE
         motions = until(wheels, moving, lambda: os.write(adapter, lines))  # noqa: B023
         assert speed_m_s(motions[-1]) == pytest.approx(1.0, abs=0.11)
         assert set(os.read(adapter, 999).split()) == {b"C", b"S6", b"O"}  # close, rate, open
@@ -155,49 +163,136 @@ def test_an_unplugged_adapter_is_let_go_so_that_it_can_return_under_its_name(sta
         gc.enable()
 
 
-class KernelBus:
-    """Stands in for SocketCAN, which few test machines have."""
+@pytest.fixture
+def pty():
+    ends = os.openpty()
+    tty.setraw(ends[1])
+    yield ends
+    for end in ends:
+        os.close(end)
+
+
+def test_a_garbled_byte_costs_one_frame_and_no_reopening(start, pty):
+    adapter, port = pty
+    wheels = start(interface="slcan", channel=os.ttyname(port))
+    until(wheels, lambda status, _: status.opens)
+    os.write(adapter, LINE[:9] + b"\x80" + LINE[10:] + b"\xff\xfe" + LINE + LINE)
+    until(wheels, lambda status, _: status.frames == 2)
+    status = wheels.status(time.monotonic())
+    assert (status.errors, status.opens) == (1, 1)
+
+
+def test_a_busy_bus_loses_no_frame(start, pty):
+    adapter, port = pty
+    wheels = start(interface="slcan", channel=os.ttyname(port))
+    until(wheels, lambda status, _: status.opens)
+    for _ in range(500):
+        os.write(adapter, b"T18FEF1008FF0024FFFFFFFFFF\r" * 19 + LINE)
+    until(wheels, lambda status, _: status.frames == 500)
+    assert wheels.status(time.monotonic()).errors == 0
+
+
+def test_an_adapter_that_boots_when_opened_is_set_up_again(start, pty, monkeypatch):
+    monkeypatch.setattr(slcan, "_BOOT_S", 0.0)
+    adapter, port = pty
+    start(interface="slcan", channel=os.ttyname(port) + "@57600", bitrate=250_000)
+    heard = b""
+    while heard.count(b"O") < 2:
+        assert select.select([adapter], [], [], 30)[0]
+        heard += os.read(adapter, 99)
+    assert heard == b"C\rS5\rO\r" * 2
+
+
+def test_slcan_behind_a_serial_server(start):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        wheels = start(interface="slcan", channel=f"socket://127.0.0.1:{server.getsockname()[1]}")
+        with server.accept()[0] as adapter:
+            until(wheels, moving, lambda: adapter.sendall(LINE))
+
+
+@pytest.mark.parametrize("interface", ["slcan", "seeedstudio"])
+def test_a_second_agent_leaves_the_first_its_serial_adapter(start, pty, interface):
+    adapter, port = pty
+    keys = {"interface": interface, "channel": os.ttyname(port)}
+    first = start(**keys)
+    until(first, lambda status, _: status.opens)
+    os.read(adapter, 999)
+    until(start(**keys), says("is in use by another agent"))
+    assert "in use by another" in check_bus(WheelSettings(**keys), 0.01).problem
+    assert not select.select([adapter], [], [], 0)[0]  # it was told nothing
+    assert first.status(time.monotonic()).opens == 1
+
+
+class KernelSocket(socket.socket):
+    """Stands in for a CAN socket, which few test machines have. The kernel queues, stamps and
+    drops the datagrams of a UDP socket in the same way."""
 
     def __init__(self):
-        self.events, self.opened = deque(), []
+        super().__init__(type=socket.SOCK_DGRAM)
+        self.options, self.error = {}, None
 
-    def open(self, channel, interface, **options):
-        self.opened.append(options)
-        return self
+    def setsockopt(self, level, option, value):
+        if level == socket.SOL_CAN_RAW:
+            self.options[option] = value
+        else:
+            super().setsockopt(level, option, 4096 if option == socket.SO_RCVBUF else value)
 
-    def recv(self, timeout):
-        assert timeout == 0
-        event = self.events.popleft() if self.events else None
-        if isinstance(event, Exception):
-            raise event
-        return event
+    def bind(self, address):
+        super().bind(("127.0.0.1", 0))
 
-    def send_motion(self):
-        self.events.append(message())
+    def recvmsg(self, *sizes):
+        if self.error:
+            raise self.error
+        return super().recvmsg(*sizes)
 
-    def shutdown(self):
-        self.events.clear()
+
+class Kernel:
+    def __init__(self):
+        self.opened = []
+
+    def open(self):
+        self.opened.append(KernelSocket())
+        return self.opened[-1]
+
+    def send(self, can_id=0x221, data=DATA):
+        with suppress(OSError, IndexError), socket.socket(type=socket.SOCK_DGRAM) as sender:
+            packet = struct.pack("=IB3x8s", can_id, len(data), data)
+            sender.sendto(packet, ("127.0.0.1", self.opened[-1].getsockname()[1]))
 
 
 @pytest.fixture
 def kernel(monkeypatch):
-    kernel = KernelBus()
-    monkeypatch.setattr(can, "Bus", kernel.open)
+    kernel = Kernel()
+    monkeypatch.setattr(socketcan, "raw_socket", kernel.open)
     return kernel
 
 
 def test_bus_off_and_a_receive_error_are_reported_and_recovered_from(start, kernel):
     wheels = start()
-    until(wheels, moving, kernel.send_motion)
-    kernel.events.append(message(0x040, is_error_frame=True))
+    until(wheels, moving, kernel.send)
+    kernel.send(0x2000_0040)
     until(wheels, says("bus-off"))
-    error = can.CanOperationError("Error receiving")
-    error.__cause__ = OSError(errno.ENETDOWN, "Network is down")
-    kernel.events.append(error)
+    kernel.opened[0].error = OSError(errno.ENETDOWN, "Network is down")
     until(wheels, says("ip link set can0 up"))
     assert not until(wheels, says("no measurement in 0x221 on can0"))
-    until(wheels, moving, kernel.send_motion)
+    until(wheels, moving, kernel.send)
     assert (len(kernel.opened), wheels.status(time.monotonic()).errors) == (2, 2)
+
+
+def test_frames_that_the_kernel_or_the_controller_drops_are_counted(start, kernel):
+    wheels = start()
+    until(wheels, lambda status, _: status.problem != "opening can0")
+    for _ in range(2):
+        for _ in range(99):
+            kernel.send()
+        wheels.poll(time.monotonic())
+        kernel.send()  # the count comes with the next frame
+        wheels.poll(time.monotonic())
+    status = wheels.status(time.monotonic())
+    assert status.dropped == 200 - status.frames > 100
+    kernel.send(0x2000_0004, b"\0\1" + bytes(6))
+    kernel.send(0x4000_0221)  # a remote frame
+    until(wheels, lambda now, _: (now.dropped, now.frames) == (status.dropped + 1, status.frames))
 
 
 def test_a_silent_bus_is_opened_again(start, kernel, monkeypatch):
@@ -208,10 +303,59 @@ def test_a_silent_bus_is_opened_again(start, kernel, monkeypatch):
 
 def test_only_the_profile_s_frames_pass_the_kernel(start, kernel):
     until(start(profile="isobus"), lambda status, _: status.opens)
-    assert kernel.opened[0]["can_filters"] == [
-        {"can_id": 0xAC0000, "can_mask": 0x3FF0000, "extended": True},
-        {"can_id": 0xFE4800, "can_mask": 0x3FFFF00, "extended": True},
-    ]
+    filters = struct.iter_unpack("=II", kernel.opened[0].options[socket.CAN_RAW_FILTER])
+    assert list(filters) == [(0x80AC_0000, 0x83FF_0000), (0x80FE_4800, 0x83FF_FF00)]
+
+
+def test_a_ranger_that_is_read_as_a_hunter_is_told_so(start, kernel):
+    def send():
+        kernel.send(0x291, bytes(2))
+        kernel.send()
+
+    until(start(steering="ackermann"), says('wheels.steering = "four_wheel"'), send)
+
+
+@pytest.mark.parametrize(
+    ("interface", "words"),
+    [
+        ("gs_usb", "needs the Python packages gs-usb and pyusb.*the driver gs_usb"),
+        ("pcan", "needs PEAK's PCAN-Basic library.*the driver peak_usb"),
+        ("kvaser", "needs Kvaser's CANlib.*the driver kvaser_usb"),
+        ("canalystii", "needs the Python package canalystii.*has a SocketCAN driver"),
+        ("neovi", "needs a library.*python-ics"),
+    ],
+)
+def test_an_interface_that_needs_its_maker_s_library_names_the_way_out(interface, words):
+    problem = check_bus(WheelSettings(interface=interface, channel="0")).problem
+    assert re.search(f'{words}.*"socketcan".*phasefix-prepare --can 500000', problem)
+    assert "cable" not in problem
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [({"bitrate": 333_000}, "may be 10000, 20000"), ({"channel": "/dev/null@fast"}, "@115200")],
+)
+def test_what_slcan_can_t_do_is_not_blamed_on_the_cable(keys, words):
+    assert words in check_bus(WheelSettings(interface="slcan", **keys)).problem
+
+
+def test_a_device_that_the_service_is_denied_is_named():
+    settings = WheelSettings(interface="slcan", channel="/dev/rfcomm0")
+    assert "DeviceAllow=/dev/rfcomm0" in bus_fault(PermissionError(errno.EPERM, ""), settings)
+
+
+def test_python_can_stays_out_of_memory_for_slcan_socketcan_dbc_files_and_text_logs(tmp_path):
+    (tmp_path / "log").write_text("(1.0) can0 221#01\n")
+    script = f"""
+import sys
+from drivers.wheels import link, listen, log, settings
+for interface in ("slcan", "socketcan"):
+    keys = dict(profile="dbc", dbc={DBC!r}, speed_signal="CHASSIS.SPEED", interface=interface)
+    assert listen.check_bus(settings.WheelSettings(channel="missing", **keys)).problem
+assert list(log.read_frames({str(tmp_path / "log")!r}))
+assert not {{"can", "cantools"}} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(DBC).parents[3])
 
 
 def test_an_unknown_interface_is_named(start):

@@ -75,9 +75,19 @@ def test_a_log_may_end_anywhere_in_a_line(tmp_path, logs, suffix):
 
 
 @pytest.mark.parametrize("suffix", [".asc", ".csv", ".trc"])
-def test_damage_before_the_end_is_not_taken_for_it(tmp_path, logs, suffix):
-    (tmp_path / "log").write_bytes(re.sub(b"03 E8|A\\+gB", b"?? ??", logs[suffix], count=1))
-    with pytest.raises(InputError, match=r"damaged|line 2"):
+def test_a_damaged_line_is_skipped_and_named(tmp_path, logs, suffix, caplog):
+    damaged = re.sub(b"03 E8|A\\+gB", b"?? ??", logs[suffix], count=1)
+    (tmp_path / "log").write_bytes(damaged)
+    assert len(list(read_frames(tmp_path / "log"))) == 50
+    number = damaged[: damaged.index(b"?? ??")].count(b"\n") + 1
+    assert re.search(f"line {number}: .*skipped this line", caplog.text)
+
+
+@pytest.mark.parametrize("suffix", [".log", ".asc", ".csv", ".trc"])
+def test_a_mostly_damaged_log_is_refused(tmp_path, logs, suffix):
+    head, tail = logs[suffix][:1500], logs[suffix][1500:]
+    (tmp_path / "log").write_bytes(head + re.sub(b"03 ?E8|A\\+gB", b"?? ??", tail))
+    with pytest.raises(InputError, match=r"line \d+: .* of \d+ lines can't be read"):
         list(read_frames(tmp_path / "log"))
 
 
@@ -92,9 +102,10 @@ def test_damage_gives_frames_or_a_clear_error(tmp_path_factory, logs, suffix, wh
     at = int(where * len(data))
     path.write_bytes(data[:at] + (junk + data[at + len(junk) :] if junk else b""))
     try:
-        assert len(list(read_wheels(path, WheelSettings()))) <= 51
+        assert 1 <= len(list(read_wheels(path, WheelSettings()))) <= 51
     except InputError as error:
-        assert "damaged" in str(error)
+        assert re.match(f"{re.escape(str(path))}.*: .", str(error))
+        assert at < 2000 or suffix in (".blf", ".db")  # in text, it costs only the line
 
 
 @pytest.mark.parametrize(
@@ -133,7 +144,7 @@ def test_damaged_lines_are_skipped_and_counted(tmp_path, caplog):
     lines[10] = lines[10].replace("#03", "#3")
     (tmp_path / "log").write_text("".join(["F400000000\n", *lines, "(170000"]))
     assert_is_the_drive(tmp_path / "log")
-    assert "skipped 2 damaged lines, from line 12" in caplog.text
+    assert "line 12: it ends in half a byte; skipped 2 bad lines" in caplog.text
 
 
 def test_a_setting_shifts_a_log_that_starts_at_zero(tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from drivers.wheels.odometer import Odometer
 from drivers.wheels.profiles import wheel_layout
 from drivers.wheels.settings import WheelSettings
-from drivers.wheels.signals import EXTENDED, Frame
+from drivers.wheels.signals import EXTENDED, Frame, Quantity
 from tests.drivers.wheels.vehicles import VEHICLES, agilex_frame, decode, frames_of, gaps, speed_m_s
 
 
@@ -23,6 +23,10 @@ def counted(counts, count_m=0.001, bits=32, **keys):
 
 def travel_m(motions):
     return sum(motion.forward_m for motion in motions)
+
+
+def assert_stands(motions):
+    assert {motion.forward_m for motion in motions} == {0}
 
 
 @pytest.mark.parametrize(
@@ -46,12 +50,12 @@ def test_a_controller_that_restarts_gives_a_gap_and_no_motion(before):
 
 
 def test_the_first_count_is_only_a_baseline():
-    assert travel_m(counted([523_000] * 5)) == 0
-    assert travel_m(counted([0, 523_000, 523_000, 523_000])) == 0
+    assert_stands(counted([523_000] * 5))
+    assert_stands(counted([0, 523_000, 523_000, 523_000]))
 
 
 def test_one_wild_count_moves_nothing():
-    assert travel_m(counted([0, 0, 0, 900, 0, 0, 0])) == 0
+    assert_stands(counted([0, 0, 0, 900, 0, 0, 0]))
 
 
 def test_a_sudden_real_change_of_speed_is_taken_up_again():
@@ -109,6 +113,7 @@ def test_wheels_that_report_at_different_times_show_no_turn():
     frames = (Frame(t, can_id, struct.pack("<f4x", 2 * t)) for t, can_id in sent)
     motions = decode(WheelSettings(profile="odrive"), frames)
     assert max(abs(motion.turn_rad) for motion in motions) < 1e-5
+    assert travel_m(motions) == pytest.approx(2 * 4.88 * math.pi * 0.33, rel=0.01)
     assert not gaps(motions)
 
 
@@ -137,16 +142,21 @@ def test_scales_apply_to_distance_and_turn():
 
 @pytest.mark.parametrize("vehicle", VEHICLES)
 @given(seed=st.integers(0, 2**32))
-def test_any_bytes_give_finite_motions_in_order(vehicle, seed):
+def test_any_bytes_give_finite_motions_in_order_and_the_drive_after_them_is_right(vehicle, seed):
     source = random.Random(seed)
     ids = [frame.can_id for frame in frames_of(vehicle, [(0, 0, 0)])]
     frames, time_s = [], 0.0
     for _ in range(40):
         time_s += source.choice([0, 0.001, 0.02, 0.02, 0.1, -0.01, 2])
         frames.append(Frame(time_s, source.choice(ids), source.randbytes(source.choice([2, 8, 8]))))
-    end_s = -math.inf
-    for motion in decode(VEHICLES[vehicle][1], frames):
+    frames += frames_of(vehicle, ((time_s + 2 + n / 10, 1.0, 0.0) for n in range(6)))
+    motions, end_s = decode(VEHICLES[vehicle][1], frames), -math.inf
+    is_counted = wheel_layout(VEHICLES[vehicle][1]).travel[0].quantity is Quantity.COUNTER
+    longest_m = 100 * 1.5 if is_counted else math.inf  # a wild speed is the estimator's to refuse
+    for motion in motions:
         assert end_s <= motion.start_gps_s < motion.end_gps_s
-        assert math.hypot(motion.forward_m, motion.left_m) < 100 * 1.5
+        assert math.hypot(motion.forward_m, motion.left_m) < longest_m
         assert math.isfinite(motion.turn_rad or 0)
         end_s = motion.end_gps_s
+    after = [motion for motion in motions if motion.start_gps_s >= time_s + 2]
+    assert travel_m(after) == pytest.approx(0.5, abs=0.03)

@@ -159,18 +159,28 @@ def test_an_omnidirectional_agilex_moves_sideways():
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "words", "sound"),
     [
-        ({"profile": "isobus", "reading": "selected_speed"}, "0CF022F0#E80300000000FFE9"),
-        ({"profile": "isobus"}, "0CFE48F0#00FB00000000FFFD"),
-        ({"profile": "odrive"}, "009#0000C07F00000000 029#0000807F00000000"),
-        ({}, "221#03"),
-        ({}, "00000221#03E8000000000000"),
+        (
+            {"profile": "isobus", "reading": "selected_speed"},
+            "0CF022F0#E80300000000FFE9",
+            "0CF022F0#E80300000000FFE5",
+        ),
+        ({"profile": "isobus"}, "0CFE48F0#00FB00000000FFFD", "0CFE48F0#000300000000FFFD"),
+        (
+            {"profile": "odrive"},
+            "009#0000C07F00000000 029#0000807F00000000",
+            "009#0000C03F00000000 029#0000803F00000000",
+        ),
+        ({}, "221#03", "221#03E8"),
+        ({}, "00000221#03E8000000000000", "221#03E8000000000000"),
     ],
     ids=["speed from GNSS", "error code", "not finite", "short", "extended id"],
 )
-def test_what_is_no_measurement_gives_no_motion(keys, words):
-    assert decode(WheelSettings(**keys), frames(*[words] * 5)) == []
+def test_what_is_no_measurement_gives_no_motion(keys, words, sound):
+    settings = WheelSettings(**keys)
+    assert decode(settings, frames(*[words] * 5)) == []
+    assert len(decode(settings, frames(*[sound] * 5))) == 4
 
 
 @pytest.mark.parametrize(
@@ -218,8 +228,10 @@ def test_each_vehicle_reckons_the_route_to_its_end(vehicle, route):
     for motion in motions:
         place_m += complex(motion.forward_m, motion.left_m) * cmath.rect(1, yaw_rad)
         yaw_rad += motion.turn_rad
-    # A VESC's count is 25 mm here, and its speed comes in steps of 2.5 mm/s.
-    assert abs(place_m - end_m) < (0.15 if "vesc" in vehicle else 0.02)
+    # A VESC's count is 25 mm here, and its speed comes in steps of 2.5 mm/s. A milliradian
+    # turns two steered axles twice as much as one.
+    within_m = 0.15 if "vesc" in vehicle else 0.05 if "four" in vehicle else 0.02
+    assert abs(place_m - end_m) < within_m
     assert not gaps(motions)
 
 
@@ -261,3 +273,33 @@ def test_traffic_without_a_profile(words, advice):
 def test_settings_that_cannot_work_are_refused(keys, words):
     with pytest.raises(ValueError, match=words):
         WheelSettings(**keys)
+
+
+RANGER_MINI = WheelSettings(steering="four_wheel", wheelbase_m=0.494, track_m=0.364)
+
+
+@pytest.mark.parametrize(
+    ("mode", "motion", "velocity_m_s", "turn_rad_s"),
+    [
+        (0, "03E8000000000190", 1, 1.305),  # 1 m/s, with the inner wheels at 0.4 rad
+        (0, "FC18000000000190", -1, -1.305),
+        (0, "03E800000000FE70", 1, -1.305),
+        (1, "03E8000000000190", cmath.rect(1, 0.4), 0),
+        (2, "012C01F4000003A7", 0, 0.5),
+        (3, "01F4000000000000", 0.5j, 0),
+        (4, "FE0C000000000000", -0.5j, 0),
+    ],
+    ids=["left", "reversing", "right", "crab", "spin", "sideways", "sideways, newer"],
+)
+def test_a_ranger_in_each_steering_mode(mode, motion, velocity_m_s, turn_rad_s):
+    (found,) = decode(RANGER_MINI, frames(*[f"291#{mode:02}00 221#{motion}"] * 2))
+    assert found.turn_rad == pytest.approx(turn_rad_s / 10, abs=1e-4)
+    chord_m = velocity_m_s / 10 * cmath.rect(1, turn_rad_s / 20)
+    assert complex(found.forward_m, found.left_m) == pytest.approx(chord_m, abs=1e-4)
+
+
+def test_a_ranger_s_travel_is_unknown_without_its_mode():
+    both, motion = "291#0000 221#03E8000000000190", "221#03E8000000000190"
+    motions = decode(RANGER_MINI, frames(*[both] * 5, *[motion] * 10, *[both] * 5))
+    assert gaps(motions) == [(0.7, 1.4)]
+    assert Survey(frames(*[both] * 3)).advice().endswith('wheels.steering = "four_wheel"')

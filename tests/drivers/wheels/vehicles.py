@@ -60,6 +60,13 @@ def _hunter(speed, turn, wheels_m):
     yield 0x221, struct.pack(">h4xh", round(speed * 1e3), round(inner_rad * 1e3))
 
 
+def _ranger(speed, turn, wheels_m):
+    curvature = _curvature(speed, turn)
+    inner_rad = math.atan2(WHEELBASE_M / 2 * curvature, 1 - abs(curvature) * TRACK_M / 2)
+    yield 0x291, bytes(2)
+    yield 0x221, struct.pack(">h4xh", round(speed * 1e3), round(inner_rad * 1e3))
+
+
 def _sides(speed, turn, wheels_m):
     return zip(wheels_m, (speed - turn * TRACK_M / 2, speed + turn * TRACK_M / 2), strict=True)
 
@@ -108,6 +115,7 @@ VEHICLES = {
     "agilex": (_agilex, WheelSettings()),
     "agilex counters": (_agilex, WheelSettings(reading="counters", steering="skid")),
     "agilex ackermann": (_hunter, WheelSettings(steering="ackermann")),
+    "agilex four wheels": (_ranger, WheelSettings(steering="four_wheel")),
     "odrive": (_odrive, WheelSettings(profile="odrive")),
     "odrive speeds": (_odrive, WheelSettings(profile="odrive", reading="speeds")),
     "vesc": (_vesc, WheelSettings(profile="vesc")),

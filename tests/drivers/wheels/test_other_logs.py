@@ -1,0 +1,185 @@
+"""Logs as other people's tools write them."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from drivers.errors import InputError
+from drivers.wheels.formats import read_frames
+from drivers.wheels.log import read_wheels
+from drivers.wheels.settings import WheelSettings
+from drivers.wheels.signals import EXTENDED, Frame
+from tests.drivers.wheels.vehicles import agilex_frame, candump_line, frames_of, speed_m_s
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(text, encoding="utf-8"):
+        (tmp_path / "log").write_text(text, encoding)
+        return tmp_path / "log"
+
+    return saved
+
+
+def asc(*lines, date="Mon Feb 15 07:23:38.000 pm 2021", base="hex"):
+    head = f"date {date}", f"base {base}  timestamps absolute", f"Begin TriggerBlock {date}"
+    return "\n".join((*head, *lines, "End TriggerBlock\n"))
+
+
+ASC_START_S = datetime(2021, 2, 15, 19, 23, 38).timestamp()
+ASC_LINE = "   1.500000 1  221             Rx   d 2 03 E8"
+
+
+@pytest.mark.parametrize(
+    ("date", "month", "hour"),
+    [
+        ("Mon Mrz 15 19:23:38.250 2021", 3, 19),
+        ("Mo Mär 15 07:23:38,250 nachm. 2021", 3, 19),
+        ("Mit Dez 15 12:23:38.250 am 2021", 12, 0),
+        ("mar. févr. 15 19:23:38.250 2021", 2, 19),
+        ("mar. juil. 15 19:23:38.250 2021", 7, 19),
+        ("dim. août 15 19:23:38.250 2021", 8, 19),
+        ("mar 15 ene 07:23:38.250 p. m. 2021", 1, 19),
+        ("ven ott 15 19:23:38.250 2021", 10, 19),
+        ("za mei 15 12:23:38.250 PM 2021", 5, 12),
+        ("ma marras 15 19:23:38.250 2021", 11, 19),
+        ("pt paź 15 19:23:38.250 2021", 10, 19),
+        ("Пт май 15 19:23:38.250 2021", 5, 19),
+        ("周一 11月 15 07:23:38.250 下午 2021", 11, 19),
+        ("15.03.2021 19:23:38.250", 3, 19),
+    ],
+)
+def test_an_asc_date_in_the_computer_s_language(saved, caplog, date, month, hour):
+    (frame,) = read_frames(saved(asc(ASC_LINE, date=date)))
+    assert frame.stamp_s == datetime(2021, month, 15, hour, 23, 39, 750_000).timestamp()
+    assert not caplog.text
+
+
+def test_python_can_s_unpadded_milliseconds(saved):
+    (frame,) = read_frames(saved(asc(ASC_LINE, date="Mon Feb 15 19:23:38.5 2021")))
+    assert frame.stamp_s - ASC_START_S == pytest.approx(1.505)
+
+
+@pytest.mark.parametrize("date", ["Xx Yyy 15 19:23:38 2021", "03/04/2021 19:23:38"])
+def test_a_date_that_is_unknown_or_ambiguous_is_not_guessed(saved, caplog, date):
+    (frame,) = read_frames(saved(asc(ASC_LINE, date=date)))
+    assert frame.stamp_s == 1.5
+    assert f"its date {date!r} can't be read" in caplog.text
+
+
+def test_each_kind_of_asc_line(saved, caplog):
+    text = asc(
+        " -39.250000 1  221    Rx   d 2 03 E8",
+        "   0.000000 Start of measurement",
+        "   0.250000 CAN 1 Status:chip status error active",
+        "   0.500000 1  Statistic: D 0 R 0 XD 0 XR 0 E 0 O 0 B 0.00%",
+        "   1.000000 1  BatteryState Rx   d 1 01  Length = 0 BitCount = 0 ID = 529",
+        "   1.250000 1  Lamp_2 Rx   d 1 01",
+        "   1.500000 2  ACC Tx   d 1 02  Length = 0 BitCount = 0 ID = 418119424x",
+        "   1.750000 1  ErrorFrame",
+        "   2.000000 1  221    Rx   r 8",
+        "   2.250000 1  J1939TP FEE3p  6  0  0  -  Rx   d 9 A0 0F A6 60 3B D1 40 1F DE",
+        "   2.500000 CANFD   1 Rx  167x  Modes  1 0 9 12" + " 73" * 12 + "  102187  133  323000",
+        "   2.750000 CANFD   1 Rx  7d   0 1 1  1 05  102187  133  323000",
+    )
+    assert [(one.stamp_s - ASC_START_S, *one[1:]) for one in read_frames(saved(text))] == [
+        (-39.25, 0x221, b"\x03\xe8", "1"),
+        (1.0, 529, b"\1", "1"),
+        (1.5, EXTENDED | 418119424, b"\2", "2"),
+        (2.5, EXTENDED | 0x167, b"s" * 12, "1"),
+        (2.75, 0x7D, b"\5", "1"),
+    ]
+    assert not caplog.text
+
+
+def test_an_asc_in_decimal(saved):
+    (frame,) = read_frames(saved(asc("1.5 1  545  Rx   d 2   3 232", base="dec")))
+    assert frame[1:3] == (0x221, b"\x03\xe8")
+
+
+def test_an_asc_with_names_and_no_ids_says_so(saved):
+    with pytest.raises(InputError, match="export it with numeric ids"):
+        list(read_frames(saved(asc("1.5 1  Motion  Rx   d 2 03 E8"))))
+
+
+TRC_START = ";$STARTTIME=44548.6028595139\n"
+TRC = {
+    "1.0": (
+        ";####\n;    Start time: 18.12.2021 14:28:07.062\n;    Columns description:\n",
+        "  1)  17535  0221  2  03 E8\n  2)  17540  FFFFFFFF  4  00 00 00 08 -- BUSHEAVY\n"
+        "  3)  17600  0704  1  RTR\n",
+    ),
+    "1.1": (TRC_START, " 1) 17535.0 Rx 0221 2 03 E8\n 2) 17540.3 Warng FFFFFFFF 4 00 00 00 08\n"),
+    "1.2": (TRC_START, " 1) 17535.000 1 Rx 0221 2 03 E8\n"),
+    "1.3": (TRC_START, " 1) 17535.000 1 Tx 0221 - 2 03 E8\n"),
+    "2.0": (TRC_START, " 1 17535.000 DT 0221 Rx 2 03 E8\n 2 17540.0 ST Rx 00 00 00 08\n"),
+    "2.1": (
+        TRC_START.replace(".", ",") + ";$COLUMNS=N,O,T,B,I,d,R,L,D\n",
+        " 1 17535,000 DT 1 0221 Rx - 2 03 E8\n 2 17540,0 RR 1 0221 Rx - 2\n 3 17541,0 EV 1 Hi\n",
+    ),
+}
+
+
+@pytest.mark.parametrize("version", TRC)
+def test_each_version_of_trc(saved, caplog, version):
+    first = "" if version == "1.0" else f";$FILEVERSION={version}\n"
+    (frame,) = read_frames(saved(first + "".join(TRC[version])))
+    stamp_s = datetime(2021, 12, 18, 14, 28, 24, 597_000, UTC).timestamp()
+    assert frame == (pytest.approx(stamp_s, abs=1e-4), 0x221, b"\x03\xe8", "1")
+    assert not caplog.text
+
+
+def two_buses(**speeds):
+    sent = (
+        candump_line(agilex_frame(n / 50 + place / 200, speed)).replace("can0", bus)
+        for n in range(50)
+        for place, (bus, speed) in enumerate(speeds.items())
+    )
+    return "".join(sent)
+
+
+@pytest.mark.parametrize(("channel", "speed"), [("can0", 1.0), ("can1", 0.25)])
+def test_of_two_buses_the_named_one_is_followed(saved, caplog, channel, speed):
+    motions = read_wheels(saved(two_buses(can1=0.25, can0=1.0)), WheelSettings(channel=channel))
+    assert list(map(speed_m_s, motions)) == pytest.approx([speed] * 25, abs=1e-4)
+    assert not caplog.text
+
+
+def test_two_buses_of_which_neither_is_named_are_both_named_even_if_the_replay_ends_early(
+    saved, caplog
+):
+    motions = read_wheels(saved(two_buses(body=0.25, drive=1.0)), WheelSettings())
+    assert speed_m_s(next(motions)) == pytest.approx(0.25, abs=1e-4)
+    motions.close()
+    assert "0x221 is on the buses body and drive" in caplog.text
+
+
+def test_each_wheel_may_have_a_bus_of_its_own(saved, caplog):
+    sent = frames_of("odrive", ((n / 10, 1.0, 0.0) for n in range(11)))
+    text = "".join(map(candump_line, sent)).replace("can0 029", "can1 029")
+    motions = read_wheels(saved(text), WheelSettings(profile="odrive"))
+    assert list(map(speed_m_s, motions)) == pytest.approx([1.0] * 10, abs=1e-4)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "steering", "advice"),
+    [
+        ("agilex four wheels", "ackermann", 'set wheels.steering = "four_wheel"'),
+        ("agilex four wheels", "differential", '"four_wheel" for a Ranger'),
+        ("agilex ackermann", "skid", '"ackermann" for an AgileX Hunter'),
+        ("agilex ackermann", "ackermann", None),
+        ("agilex", "differential", None),
+    ],
+)
+def test_the_wrong_kind_of_steering_is_named(saved, caplog, vehicle, steering, advice):
+    sent = frames_of(vehicle, ((n / 50, 1.0, 0.3) for n in range(50)))
+    assert list(
+        read_wheels(saved("".join(map(candump_line, sent))), WheelSettings(steering=steering))
+    )
+    assert advice in caplog.text if advice else not caplog.text
+
+
+def test_a_csv_s_columns_go_by_their_names(saved):
+    text = "Drive 3\n;data;Timestamp;arbitration_id;note\n0;A+g=;1,5;0x221;x\n"
+    assert list(read_frames(saved(text))) == [Frame(1.5, 0x221, b"\x03\xe8")]
