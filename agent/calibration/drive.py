@@ -1,5 +1,6 @@
 """A drive as the satellites and the wheels each saw it, cut into pieces that both cover."""
 
+import cmath
 import math
 from array import array
 from dataclasses import dataclass, replace
@@ -17,10 +18,13 @@ from estimator.measurements import Motion
 Plane = NDArray[np.complex128]  # east + i north, so that a turn is a product
 
 LONGEST_DELAY_S = 1.5  # beyond the whole seconds that matching the speeds finds
+ENOUGH_MOVING_S = 1200
 _MOST_MOTIONS = 1_000_000
 _MOST_POINTS = 100_000
-_ENOUGH_MOVING_S = 1200.0
+_LONGEST_STAND_S = 60.0  # of which more tells nothing
 _MOVING_M_S = 0.1
+_SIDEWAYS_M_S = 0.05
+_JOINED_STAND_S = 0.4
 _POINT_STEP_S = 0.45
 _LONGEST_STEP_S = 1.5
 _PIECE_S = 6.0  # long against the track's noise, short against the wheels' drift in heading
@@ -62,7 +66,7 @@ class Pieces:
 
 
 class Drive:
-    """Keeps the first twenty minutes of movement."""
+    """Standing takes little room in it, so a drive may begin after hours."""
 
     def __init__(self) -> None:
         self._motions = array("d")  # start, end, distance, turn
@@ -70,10 +74,11 @@ class Drive:
         self._axes = np.eye(3)
         self._moving_s = 0.0
         self._first_frame = 0.0
+        self._moved_gps_s = 0.0
 
     @property
-    def is_full(self) -> bool:
-        return self._moving_s > _ENOUGH_MOVING_S or len(self._points) >= 5 * _MOST_POINTS
+    def is_enough(self) -> bool:
+        return self._moving_s > ENOUGH_MOVING_S or len(self._points) >= 5 * _MOST_POINTS
 
     @property
     def has_track(self) -> bool:
@@ -84,13 +89,27 @@ class Drive:
         return bool(self._motions)
 
     def add_motion(self, motion: Motion) -> None:
-        goes_back = self._motions and motion.start_gps_s < self._motions[-3]
-        if not goes_back and len(self._motions) < 4 * _MOST_MOTIONS:
-            half = (motion.turn_rad or 0.0) / 2
-            chord_m = motion.forward_m * math.cos(half) + motion.left_m * math.sin(half)
-            arc_m = chord_m * half / math.sin(half) if half else chord_m
-            turn_rad = math.nan if motion.turn_rad is None else motion.turn_rad
-            self._motions.extend((motion.start_gps_s, motion.end_gps_s, arc_m, turn_rad))
+        motions = self._motions
+        if (motions and motion.start_gps_s < motions[-3]) or len(motions) >= 4 * _MOST_MOTIONS:
+            return
+        half = (motion.turn_rad or 0.0) / 2
+        chord_m = complex(motion.forward_m, motion.left_m) * cmath.rect(1, -half)
+        if abs(chord_m.imag) > _SIDEWAYS_M_S * (motion.end_gps_s - motion.start_gps_s):
+            return  # the fit knows no crabbing, so this is left as a gap
+        arc_m = chord_m.real * half / math.sin(half) if half else chord_m.real
+        turn_rad = math.nan if motion.turn_rad is None else motion.turn_rad
+        if not (arc_m or half) and self._stood_until(motion.start_gps_s):
+            motions[-3] = motion.end_gps_s
+        else:
+            motions.extend((motion.start_gps_s, motion.end_gps_s, arc_m, turn_rad))
+
+    def _stood_until(self, time_gps_s: float) -> bool:
+        """Whether the last motion is a short standstill that ends then."""
+        if not self._motions:
+            return False
+        start_s, end_s, arc_m, turn_rad = self._motions[-4:]
+        is_still = not arc_m and (not turn_rad or math.isnan(turn_rad))
+        return is_still and end_s == time_gps_s and end_s - start_s < _JOINED_STAND_S
 
     def add_fix(self, fix: Fix) -> None:
         """From an estimator that has not seen the wheels."""
@@ -101,11 +120,19 @@ class Drive:
             self._axes = enu_from_ecef(fix.solution.position)
         if fix.solution.speed_m_s > _MOVING_M_S:
             self._moving_s += min(step_s, _LONGEST_STEP_S)
+            self._moved_gps_s = fix.time_gps_s
+        elif self._has_stood_long(fix.time_gps_s):
+            return
         frame = self._first_frame + fix.frame
         self._points.extend((fix.time_gps_s, frame, *ecef_from_geodetic(fix.solution.position)))
 
+    def _has_stood_long(self, time_gps_s: float) -> bool:
+        self._moved_gps_s = self._moved_gps_s or time_gps_s
+        return time_gps_s - self._moved_gps_s > _LONGEST_STAND_S
+
     def end_run(self) -> None:
         """The next fixes come from another estimator, whose frames are its own."""
+        self._moved_gps_s = 0.0
         self._first_frame = self._points[-4] + 1 if self._points else 0.0
 
     def wheel_path(self) -> WheelPath:

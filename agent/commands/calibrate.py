@@ -5,19 +5,21 @@ ways. The track from the satellites alone then shows the wheels' scale, track wi
 delay, and the antenna's offset. A comment says what the drive did not show, and why.
 
 examples:
-  phasefix calibrate /var/lib/phasefix    # what the agent recorded
+  phasefix calibrate /var/lib/phasefix    # the newest driving that the agent recorded
   phasefix calibrate drive.ubx --wheels can.log
   phasefix calibrate drive.obs --nav drive.nav --wheels can.blf --set wheels.profile=odrive
 """
 
 import argparse
+import itertools
 import logging
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from agent.calibration.drive import Drive
+from agent.calibration.drive import ENOUGH_MOVING_S, Drive
 from agent.calibration.findings import configuration, examine
+from agent.calibration.stretches import driven_seconds, with_margins
 from agent.config.loading import config_from_values
 from agent.config.options import add_config_arguments, load_config
 from agent.config.schema import Config
@@ -27,7 +29,7 @@ from agent.tracker import Input, Tracker
 from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
 from drivers.wheels.log import read_wheels
-from estimator.measurements import Motion, MotionSource
+from estimator.measurements import Epoch, Motion, MotionSource
 from estimator.settings import Settings
 
 
@@ -56,13 +58,14 @@ def _read_logs(args: argparse.Namespace, drive: Drive) -> Config:
     if args.wheels is None:
         raise UsageError("a GNSS file needs its CAN log: add --wheels FILE")
     config = load_config(args)
-    _follow(read_wheels(args.wheels, config.wheels), drive, "wheels")
-    _follow(GnssLog(args.gnss_file, args.nav), drive, "satellites")
+    _follow(_shown(read_wheels(args.wheels, config.wheels), "wheels"), drive)
+    epochs = _shown(GnssLog(args.gnss_file, args.nav), "satellites")
+    _follow(itertools.takewhile(lambda _: not drive.is_enough, epochs), drive)
     return config
 
 
 def _read_recording(args: argparse.Namespace, drive: Drive) -> Config:
-    """Only the runs that had the newest wheel settings, since their motions were made with them."""
+    """The newest driving of the runs that had the newest wheel settings, which made the motions."""
     if args.nav or args.wheels or args.config or args.set:
         raise UsageError(
             "a flight recording holds its own ephemerides, wheels and configuration:"
@@ -71,19 +74,45 @@ def _read_recording(args: argparse.Namespace, drive: Drive) -> Config:
     recording = Recording(Path(args.gnss_file))
     runs = [(config_from_values(values), inputs) for values, inputs in recording.runs()]
     newest = runs[-1][0]
-    for config, inputs in runs:
-        if config.wheels == newest.wheels:
-            _follow(inputs, drive, "recording")
+    # Solving a day of standing would take long, so the wheels tell first where to look.
+    driven: dict[int, list[int]] = {}
+    for number, (config, inputs) in reversed(list(enumerate(runs))):
+        if config.wheels == newest.wheels and (
+            wanted_s := ENOUGH_MOVING_S - sum(map(len, driven.values()))
+        ):
+            driven[number] = driven_seconds(_shown(inputs, "searching"), wanted_s)
+    if not any(driven.values()):
+        raise InputError(
+            "the wheels never turn in the runs that had the newest wheel settings: drive for two"
+            " minutes under open sky and try again. If the robot did, `phasefix doctor` checks"
+            " the CAN bus"
+        )
+    for number, (_, inputs) in enumerate(recording.runs()):
+        if seconds := driven.get(number):
+            _follow(_during(with_margins(seconds), _shown(inputs, "recording")), drive)
     return newest
 
 
-def _follow(items: Iterable[Input], drive: Drive, name: str) -> None:
+def _during(seconds: set[int], inputs: Iterable[Input]) -> Iterator[Input]:
+    """The epochs and motions of those seconds, and every ephemeris."""
+    for item in inputs:
+        if isinstance(item, Epoch):
+            is_wanted = int(item.time_gps_s) in seconds
+        else:
+            is_wanted = not isinstance(item, Motion) or int(item.end_gps_s) in seconds
+        if is_wanted:
+            yield item
+
+
+def _shown(items: Iterable[Input], name: str) -> Iterable[Input]:
     from tqdm import tqdm
 
+    return tqdm(items, name, unit=" messages", leave=False, disable=not sys.stderr.isatty())
+
+
+def _follow(items: Iterable[Input], drive: Drive) -> None:
     tracker = Tracker(Settings())
-    for item in tqdm(items, name, unit=" messages", leave=False, disable=not sys.stderr.isatty()):
-        if drive.is_full:
-            return
+    for item in items:
         if not isinstance(item, Motion):
             if fix := tracker.feed(item):
                 drive.add_fix(fix)

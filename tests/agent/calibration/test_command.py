@@ -2,10 +2,13 @@ import tomllib
 
 import pytest
 
+from agent.calibration import drive
 from agent.cli import main
+from agent.commands import calibrate
 from agent.config.loading import config_from_values, values_from_toml
 from drivers.simulated.folder import write_folder
-from tests.agent.calibration.drives import ANTENNA_M, simulation
+from drivers.simulated.route import stand, straight
+from tests.agent.calibration.drives import ANTENNA_M, LOOPS, simulation
 from tests.agent.live.rig import LATENCY_S, Rig
 from tests.needs import recording
 
@@ -45,3 +48,31 @@ def test_real_phase_with_wheels_of_known_errors(capsys):
 def test_a_gnss_file_needs_wheels(capsys):
     assert main(["calibrate", "drive.ubx"]) == 2
     assert "--wheels" in capsys.readouterr().err
+
+
+def test_a_recording_s_newest_driving_is_used_and_its_standing_is_not_solved(
+    tmp_path, capsys, monkeypatch
+):
+    """A shift of straight rows, a rest, and then the turns that calibration needs."""
+    monkeypatch.setattr(calibrate, "ENOUGH_MOVING_S", 70)
+    monkeypatch.setattr(drive, "ENOUGH_MOVING_S", 70)
+    scenario = simulation([stand(2), straight(80, 1), stand(90), *LOOPS * 2]).scenario
+    with Rig(scenario, tmp_path) as rig:
+        rig.start().run(scenario.duration_s - 2)
+    solved_s, add_fix = [], drive.Drive.add_fix
+    monkeypatch.setattr(
+        drive.Drive,
+        "add_fix",
+        lambda self, fix: (solved_s.append(fix.time_gps_s), add_fix(self, fix)),
+    )
+    assert main(["calibrate", str(rig.state)]) == 0
+    wheels = tomllib.loads(capsys.readouterr().out)["wheels"]
+    assert wheels["turn_scale"] == pytest.approx(1 / 1.5, rel=0.05)
+    assert min(solved_s) > scenario.start_gps_s + 130
+
+
+def test_a_recording_of_a_robot_that_stood_says_to_drive(tmp_path, capsys):
+    with Rig(simulation([stand(4)]).scenario, tmp_path) as rig:
+        rig.start().run(4)
+    assert main(["calibrate", str(rig.state)]) == 1
+    assert "the wheels never turn" in capsys.readouterr().err
