@@ -189,6 +189,9 @@ class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
     epochs_dropped: Annotated[int, _say("Epochs left out to stay current")] = 0
     nmea_dropped: Annotated[int, _say("Sentences that a slow consumer lost")] = 0
     mqtt_dropped: Annotated[int, _say("Live messages that could not be sent")] = 0
+    wheels_dropped: Annotated[
+        _Count | UnsetType, _say("CAN frames lost in the controller, the kernel or the agent")
+    ] = UNSET
     track_waiting_bytes: Annotated[int, _say("Track on disk that is still to be sent")] = 0
     memory_mb: Annotated[float | None, _say("The agent's resident memory")] = None
     temperature_c: Annotated[float | None, _say("The board's temperature")] = None

@@ -65,6 +65,8 @@ def _rows(status: Status) -> Iterator[tuple[str, str]]:
         f"{health.epochs_dropped} epochs, {health.receiver_bad_frames} damaged UBX messages,"
         f" {health.nmea_dropped} NMEA sentences, {health.mqtt_dropped} MQTT messages"
     )
+    if health.wheels_dropped is not UNSET:
+        dropped += f", {health.wheels_dropped} CAN frames"
     yield "Dropped", dropped
     yield "Slips", f"{health.slips}, of which {health.slips_repaired} repaired"
     if health.outages_healed is not UNSET:

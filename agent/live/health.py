@@ -95,6 +95,7 @@ class Monitor:
             epochs_dropped=positioner.pacer.dropped,
             nmea_dropped=seen.outputs.dropped,
             mqtt_dropped=broker.dropped if broker else 0,
+            wheels_dropped=wheels.dropped,
             track_waiting_bytes=broker.track_waiting_bytes if broker else 0,
             memory_mb=vitals.memory_mb,
             temperature_c=vitals.temperature_c,
