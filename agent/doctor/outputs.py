@@ -22,7 +22,7 @@ from drivers.nmea.targets import Target, parse_target
 _TOPIC = "NMEA"
 # As in the systemd unit, which makes the first of these anew at each start.
 _SERVICE_RUNTIME = Path("/run/phasefix")
-_SERVICE_WRITES = (_SERVICE_RUNTIME, "/var/lib/phasefix", "/dev")
+_SERVICE_WRITES = (_SERVICE_RUNTIME, Path("/var/lib/phasefix"), Path("/dev"))
 _EVERYWHERE = {"0.0.0.0", "::"}
 
 

@@ -47,7 +47,8 @@ def test_a_recipe_outlives_a_restart_of_either_side(name, tmp_path):
         sent, received = robot.drive(), b""
         while not received.endswith(sent):
             assert select.select([fd], [], [], 30)[0]
-            assert (piece := os.read(fd, 999))
+            piece = os.read(fd, 999)
+            assert piece
             received += piece
 
     with ExitStack() as consumer, ExitStack() as agent:
