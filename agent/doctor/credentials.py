@@ -32,12 +32,13 @@ def allowing_for_credentials(
         its_section, _, name = key.partition(".")
         if its_section != section or getattr(settings, name) or not fault.search(finding.text):
             continue
+        unseen = f"the systemd credential {credential} can't be seen from here"
         # Without the package, only a user with no password file tells of a credential.
-        if os.path.lexists(SERVICE_CREDENTIALS) or (has_user and fault is _PASSWORD):
-            text = (
-                f"not judged: {key} is not set, and the systemd credential {credential} can't be"
-                f" seen from here, so {finding.text.partition(': ')[0]}. With the package, use"
-                f" sudo; or start the service; or set {key}"
-            )
-            return replace(finding, verdict=Verdict.WARNING, text=text)
+        if not (os.path.lexists(SERVICE_CREDENTIALS) or (has_user and fault is _PASSWORD)):
+            return replace(finding, text=f"{finding.text} (if a service has it, {unseen})")
+        text = (
+            f"not judged: {key} is not set, and {unseen}, so {finding.text.partition(': ')[0]}."
+            f" With the package, use sudo; or start the service; or set {key}"
+        )
+        return replace(finding, verdict=Verdict.WARNING, text=text)
     return finding

@@ -63,11 +63,11 @@ class Examiner:
         plain = (*self._of_board(vitals, now_mono_s), *others)
         concerns = (
             *causes,
-            (seen.receiver.warning, Wait.ANYTHING),
+            (seen.receiver.warning, Wait.NOTHING),
             *(self._of_frame(fix) if fix else ()),
             *self._of_position(fix, seen, now_mono_s),
             *self._of_links(fix, seen),
-            *((text, Wait.ANYTHING) for text in plain),
+            *((text, Wait.NOTHING) for text in plain),
         )
         waits = {text: wait for text, wait in concerns if text}
         found = [Problem("warning", text) for text in waits]
@@ -81,7 +81,7 @@ class Examiner:
     ) -> Iterator[_Concern]:
         yield receiver.problem, _receivers_wait(receiver)
         if fix and fix.reason and fix.reason != Reason.NO_EPOCHS:
-            wait = Wait.ANYTHING if fix.reason in _LASTING else Wait.PHASE
+            wait = Wait.NOTHING if fix.reason in _LASTING else Wait.PHASE
             if fix.reason is Reason.FRAME_LOST and fix.rtk:
                 wait = Wait.RTK  # whose first fix brings a frame
             yield why_not_tracked(fix.reason, self._store.points), wait
@@ -89,7 +89,7 @@ class Examiner:
             self._faults, self._fault_mono_s = self._tracker.faults, now_mono_s
         if self._faults and now_mono_s - self._fault_mono_s <= _RECENT_S:
             fault = self._tracker.last_fault
-            yield f"the estimator failed and was started again: {fault}", Wait.ANYTHING
+            yield f"the estimator failed and was started again: {fault}", Wait.NOTHING
         if now_mono_s - self._pacer.dropped_mono_s <= _RECENT_DROP_S:
             late = f"epochs were left out to stay current, up to {self._pacer.lag_s:.1f} s late"
             yield f"{late}: the processor is busy or the receiver's link stalled", Wait.CATCHING_UP
@@ -101,10 +101,10 @@ class Examiner:
         if fix.frame_far and fix.solution is not None:
             far = f"the frame is {fix.solution.offset_m:.0f} m off on the Earth"
             mend = "stop the robot and run `phasefix reframe`, which moves the position that far"
-            yield f"{far}: {mend}", Wait.RTK if fix.rtk else Wait.ANYTHING
+            yield f"{far}: {mend}", Wait.RTK if fix.rtk else Wait.NOTHING
         if not fix.frame_known and (why := self._tracker.estimator.start_refusal):
             mend = "remove it unless the robot always starts there"
-            yield f"origin.start is not used: {why}; {mend}", Wait.ANYTHING
+            yield f"origin.start is not used: {why}; {mend}", Wait.NOTHING
 
     def _of_position(
         self, fix: Fix | None, seen: Readings, now_mono_s: float
@@ -126,17 +126,17 @@ class Examiner:
                 self._start.reach(wait, now_mono_s)
         yield rtk_warning(fix), Wait.RTK if rtk in (RtkState.NONE, RtkState.FLOAT) else Wait.LINK
         is_unchecked = fix.integrity == Integrity.UNCHECKED
-        yield integrity_warning(fix), Wait.PHASE if is_unchecked else Wait.ANYTHING
-        yield too_large, Wait.EARTH if fix.frame_earth else Wait.ANYTHING
+        yield integrity_warning(fix), Wait.PHASE if is_unchecked else Wait.NOTHING
+        yield too_large, Wait.EARTH if fix.frame_earth else Wait.NOTHING
 
     def _of_links(self, fix: Fix | None, seen: Readings) -> Iterator[_Concern]:
-        yield seen.outputs.problem, Wait.ANYTHING
+        yield seen.outputs.problem, Wait.NOTHING
         has_failed = seen.wheels.errors and not seen.wheels.opens
-        yield seen.wheels.problem, Wait.ANYTHING if has_failed else Wait.LINK
-        yield self._tracker.wheel_direction.problem, Wait.ANYTHING
+        yield seen.wheels.problem, Wait.NOTHING if has_failed else Wait.LINK
+        yield self._tracker.wheel_direction.problem, Wait.NOTHING
         yield seen.poses.problem, Wait.LINK
         if fix is not None and fix.odometry in _BAD_ODOMETRY:
-            yield f"odometry {fix.odometry.value}; see `phasefix calibrate --help`", Wait.ANYTHING
+            yield f"odometry {fix.odometry.value}; see `phasefix calibrate --help`", Wait.NOTHING
         if fix is not None and not fix.leap_confirmed:
             text = "UTC is unconfirmed: the satellites have not yet told the leap seconds"
             yield text, Wait.LEAP_SECONDS
@@ -154,7 +154,7 @@ class Examiner:
 
 def _receivers_wait(receiver: ReceiverStatus) -> Wait:
     if not receiver.connected:
-        return Wait.ANYTHING
+        return Wait.PORT
     if receiver.epoch_age_s is not None:
         return Wait.MEASUREMENTS
     if receiver.counts.undated_rawx:

@@ -6,7 +6,8 @@ _SETTLED_S = 5.0  # a first success may not last, as while the ephemerides trick
 
 
 class Wait(Enum):
-    ANYTHING = auto()
+    NOTHING = auto()  # a fault from the first moment
+    PORT = auto()
     SET_UP = auto()
     MEASUREMENTS = auto()
     DATE = auto()
@@ -22,7 +23,8 @@ class Wait(Enum):
 
 # From the agent's start. operate.md has them too.
 _LONGEST_S = {
-    Wait.ANYTHING: 3.0,
+    Wait.NOTHING: 0.0,
+    Wait.PORT: 3.0,
     Wait.SET_UP: 20.0,  # the likely baud rates
     Wait.MEASUREMENTS: 10.0,
     Wait.DATE: 60.0,
@@ -47,4 +49,4 @@ class Start:
         self._ends_mono_s[wait] = min(self._ends_mono_s[wait], now_mono_s + _SETTLED_S)
 
     def excuses(self, wait: Wait, now_mono_s: float) -> bool:
-        return now_mono_s < max(self._ends_mono_s[wait], self._ends_mono_s[Wait.ANYTHING])
+        return now_mono_s < self._ends_mono_s[wait]

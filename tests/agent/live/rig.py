@@ -89,11 +89,11 @@ class _Wheels:
 
 
 class Rig:
-    def __init__(self, scenario, folder, values=None):
+    def __init__(self, scenario, folder, values=None, cold=False):
         self.scenario = scenario
         self.simulation = Simulation(scenario)
         self.f9p = F9P(self.simulation, warm=False)
-        self._has_ephemerides = False
+        self._has_ephemerides = cold  # or so it seems, and then they take their time
         self.cable = Cable(folder / "gnss", self.f9p.answer, self.f9p.power_cycle)
         self.state = folder / "state"
         self.state.mkdir(exist_ok=True)
