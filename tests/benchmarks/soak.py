@@ -1,6 +1,6 @@
 """Hours of random unplugs, stalls, damage, clock steps and kills, on a simulated clock.
 
-    python -m tests.benchmarks.soak [--hours 2] [--seed 1] [--rate 10] [--rtk]
+    python -m tests.benchmarks.soak [--hours 2] [--seed 1] [--rate 10] [--rtk] [--earth]
 
 The whole agent runs in this process, with the receiver behind a real pty and its state on the
 real disk. A kill discards all that the agent holds in memory. Exits with 1 if a promise is broken.
@@ -19,7 +19,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from drivers.simulated.scenario import ClockReset, FalseFix, RtkErrors, RtkGap, Scenario
-from estimator.fix import Quality
+from estimator.fix import CIRCLE_95, Quality
 from tests.agent.live.rig import Rig
 
 FAULTS = ("unplug", "silence", "stall", "freeze", "damage", "can", "date", "kill", "power")
@@ -86,16 +86,23 @@ class Soak:
                 self.first, self.last = self.first or fix, fix
                 self.frames.add(fix.frame)
         self.checks += 1
-        error_m = self.rig.step_m(self.first, self.last)
-        self.inside += error_m <= 1.73 * self.last.solution.relative.horizontal_m
+        self.inside += self.error_m() <= CIRCLE_95 * self.last.solution.relative.horizontal_m
         self.rig.sent.clear()
         self.rig.healths.clear()
+
+    def error_m(self):
+        """Of the newest tracked fix: on the Earth in that frame, and else from the start."""
+        if self.last.frame_earth:
+            return math.hypot(*self.rig.error_m(self.last))
+        return self.rig.step_m(self.first, self.last)
 
     def fail(self, text):
         self.broken.append(f"at {self.rig.elapsed_s:.0f} s: {text}")
 
 
-def soak(folder, duration_s, seed, rate_hz=10, calm_s=(10, 60), fault_s=(0.5, 20), rtk=False):
+def soak(
+    folder, duration_s, seed, rate_hz=10, calm_s=(10, 60), fault_s=(0.5, 20), rtk=False, earth=False
+):
     chance = random.Random(seed)
     resets = [
         ClockReset(chance.uniform(20, duration_s)) for _ in range(math.ceil(duration_s / 600))
@@ -108,7 +115,9 @@ def soak(folder, duration_s, seed, rate_hz=10, calm_s=(10, 60), fault_s=(0.5, 20
         events=resets + _rtk_events(duration_s, chance) if rtk else resets,
         rtk=RtkErrors(rate_hz=min(rate_hz, 5)) if rtk else None,
     )
-    with Rig(scenario, folder, {"recorder.max_mb": 20.0, "rtk.enabled": rtk}) as rig:
+    frame = "earth" if earth else "start"
+    settings = {"recorder.max_mb": 20.0, "rtk.enabled": rtk, "origin.frame": frame}
+    with Rig(scenario, folder, settings) as rig:
         run, waiting = Soak(rig, chance), []
         rig.start().run_until(Quality.PHASE, 30)
         rig.run(15 * rtk)  # until the receiver is set up, and its base's frame is taken
@@ -136,17 +145,19 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--rate", type=int, default=10, help="epochs a second; fewer is quicker")
     parser.add_argument("--rtk", action="store_true", help="with RTK, its gaps and false fixes")
+    parser.add_argument("--earth", action="store_true", help="in the Earth frame")
     args = parser.parse_args()
     logging.disable(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
-        run = soak(Path(folder), args.hours * 3600, args.seed, args.rate, rtk=args.rtk)
+        options = {"rtk": args.rtk, "earth": args.earth}
+        run = soak(Path(folder), args.hours * 3600, args.seed, args.rate, **options)
     for fault in FAULTS:
         print(f"{fault:8}{run.faults[fault]:3} times, largest step {run.worst_step_m[fault]:.3f} m")
     print(f"fixes: {run.fixes}, in {len(run.frames)} frame(s)")
     print(f"oldest fix sent: {run.worst_age_s:.2f} s (limit {STALE_S})")
     print(f"slowest return to phase tracking: {run.worst_return_s:.1f} s (limit {RETURN_S})")
-    print(f"drift inside its 95 % bound: {run.inside} of {run.checks} checks")
-    print(f"drift at the end: {run.rig.step_m(run.first, run.last):.2f} m")
+    print(f"error inside its 95 % bound: {run.inside} of {run.checks} checks")
+    print(f"error at the end: {run.error_m():.2f} m")
     print(*run.broken or ["no promise was broken"], sep="\n")
     return 1 if run.broken else 0
 
