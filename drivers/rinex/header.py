@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from drivers.bad_rows import BadRows
 from drivers.errors import InputError
 from drivers.rinex import fields
 from estimator.gpstime import DAY_S, GPST_MINUS_BDT_S, WEEK_S, assumed_leap_s
@@ -20,15 +21,14 @@ log = logging.getLogger(__name__)
 
 
 class Lines:
-    """Lines with one of look-ahead, which know their place for messages."""
+    """Lines with one of look-ahead, which know their place for messages. Read inside `bad`."""
 
     def __init__(self, lines: Iterable[str], name: str) -> None:
         self.name = name
         self.number = 0
+        self.bad = BadRows(name, "convert the file again", row="record")
         self._lines = iter(lines)
         self._ahead: list[str] = []
-        self._skipped = 0
-        self._first_skipped = ""
         self._last_good = 0
         self._repeats, self._first_repeat = 0, ""
 
@@ -42,6 +42,9 @@ class Lines:
             raise self.error(
                 f"no RINEX record since line {self._last_good}; convert the file again"
             )
+        # Phones write decimal commas in some languages; editors and web pages change the blanks.
+        if "," in line or "\t" in line or "\xa0" in line:
+            return line.replace(",", ".").replace("\xa0", " ").expandtabs()
         return line
 
     def put_back(self, line: str) -> None:
@@ -51,27 +54,21 @@ class Lines:
     def error(self, cause: object) -> InputError:
         return InputError(f"{self.name}, line {self.number}: {cause}")
 
-    def mark_good(self) -> None:
+    def mark_good(self, records: int = 0) -> None:
         self._last_good = self.number
+        self.bad.good += records
 
-    def skip(self, cause: object) -> None:
-        self._skipped += 1
-        self._first_skipped = self._first_skipped or f"line {self.number} ({str(cause)[:80]})"
-
-    def skip_repeat(self, satellite: str) -> None:
+    def skip_repeat(self, number: int, satellite: str) -> None:
         self._repeats += 1
-        self._first_repeat = self._first_repeat or f"{satellite} before line {self.number + 1}"
+        self._first_repeat = self._first_repeat or f"{satellite} at line {number}"
 
-    def report_damage(self) -> None:
+    def report_repeats(self) -> None:
         if self._repeats:
             message = (
                 "%s: satellites come twice in an epoch, so the later lines were skipped: %d, "
                 "the first for %s; convert the file again"
             )
             log.warning(message, self.name, self._repeats, self._first_repeat)
-        if self._skipped:
-            message = "%s: skipped damaged lines or records: %d, the first at %s"
-            log.warning(message, self.name, self._skipped, self._first_skipped)
 
 
 @dataclass(slots=True)
@@ -104,10 +101,16 @@ def read_header(lines: Lines) -> Header:
     """Reads up to END OF HEADER. Comments that a tool put before the header are passed over."""
     limited = itertools.islice(lines, MAX_HEADER_LINES)
     first = next((line for line in limited if FIRST_LABEL in line), None)
+    if not lines.number:
+        raise InputError(f"{lines.name} is empty")
     if first is None:
         raise InputError(f"{lines.name} is not RINEX: it has no {FIRST_LABEL} line")
     header = first_record(first)
-    if header is None or not 2 <= header.version < 5:
+    if header is None:
+        raise lines.error(
+            f"{first[:40]!r} does not keep RINEX's columns; use the file as it was written"
+        )
+    if not 2 <= header.version < 5:
         raise lines.error(f"RINEX version {first[:9].strip()!r} is not read; 2, 3 and 4 are")
     for line in limited:
         if line.strip() == "END OF HEADER":

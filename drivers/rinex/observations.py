@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, groupby
 
 import numpy as np
 
 from drivers.rinex import fields
+from drivers.rinex.conventions import Conventions
 from drivers.rinex.header import Header, Lines
 from drivers.rinex.records import Record, read_records
 from drivers.rinex.signals import Column, Signal, band_signals
 from estimator.gpstime import GPST_MINUS_BDT_S, assumed_leap_s
 from estimator.measurements import Epoch
-from estimator.satellites import System, glonass_l1_hz, system_of
+from estimator.satellites import SATELLITE_IDS, System, glonass_l1_hz, system_of
 
 ChannelFinder = Callable[[int, float], int | None]  # satellite and GPS time to GLONASS channel
 _Rows = dict[int, tuple[float, ...]]
@@ -22,6 +24,9 @@ _DEFAULT_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}
 _GPS_AHEAD_S = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": GPST_MINUS_BDT_S}
 _UTC_TIME_SYSTEMS = ("GLO", "UTC")  # RINEX writes GLONASS time without Moscow's three hours
 _SLOT = re.compile(r"(R[ \d]\d) +(-?\d\d?)\b")
+_SYSTEM_OF = [system_of(satellite) for satellite in range(SATELLITE_IDS)]
+_GLONASS = {satellite for satellite, system in enumerate(_SYSTEM_OF) if system is System.GLONASS}
+_FLAGS = {"": 0, " ": 0} | {str(digit): digit for digit in range(10)}
 _ROW_SIZE = 8
 _MAX_CN0_DBHZ = 99
 _MIN_CODE_M, _MAX_CODE_M = 1e6, 1e8  # with room for a clock that is tens of milliseconds off
@@ -33,12 +38,12 @@ def read_observations(
 ) -> Iterator[Epoch]:
     """`find_channel` serves the GLONASS satellites whose channel the header does not give."""
     lines = Lines(text, name)
-    reader = None
-    for record in read_records(lines):
-        if reader is None or reader.header is not record.header:
-            reader = _EpochReader(record.header, lines, find_channel)
-        yield reader.epoch(record)
-    lines.report_damage()
+    conventions = Conventions(name)
+    with lines.bad:
+        for header, records in groupby(read_records(lines), lambda record: record.header):
+            reader = _EpochReader(header, lines, find_channel)
+            yield from conventions.mended(map(reader.epoch, records))
+    lines.report_repeats()
 
 
 class _EpochReader:
@@ -52,6 +57,7 @@ class _EpochReader:
         self._locked: dict[tuple[int, bool], str] = {}
         # Each satellite's second-band signal, and when it was last there.
         self._followed: dict[int, tuple[Signal, float]] = {}
+        self._has_leaps = "LEAP SECONDS" in header.records
         named = header.first("TIME OF FIRST OBS")[48:51].strip().upper().replace("BDS", "BDT")
         self._time_system = named or _DEFAULT_TIME_SYSTEMS.get(header.system, "GPS")
         slots = _SLOT.findall(" ".join(header.records.get("GLONASS SLOT / FRQ #", [])))
@@ -75,29 +81,30 @@ class _EpochReader:
         first: _Rows = {}
         second: _Rows = {}
         seen: set[int] = set()
-        for name, values in record.satellites:
+        for number, name, values in record.satellites:
             try:
                 satellite = fields.satellite(name)
                 if satellite is None:
                     continue
                 if satellite in seen:
-                    self._lines.skip_repeat(name)
+                    self._lines.skip_repeat(number, name)
                     continue
                 seen.add(satellite)
                 # The first band's row is kept before damage in the second can raise.
-                if found := _best(self._first_signals[system_of(satellite)], values):
+                if found := _best(self._first_signals[_SYSTEM_OF[satellite]], values):
                     first[satellite] = self._row((satellite, False), found, values, time_gps_s)
                 if found := self._second_signal(satellite, values, time_gps_s):
                     second[satellite] = self._row((satellite, True), found, values, time_gps_s)
             except ValueError as error:
-                self._lines.skip(f"{name}: {error}")
+                self._lines.bad.skip(number, str(error))
+        self._lines.bad.good += len(first)
         second_band = _epoch(second, time_gps_s, leap_s, None) if second else None
         return _epoch(first, time_gps_s, leap_s, second_band)
 
     def _time(self, calendar_s: float) -> tuple[float, int | None]:
         """GPS time, and the leap seconds if the header confirms them."""
         leap_s = None
-        if leaps := self.header.leap_seconds(calendar_s):
+        if self._has_leaps and (leaps := self.header.leap_seconds(calendar_s)):
             leap_s = leaps.at(calendar_s)
         if self._time_system in _UTC_TIME_SYSTEMS:
             return calendar_s + (leap_s or assumed_leap_s(calendar_s)), leap_s
@@ -113,7 +120,7 @@ class _EpochReader:
             found = _best([signal], values)
             if found is None and 0.0 <= time_gps_s - seen_gps_s <= _PATIENCE_S:
                 return None
-        found = found or _best(self._second_signals[system_of(satellite)], values)
+        found = found or _best(self._second_signals[_SYSTEM_OF[satellite]], values)
         if found:
             self._followed[satellite] = found[0], time_gps_s
         return found
@@ -124,7 +131,7 @@ class _EpochReader:
         satellite, (signal, code_m) = band[0], found
         frequency_hz = signal.frequency_hz
         phase_cyc, doppler_hz = _value(values, signal.phase), _value(values, signal.doppler)
-        if system_of(satellite) is System.GLONASS:
+        if satellite in _GLONASS:
             channel = self._channel(satellite, time_gps_s)
             frequency_hz = glonass_l1_hz(channel or 0)
             if channel is None:  # cycles of unknown length
@@ -171,7 +178,8 @@ def _best(signals: list[Signal], values: str) -> tuple[Signal, float] | None:
 
 
 def _epoch(rows: _Rows, time_gps_s: float, leap_s: int | None, second_band: Epoch | None) -> Epoch:
-    columns = np.array(list(rows.values()), dtype=float).reshape(-1, _ROW_SIZE).T.copy()
+    flat = np.fromiter(chain.from_iterable(rows.values()), float, _ROW_SIZE * len(rows))
+    columns = flat.reshape(-1, _ROW_SIZE).T.copy()
     frequency_hz, code_m, phase_cyc, doppler_hz, has_doppler, cn0_dbhz, lock_s, whole = columns
     return Epoch(
         time_gps_s=time_gps_s,
@@ -182,7 +190,7 @@ def _epoch(rows: _Rows, time_gps_s: float, leap_s: int | None, second_band: Epoc
         has_phase=phase_cyc != 0,
         doppler_hz=doppler_hz,
         has_doppler=has_doppler != 0,
-        cn0_dbhz=cn0_dbhz.clip(0, _MAX_CN0_DBHZ),
+        cn0_dbhz=np.minimum(np.maximum(cn0_dbhz, 0.0), _MAX_CN0_DBHZ),
         lock_s=lock_s,
         half_cycle_known=whole != 0,
         half_cycle_subtracted=np.zeros(len(rows), dtype=bool),
@@ -192,20 +200,27 @@ def _epoch(rows: _Rows, time_gps_s: float, leap_s: int | None, second_band: Epoc
 
 
 def _value(values: str, column: Column | None) -> float:
-    """0 for a missing value, which RINEX writes as blanks or as zero."""
+    """0 for a missing value, which RINEX writes as blanks or as zero, and some phones as NaN."""
     if column is None:
         return 0.0
     text = values[column.start : column.start + _VALUE_CHARS]
-    if not text.strip():
+    if not text or text.isspace():
         return 0.0
     # A line that was cut or shifted still holds digits, but not three decimals in their place.
     if text[10:11] != "." or not text[11:].isdigit() or len(text) < _VALUE_CHARS:
+        if text.strip().lower() in ("nan", "-nan"):
+            return 0.0
         raise ValueError(f"{text.strip()!r} is not a whole value in its column")
-    return float(text) / column.divisor
+    try:
+        return float(text) / column.divisor
+    except ValueError:
+        raise ValueError(f"{text.strip()!r} is not a number") from None
 
 
 def _flags(values: str, phase: Column | None) -> int:
     if phase is None:
         return 0
     place = phase.start + _VALUE_CHARS
-    return int(values[place : place + 1].strip() or 0)
+    if (flags := _FLAGS.get(values[place : place + 1])) is None:
+        raise ValueError(f"{values[place]!r} is not a loss-of-lock digit")
+    return flags

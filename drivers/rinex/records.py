@@ -21,13 +21,14 @@ class Record:
     header: Header  # a new object whenever the observation types may have changed
     calendar_s: float
     lost_power: bool
-    satellites: list[tuple[str, str]]  # each one's name, and its values in one string
+    satellites: list[tuple[int, str, str]]  # each one's line and name, and its values in one string
 
 
 def read_records(lines: Lines) -> Iterator[Record]:
     """Damaged epochs are skipped and counted. Files joined end to end read as one."""
     header = _observation_header(lines)
     for line in lines:
+        number = lines.number
         try:
             if FIRST_LABEL in line:
                 lines.put_back(line)
@@ -38,15 +39,14 @@ def read_records(lines: Lines) -> Iterator[Record]:
                     header = _after_event(header, _take(lines, count, header))
                     continue
                 satellites = _satellites(line, count, lines, header)
-                lines.mark_good()
+                calendar_s = fields.calendar_s(time)
+                lines.mark_good(records=1)
                 if flag != _CYCLE_SLIPS:
-                    yield Record(
-                        header, fields.calendar_s(time), flag == _POWER_FAILURE, satellites
-                    )
+                    yield Record(header, calendar_s, flag == _POWER_FAILURE, satellites)
             elif line.strip() and not line.rstrip().endswith("COMMENT"):
-                raise ValueError("not part of an epoch")
+                raise ValueError(f"{line.strip()[:40]!r} is not part of an epoch")
         except ValueError as error:
-            lines.skip(error)
+            lines.bad.skip(number, str(error))
 
 
 def _observation_header(lines: Lines) -> Header:
@@ -68,46 +68,52 @@ def _starts_epoch(line: str, header: Header) -> bool:
 def _epoch_fields(line: str, header: Header) -> tuple[str, int, int]:
     """Time, flag and the count of what follows."""
     end = 29 if header.version >= 3 else 26
-    flag, count = int(line[end : end + 3]), int(line[end + 3 : end + 6])
-    if not (0 <= flag <= _CYCLE_SLIPS and count >= 0):
-        raise ValueError("not an epoch's first line")
-    return line[1:end], flag, count
+    flag, count = line[end : end + 3].strip(), line[end + 3 : end + 6].strip()
+    if not (flag.isdecimal() and count.isdecimal() and int(flag) <= _CYCLE_SLIPS):
+        raise ValueError("the epoch's flag and count are not in their columns")
+    return line[1:end], int(flag), int(count)
 
 
-def _take(lines: Lines, count: int, header: Header) -> list[str]:
-    taken: list[str] = []
+def _take(lines: Lines, count: int, header: Header) -> list[tuple[int, str]]:
+    """Each with its number."""
+    taken: list[tuple[int, str]] = []
     # In version 2 an empty line stands for blank values.
     wanted = lines if header.version < 3 else filter(str.strip, lines)
     for line in itertools.islice(wanted, count):
         if FIRST_LABEL in line or (_starts_epoch(line, header) and "COMMENT" not in line):
             lines.put_back(line)
             break
-        taken.append(line)
+        taken.append((lines.number, line))
     if len(taken) < count:
-        raise ValueError("the epoch is cut short")
+        raise ValueError(
+            f"the epoch is cut short, with {len(taken)} of the {count} lines that it lists"
+        )
     return taken
 
 
-def _satellites(first: str, count: int, lines: Lines, header: Header) -> list[tuple[str, str]]:
+def _satellites(first: str, count: int, lines: Lines, header: Header) -> list[tuple[int, str, str]]:
     if count > MAX_SATELLITES:
         raise lines.error(f"{count} satellites in one epoch; at most {MAX_SATELLITES} are read")
     if header.version >= 3:
-        return [(line[:3], line[3:]) for line in _take(lines, count, header)]
-    listing = [first, *_take(lines, max(count - 1, 0) // _OLD_NAMES_PER_LINE, header)]
-    names = "".join(line[32:68].ljust(3 * _OLD_NAMES_PER_LINE) for line in listing)
+        return [(number, line[:3], line[3:]) for number, line in _take(lines, count, header)]
+    listing = [(0, first), *_take(lines, max(count - 1, 0) // _OLD_NAMES_PER_LINE, header)]
+    names = "".join(line[32:68].ljust(3 * _OLD_NAMES_PER_LINE) for _, line in listing)
+    start = lines.number + 1
     rows = -(-len(observation_types(header).get("G", [])) // _OLD_VALUES_PER_LINE)
     values = [
-        line[:_OLD_LINE_CHARS].ljust(_OLD_LINE_CHARS) for line in _take(lines, count * rows, header)
+        line[:_OLD_LINE_CHARS].ljust(_OLD_LINE_CHARS)
+        for _, line in _take(lines, count * rows, header)
     ]
     return [
-        (names[3 * i : 3 * i + 3], "".join(values[rows * i : rows * (i + 1)])) for i in range(count)
+        (start + rows * i, names[3 * i : 3 * i + 3], "".join(values[rows * i : rows * (i + 1)]))
+        for i in range(count)
     ]
 
 
-def _after_event(header: Header, event_lines: list[str]) -> Header:
+def _after_event(header: Header, event_lines: list[tuple[int, str]]) -> Header:
     """An event may list new observation types, for all systems or for some."""
     news: dict[str, list[str]] = {}
-    for line in event_lines:
+    for _, line in event_lines:
         add_record(news, line)
     label = TYPE_LABELS[header.version < 3]
     if label not in news:

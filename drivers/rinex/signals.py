@@ -106,12 +106,13 @@ def _first_hz(system: System, name: str, version: float) -> float:
 def _divisors(header: Header, system: System) -> dict[str, float]:
     """Scale factors by type; the one under the empty name serves the rest."""
     divisors = {"": 1.0}
-    letter, factor = "", 1
+    letter, factor = "", "1"
     for text in header.records.get("SYS / SCALE FACTOR", []):
         if text[:1].strip():
-            letter, factor = text[0], int(text[1:6])
-        if factor not in (1, 10, 100, 1000):
-            raise ValueError(f"the scale factor {factor} is not 1, 10, 100 or 1000")
-        if letter == system.letter:
-            divisors.update(dict.fromkeys(text[10:].split() or [""], factor))
+            letter, factor = text[0], text[1:6].strip().lstrip("0")
+        if letter != system.letter:
+            continue
+        if factor not in ("1", "10", "100", "1000"):
+            raise ValueError(f"the scale factor {factor!r} is not 1, 10, 100 or 1000")
+        divisors.update(dict.fromkeys(text[10:].split() or [""], int(factor)))
     return divisors

@@ -112,8 +112,23 @@ def test_damaged_records_are_skipped_and_joined_files_read_on(caplog):
     cut = [*kepler("G04")[:-1], kepler("G04")[-1][:15]]
     lines = HEADER + kepler("G01")[:5] + kepler("G02") + kepler("I01") + cut + header(4.0, "N")
     lines += ["> EPH G05 CNAV", *kepler("G05"), "> EPH G06 LNAV", *kepler("G06"), "> EPH G07 LNAV"]
-    assert [broadcast.message.satellite for broadcast in broadcasts_of(lines)] == [2, 6]
-    assert "damaged lines or records: 3" in caplog.text
+    lines += ["> EPH G08 LNAV", *kepler("G08"), "> EPH S20 SBAS"]
+    assert [broadcast.message.satellite for broadcast in broadcasts_of(lines)] == [2, 6, 8]
+    [warning] = caplog.messages
+    assert f"line {len(HEADER) + 1}: the record has too few or too many lines" in warning
+    assert "skipped 3 bad records" in warning
+
+
+@pytest.mark.parametrize("record", [kepler("G01"), glonass("R03", -4)])
+def test_an_empty_cell_in_an_orbit_is_not_read_as_zero(record, caplog):
+    holed = [record[0], record[1][:23] + " " * 19 + record[1][42:], *record[2:]]
+    assert [each.message.satellite for each in broadcasts_of(HEADER + holed + kepler("G02"))] == [2]
+    assert "a number of the orbit or the clock is missing" in caplog.text
+
+
+def test_a_file_that_is_mostly_bad_is_refused_with_the_cause():
+    with pytest.raises(InputError, match="out of its column; 2 of 3 records can't be read"):
+        broadcasts_of(HEADER + kepler("G01") + 2 * [line[:-3] for line in kepler("G02")])
 
 
 def test_an_observation_file_is_refused():

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -17,6 +18,7 @@ from tests.drivers.rinex.samples import (
     types,
     values,
 )
+from tests.drivers.ubx.messages import comparable
 
 GPS = header(3.04, "O", types("G", "C1C L1C D1C S1C"))
 G01 = "G01" + values(2e7, 1e8, -500.25, 45)
@@ -180,12 +182,42 @@ def test_version_2_wraps_names_and_values(caplog):
 def test_damage_costs_only_what_it_touches(caplog):
     lines = GPS + epoch(0, G01, G01)[:-1] + epoch(1, G01) + ["noise"]
     lines += epoch(2, G01, "G02" + values(2e7, 1e8)[1:], "G03" + values(2e7, 1e8)[:-5])
-    read = epochs_of(lines + epoch(3, G01, G01)[:-1])
+    read = epochs_of(lines + epoch(3, G01) + epoch(4, G01, G01)[:-1])
     assert [(each.time_gps_s - NOON_GPS_S, names(each)) for each in read] == [
         (1, ["G01"]),
         (2, ["G01"]),
+        (3, ["G01"]),
     ]
-    assert "damaged lines or records: 5, the first at line 5" in caplog.text
+    [warning] = caplog.messages
+    assert "line 4: the epoch is cut short, with 1 of the 2 lines" in warning
+    assert "skipped 5 bad records" in warning
+
+
+def test_a_flaw_in_what_is_not_used_is_no_damage(caplog):
+    scale = labelled("S  ???", "SYS / SCALE FACTOR")
+    lines = header(3.04, "O", types("G", "C1C L1C D1C S1C C6X"), scale)
+    [read] = epochs_of(lines + epoch(0, G01 + "  overflow", "S?? ******", "I01 1.2"))
+    assert names(read) == ["G01"] and not caplog.text
+
+
+def test_nan_is_a_missing_value(caplog):
+    [read] = epochs_of(GPS + epoch(0, G01.replace("-500.250", "     NaN")))
+    assert (read.has_phase[0], read.has_doppler[0], caplog.text) == (True, False, "")
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda line: line.replace(".", ","),
+        lambda line: line.replace(" ", "\xa0"),
+        lambda line: "".join(re.sub("  +$", "\t", part) for part in re.findall(".{1,8}", line)),
+    ],
+    ids=["decimal commas", "no-break spaces", "tabs"],
+)
+def test_commas_and_other_blanks_read_the_same(saved, caplog):
+    lines = GPS + epoch(1.5, G01)
+    assert comparable(epochs_of(map(saved, lines))) == comparable(epochs_of(lines))
+    assert not caplog.text
 
 
 def test_joined_files_keep_their_own_columns_even_after_a_cut():
@@ -205,7 +237,14 @@ def test_joined_files_keep_their_own_columns_even_after_a_cut():
         (header(3.04, "O", types("G", "C5Q L5Q")) + epoch(0), "no L1-band code"),
         (header(3.04, "O", types("G", "C1C"), first_time("XYZ")) + epoch(0), "unknown time system"),
         (GPS + epoch(0, *[G01] * 256), "256 satellites in one epoch; at most 255"),
-        (GPS + ["prose"] * 20_001, "no RINEX record since line 3"),
+        (GPS + [""] * 20_001, "no RINEX record since line 3"),
+        (GPS + ["prose"] * 10**6, "line 4: 'prose' is not part of an epoch; 10,001 of 10,001"),
+        (
+            GPS + epoch(0, *(f"G0{n} 20000000.0 1e8" for n in (1, 2))),
+            "not a whole value in its col",
+        ),
+        ([" ".join(line.split()) for line in GPS], "does not keep RINEX's columns"),
+        ([], "is empty"),
     ],
 )
 def test_refusals(lines, words):

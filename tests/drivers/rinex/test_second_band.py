@@ -159,4 +159,4 @@ def test_damage_on_the_second_band_costs_the_first_nothing(line, caplog):
     _, damaged, after = epochs_of(GPS + epoch(0, ALL) + epoch(1, line) + epoch(2, ALL))
     assert (damaged.code_m[0], damaged.phase_cyc[0], damaged.second_band) == (2e7, 1e8, None)
     assert damaged.lock_s[0] == after.lock_s[0] == math.inf
-    assert "damaged lines or records: 1" in caplog.text
+    assert "a.obs, line 7: " in caplog.text and "skipped this record" in caplog.text
