@@ -14,22 +14,21 @@ import argparse
 import itertools
 import logging
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
-from agent.calibration.drive import ENOUGH_MOVING_S, Drive
+from agent.calibration.drive import Drive
 from agent.calibration.findings import configuration, examine
-from agent.calibration.stretches import driven_seconds, with_margins
-from agent.config.loading import config_from_values
+from agent.calibration.stretches import newest_driving
 from agent.config.options import add_config_arguments, load_config
 from agent.config.schema import Config
 from agent.errors import UsageError
-from agent.recording.reader import Recording, is_recording
+from agent.recording.reader import is_recording
 from agent.tracker import Input, Tracker
 from drivers.errors import InputError
 from drivers.gnss_log import GnssLog
 from drivers.wheels.log import read_wheels
-from estimator.measurements import Epoch, Motion, MotionSource
+from estimator.measurements import Motion, MotionSource
 from estimator.settings import Settings
 
 
@@ -65,43 +64,15 @@ def _read_logs(args: argparse.Namespace, drive: Drive) -> Config:
 
 
 def _read_recording(args: argparse.Namespace, drive: Drive) -> Config:
-    """The newest driving of the runs that had the newest wheel settings, which made the motions."""
     if args.nav or args.wheels or args.config or args.set:
         raise UsageError(
             "a flight recording holds its own ephemerides, wheels and configuration:"
             " leave out --nav, --wheels, --config and --set"
         )
-    recording = Recording(Path(args.gnss_file))
-    runs = [(config_from_values(values), inputs) for values, inputs in recording.runs()]
-    newest = runs[-1][0]
-    # Solving a day of standing would take long, so the wheels tell first where to look.
-    driven: dict[int, list[int]] = {}
-    for number, (config, inputs) in reversed(list(enumerate(runs))):
-        if config.wheels == newest.wheels and (
-            wanted_s := ENOUGH_MOVING_S - sum(map(len, driven.values()))
-        ):
-            driven[number] = driven_seconds(_shown(inputs, "searching"), wanted_s)
-    if not any(driven.values()):
-        raise InputError(
-            "the wheels never turn in the runs that had the newest wheel settings: drive for two"
-            " minutes under open sky and try again. If the robot did, `phasefix doctor` checks"
-            " the CAN bus"
-        )
-    for number, (_, inputs) in enumerate(recording.runs()):
-        if seconds := driven.get(number):
-            _follow(_during(with_margins(seconds), _shown(inputs, "recording")), drive)
-    return newest
-
-
-def _during(seconds: set[int], inputs: Iterable[Input]) -> Iterator[Input]:
-    """The epochs and motions of those seconds, and every ephemeris."""
-    for item in inputs:
-        if isinstance(item, Epoch):
-            is_wanted = int(item.time_gps_s) in seconds
-        else:
-            is_wanted = not isinstance(item, Motion) or int(item.end_gps_s) in seconds
-        if is_wanted:
-            yield item
+    config, parts = newest_driving(Path(args.gnss_file))
+    for inputs in parts:
+        _follow(_shown(inputs, "recording"), drive)
+    return config
 
 
 def _shown(items: Iterable[Input], name: str) -> Iterable[Input]:

@@ -110,6 +110,13 @@ class Recording:
         """Each run's configuration, and the measurements as the estimator got them."""
         return [(self._values(stretch), self._inputs(stretch)) for stretch in self._stretches]
 
+    def motions(self) -> Iterator[Motion]:
+        """Without the receiver's bytes, which take far longer to read."""
+        for stretch in self._stretches:
+            for event in self._events(stretch):
+                if isinstance(event, events.Moved):
+                    yield Motion(*msgspec.structs.astuple(event))
+
     def _inputs(self, stretch: _Stretch) -> Iterator[Input]:
         yield from stretch.header.navigation.all()
         yield from (item for _, items in self._steps(stretch, rtk=False) for item in items)

@@ -2,9 +2,8 @@ import tomllib
 
 import pytest
 
-from agent.calibration import drive
+from agent.calibration import drive, stretches
 from agent.cli import main
-from agent.commands import calibrate
 from agent.config.loading import config_from_values, values_from_toml
 from drivers.simulated.folder import write_folder
 from drivers.simulated.route import stand, straight
@@ -54,11 +53,12 @@ def test_a_recording_s_newest_driving_is_used_and_its_standing_is_not_solved(
     tmp_path, capsys, monkeypatch
 ):
     """A shift of straight rows, a rest, and then the turns that calibration needs."""
-    monkeypatch.setattr(calibrate, "ENOUGH_MOVING_S", 70)
+    monkeypatch.setattr(stretches, "ENOUGH_MOVING_S", 70)
     monkeypatch.setattr(drive, "ENOUGH_MOVING_S", 70)
     scenario = simulation([stand(2), straight(80, 1), stand(90), *LOOPS * 2]).scenario
-    with Rig(scenario, tmp_path) as rig:
+    with Rig(scenario, tmp_path, {"recorder.max_mb": 2}) as rig:
         rig.start().run(scenario.duration_s - 2)
+    assert len(list((rig.state / "recordings").iterdir())) > 2
     solved_s, add_fix = [], drive.Drive.add_fix
     monkeypatch.setattr(
         drive.Drive,
