@@ -160,7 +160,7 @@ def _replay(
 
 def _odometry_logs(args: argparse.Namespace, config: Config) -> Iterator[OdometryLog]:
     if args.wheels is not None:
-        from drivers.wheels.log import read_wheels  # python-can is slow to import
+        from drivers.wheels.log import read_wheels
 
         motions = read_wheels(Path(args.wheels), config.wheels)
         yield OdometryLog(args.wheels, motions, "wheels", config.wheels.time_offset_s)

@@ -1,6 +1,7 @@
 """CAN logs, told apart by their content. python-can reads the binary formats."""
 
 import itertools
+import logging
 import os
 import tempfile
 from collections.abc import Iterator
@@ -19,6 +20,8 @@ MAX_BINARY_BYTES = 1 << 32
 _BINARY = {b"LOGG": ".blf", b"SQLite format 3\0": ".db", b"MDF     ": ".mf4", b"UnFinMF ": ".mf4"}
 _TEXT = (is_csv_header, csv_frames), (is_asc_header, asc_frames), (is_trc_header, trc_frames)
 _SNIFFED_LINES = 40
+
+log = logging.getLogger(__name__)
 
 
 def read_frames(path: str | os.PathLike[str]) -> Iterator[Frame]:
@@ -48,13 +51,18 @@ def _binary_frames(chunks: Iterator[bytes], suffix: str, name: str) -> Iterator[
                 file.write(chunk)
                 if file.tell() > MAX_BINARY_BYTES:
                     raise InputError(f"{name} is over 4 GB: cut out the drive that you need")
+        count = 0
         try:
             with can.LogReader(copy) as reader:
-                yield from filter(None, map(frame_from_message, reader))
+                for frame in filter(None, map(frame_from_message, reader)):
+                    count += 1
+                    yield frame
         except NotImplementedError:
             raise InputError(
                 f"{name} is an MF4 file, which needs asammdf: `pipx inject phasefix asammdf`"
             ) from None
         except Exception as error:  # its readers let anything through
             cause = str(error)[:200] or type(error).__name__
-            raise InputError(f"{name} is damaged ({cause}): export it again") from None
+            if not count:
+                raise InputError(f"{name} is damaged ({cause}): export it again") from None
+            log.warning("%s is damaged (%s): only its first %d frames are used", name, cause, count)

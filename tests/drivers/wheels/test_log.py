@@ -91,6 +91,12 @@ def test_a_mostly_damaged_log_is_refused(tmp_path, logs, suffix):
         list(read_frames(tmp_path / "log"))
 
 
+def test_a_binary_log_is_read_up_to_its_damage(tmp_path, logs, caplog):
+    (tmp_path / "log").write_bytes(logs[".blf"] + bytes(99))
+    assert_is_the_drive(tmp_path / "log")
+    assert "only its first 51 frames are used" in caplog.text
+
+
 def test_csv_from_a_spreadsheet(tmp_path, logs):
     (tmp_path / "log").write_text(logs[".csv"].decode().replace(",", ";").replace(".", ","))
     assert_is_the_drive(tmp_path / "log")
