@@ -23,9 +23,9 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from tests.benchmarks import fuzz_estimator, fuzz_parsers
+from tests.benchmarks import fuzz_can, fuzz_estimator, fuzz_parsers, fuzz_recordings
 
-TARGETS = fuzz_parsers.TARGETS | fuzz_estimator.TARGETS
+TARGETS = fuzz_parsers.TARGETS | fuzz_can.TARGETS | fuzz_estimator.TARGETS | fuzz_recordings.TARGETS
 HANG_CPU_S = 20
 
 

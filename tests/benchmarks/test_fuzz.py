@@ -7,11 +7,13 @@ import pytest
 
 from estimator.core import Estimator
 from estimator.fix import Quality
-from tests.benchmarks import fuzz_estimator, fuzz_parsers
+from tests.benchmarks import fuzz_can, fuzz_estimator, fuzz_parsers, fuzz_recordings
 from tests.benchmarks.fuzz import run_case
 
 
-@pytest.mark.parametrize("target", fuzz_parsers.TARGETS)
+@pytest.mark.parametrize(
+    "target", fuzz_parsers.TARGETS | fuzz_can.TARGETS | fuzz_recordings.TARGETS
+)
 def test_parsers_survive_damage(target):
     for case in range(100):
         run_case(target, case)
