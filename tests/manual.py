@@ -11,6 +11,7 @@ README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 
 _FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+_INDENTED = re.compile(r"(?<=\n\n)(?: {4}.*\n)+")
 _PROGRAM = re.compile(r"(?:^|[|;&] )\s*(?:sudo )?(?:\S*/)?((?:phasefix|make|python3?) .*)")
 
 
@@ -24,6 +25,11 @@ def prose(text):
 
 def blocks(text, *languages):
     return [textwrap.dedent(code) for name, code in _FENCE.findall(text) if name in languages]
+
+
+def indented_blocks(text):
+    """Markdown's other way to set code off. It names no language."""
+    return [textwrap.dedent(code) for code in _INDENTED.findall(prose(text))]
 
 
 def spans(text):

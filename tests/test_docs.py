@@ -17,7 +17,19 @@ from agent.payloads import SCHEMA_VERSION
 from agent.recording import blocks as blocks_of_recordings
 from agent.recording import events
 from agent.state import formats
-from tests.manual import PAGES, README, anchors, blocks, calls, links, read, rows, spans
+from estimator.fix import USE_WORDS
+from tests.manual import (
+    PAGES,
+    README,
+    anchors,
+    blocks,
+    calls,
+    indented_blocks,
+    links,
+    read,
+    rows,
+    spans,
+)
 from tests.needs import ROOT
 
 INTERFACES = ROOT / "docs/interfaces.md"
@@ -53,7 +65,7 @@ def calls_of(program, scripts):
 
 
 def scripts_of(page):
-    return blocks(read(page), "sh", "bash", "shell")
+    return blocks(read(page), "sh", "bash", "shell") + indented_blocks(read(page))
 
 
 @each_page
@@ -174,6 +186,22 @@ def test_the_promised_python_names_exist():
         found = vars(importlib.import_module(module))
         methods = {name for owner in names if owner in found for name in dir(found[owner])}
         assert set(names) <= set(found) | methods, module
+
+
+def test_commands_are_found_however_a_page_sets_them_off(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "Run:\n\n    phasefix run \\\n        --set a=1\n\n```sh\nphasefix status\n```\n"
+    )
+    found = calls_of("phasefix", scripts_of(page))
+    assert found == [["phasefix", "status"], ["phasefix", "run", "--set", "a=1"]]
+    assert len(calls_of("phasefix", scripts_of(ROOT / "docs/simulator.md"))) >= 8
+
+
+def test_the_manual_explains_each_use_of_a_satellite():
+    listed = "\n".join(rows(read(ROOT / "docs/operate.md")))
+    for use, words in USE_WORDS.items():
+        assert f"| {words} | `{use.name.lower()}` |" in listed
 
 
 def test_the_checks_find_what_the_manual_holds():

@@ -69,7 +69,7 @@ class Relay:
         problem = source.problem(now_mono_s) or outbox.problem(now_mono_s)
         if problem is None and now_mono_s - self._commands_mono_s[0] < _COMMANDS_S:
             problem = (
-                f"frames from {source.name} hold commands for the receiver, and are dropped:"
+                f"messages from {source.name} hold commands for the receiver, and are dropped:"
                 " find out who sends them"
             )
         age_s = None if self._heard_mono_s is None else round(now_mono_s - self._heard_mono_s, 1)

@@ -1,4 +1,4 @@
-"""With RTK, through its gaps, and against its false fixes: the tables of docs/rtk.md.
+"""With RTK, through its gaps, and against its false fixes: the tables of docs/accuracy.md.
 
 python -m tests.benchmarks.rtk [fixed] [gaps] [shifts] [returns] [false]
 """
