@@ -1,16 +1,21 @@
 """The machine as a robot's board: the package installed, a simulated robot wired to it."""
 
 import json
+from contextlib import contextmanager
 
 import numpy as np
 
+from drivers.simulated.live import LiveRobot
+from drivers.simulated.scenario import Scenario
 from estimator.frames import Geodetic
 from tests.needs import ROOT
 from tests.vm.machine import PATIENCE_S, Machine, wait_for
-from tests.vm.packages import next_release, package
+from tests.vm.packages import IMAGES
 
 RATE_HZ = 2  # all that emulation keeps up with
 PASSWORD = "correct-horse-battery"
+STATE = "/var/lib/phasefix"
+READ_CONFIG = "cat /etc/phasefix/phasefix.toml"
 CONFIG = f"""\
 receiver.rate_hz = {RATE_HZ}
 wheels.channel = "vcan0"
@@ -37,10 +42,10 @@ class Board(Machine):
         super().__init__(images, folder, robot.receiver.path, robot.wheels.path)
         self._robot = robot
 
-    def install(self):
-        """Leaves it off, with a builder's files on the boot partition."""
-        self.put_on_boot_partition("phasefix.deb", package("amd64").read_bytes())
-        self.put_on_boot_partition("next.deb", next_release(self._folder).read_bytes())
+    def install(self, package, upgrade):
+        """Leaves it off, with a builder's files and the upgrade on the boot partition."""
+        self.put_on_boot_partition("phasefix.deb", package.read_bytes())
+        self.put_on_boot_partition("next.deb", upgrade.read_bytes())
         for unit in (ROOT / "tests/vm/rig").iterdir():
             self.put_on_boot_partition(unit.name, unit.read_bytes())
         self.power_on()
@@ -94,9 +99,28 @@ class Board(Machine):
         """For a fix with carrier phase and wheels that is current, and where the robot is."""
         since_gps_s = self._robot.time_gps_s
         fix = self.wait_for_message("fix", quality=5, odometry="used")
-        truth = self._robot.simulation.truth(fix["time_gps_s"])
-        error_m = truth.error_enu_m(Geodetic(fix["lat_deg"], fix["lon_deg"], fix["height_m"]))
         assert fix["time_gps_s"] >= since_gps_s - 5
-        assert np.hypot(*error_m[:2]) < max(5, 3 * fix["sigma_abs_m"])
+        assert np.hypot(*self.error_enu_m(fix)[:2]) < max(5, 3 * fix["sigma_abs_m"])
         self.wait_for_nmea()
         return fix
+
+    def true_position(self, time_gps_s):
+        return self._robot.simulation.truth(time_gps_s).position
+
+    def error_enu_m(self, fix):
+        truth = self._robot.simulation.truth(fix["time_gps_s"])
+        return truth.error_enu_m(Geodetic(fix["lat_deg"], fix["lon_deg"], fix["height_m"]))
+
+
+@contextmanager
+def running_board(folder, package, upgrade):
+    scenario = Scenario(duration_s=4 * 3600, rate_hz=RATE_HZ, satellites=20, wheel_rate_hz=10)
+    with LiveRobot(scenario, folder / "robot", warm=True) as robot:
+        board = Board(IMAGES, folder, robot)
+        try:
+            board.install(package, upgrade)
+            board.power_on()
+            yield board
+        finally:
+            board.pull_plug()
+            (folder / "root.img").unlink()

@@ -5,29 +5,16 @@ import re
 
 import pytest
 
-from drivers.simulated.live import LiveRobot
-from drivers.simulated.scenario import Scenario
-from tests.vm.board import CONFIG, PASSWORD, RATE_HZ, Board
+from tests.vm.board import CONFIG, PASSWORD, READ_CONFIG, STATE, running_board
 from tests.vm.machine import wait_for
-from tests.vm.packages import IMAGES
-
-STATE = "/var/lib/phasefix"
-READ_CONFIG = "cat /etc/phasefix/phasefix.toml"
+from tests.vm.packages import next_release, package
 
 
 @pytest.fixture(scope="module")
 def board(tmp_path_factory):
     folder = tmp_path_factory.mktemp("board")
-    scenario = Scenario(duration_s=4 * 3600, rate_hz=RATE_HZ, satellites=20, wheel_rate_hz=10)
-    with LiveRobot(scenario, folder / "robot", warm=True) as robot:
-        board = Board(IMAGES, folder, robot)
-        try:
-            board.install()
-            board.power_on()
-            yield board
-        finally:
-            board.pull_plug()
-            (folder / "root.img").unlink()
+    with running_board(folder, package("amd64"), next_release(folder)) as board:
+        yield board
 
 
 def test_it_starts_on_install_with_nothing_plugged_in(board):
@@ -147,6 +134,20 @@ def test_it_recovers_when_the_can_link_goes_down_and_up(board):
     assert board.process() == process
 
 
+def test_frames_that_the_kernel_drops_are_counted(board):
+    process, before = board.process(), board.status()["health"]["wheels_dropped"]
+    # A stopped agent reads nothing, so its socket overflows.
+    board.run(f"""
+        kill -STOP {process}
+        cangen vcan0 -I 221 -L 8 -D 0 -g 0 -n 3000
+        kill -CONT {process}
+    """)
+    wait_for(lambda: board.status()["health"]["wheels_dropped"] > before, "a count", 60)
+    board.wait_for_tracking()
+    assert board.process() == process
+    assert board.status()["health"]["wheels_dropped"] <= before + 3100
+
+
 def test_it_recovers_when_the_receiver_is_unplugged(board):
     process = board.process()
     board.run("systemctl stop rig-receiver")
@@ -178,7 +179,9 @@ def test_after_a_power_cut_in_mid_write_the_state_is_readable(board):
     before = board.wait_for_tracking()
     board.run("sync")
     # The kernel resets, with nothing flushed, while a state file is between its open and rename.
+    # A driving robot writes these seldom, but always when it is told to stop.
     board.start(f"""
+        (sleep 1; systemctl restart phasefix) &
         until set -- {STATE}/*.json.new; [ -e "$1" ]; do :; done
         echo b > /proc/sysrq-trigger
     """)
@@ -188,6 +191,7 @@ def test_after_a_power_cut_in_mid_write_the_state_is_readable(board):
     for name in ("calibration", "ephemerides", "frame", "runs"):
         assert json.loads(board.run(f"cat {STATE}/{name}.json"))["version"] == 1
     assert "going on without it" not in board.run("journalctl -b -u phasefix")
+    assert int(board.run(f"phasefix unpack {STATE} - 2> /dev/null | wc -c")) > 10_000
 
 
 def test_an_upgrade_keeps_an_edited_configuration_and_the_calibration(board):
