@@ -19,7 +19,7 @@ def integrity_warning(fix: Fix) -> str | None:
         return None
     if fix.reason is not None and fix.integrity == Integrity.UNCHECKED:
         return None  # a fix that is not phase-tracked has a warning already, which says why
-    return fix.integrity.value + _MENDS.get(fix.integrity, "")
+    return f"{fix.integrity.value}{_MENDS.get(fix.integrity, '')}"
 
 
 class Trust:

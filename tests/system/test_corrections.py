@@ -148,6 +148,7 @@ def test_a_network_mount_over_tls_and_no_trace_of_its_password(stack, robot, tmp
         "rtk.corrections": f"ntrips://me@{caster.address}/VRS",
         "rtk.password_file": password,
         "rtk.ca_file": certificates / "ca.crt",
+        "recorder.compress": False,  # so that it can be searched
     }
     agent = start(stack, robot, tmp_path, settings)
     link, asked = caster.accept(), caster.read_until(b"\r\n\r\n")

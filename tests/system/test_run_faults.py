@@ -176,8 +176,9 @@ def test_failing_writes_stop_no_fix_and_fill_no_log(bench, chunks):
         bench.track(agent, chunks)
         resource.prlimit(agent.process.pid, resource.RLIMIT_FSIZE, (100, resource.RLIM_INFINITY))
         bench.send(agent, chunks, 60)
-        agent.complains("can't write")
         agent.complains("can't record")
+        bench.send(agent, chunks, 60)  # the frame then goes to a file of its own
+        agent.complains("can't write")
         assert sum(gga.quality == 5 for gga in agent.ggas) > 30
         assert agent.stop() == 0
     assert sum("can't" in line for line in agent.log) <= 8
