@@ -175,6 +175,7 @@ class Estimator:
         prefit.leave_out(smoother.monitors.ramps.excluded[prefit.satellite])
         if smoother.monitors.refutes_phase:
             prefit.has_phase = np.zeros_like(prefit.has_phase)
+            prefit.has_doppler &= not smoother.monitors.divergence.found  # the same carrier's
 
         # The step since the last epoch: by the odometry, and then by the satellites.
         expected = self._odometry.predict(smoother.state, smoother.state.time_of(prefit))

@@ -10,6 +10,7 @@ from estimator.fix import Integrity
 from estimator.frames import across_m2
 from estimator.gaussian import Gaussian
 from estimator.integrity.code_shift import CodeShift
+from estimator.integrity.divergence import Divergence
 from estimator.integrity.lasting_doubt import LastingDoubt
 from estimator.integrity.ramps import ACROSS, Ramps
 from estimator.integrity.track_check import TrackCheck
@@ -33,13 +34,13 @@ class Monitors:
         self._window, self.lasting = window, LastingDoubt()
         self.ramps, self.bridges = Ramps(self.lasting), Bridges(window)
         self._code, self._patient_gps_s, self._spun_m = CodeShift(), -math.inf, 0.0
-        self._unhealed = False
+        self._unhealed, self.divergence = False, Divergence()
         self._check: TrackCheck | None = None  # once there is an origin
         self._separation = Separation(window, self.bridges, self.lasting)
 
     @property
     def refutes_phase(self) -> bool:
-        return bool(self._check and self._check.refutes_phase)
+        return self.divergence.found or bool(self._check and self._check.refutes_phase)
 
     def forget_origin(self) -> None:
         """What was doubted is doubted against the old one."""
@@ -55,6 +56,9 @@ class Monitors:
         if self._code.shift is None or step.span_s > _PULL_S / 2:  # the code has just returned
             self._patient_gps_s = state.time_gps_s
         self.ramps.see(step, state)
+        self.divergence.see(step)
+        if self.divergence.found:  # the vote may have gone against the sound ones
+            self.ramps.excluded[:] = False
         self.bridges.track(step.span_s * step.tracking)
         self.lasting.fade(step.span_s)
         speed_m_s = math.hypot(*state.rates.mean[:2].tolist())

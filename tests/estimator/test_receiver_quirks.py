@@ -8,7 +8,7 @@ import pytest
 
 from estimator.fix import Quality
 from estimator.measurements import Epoch
-from estimator.satellites import IDS_PER_SYSTEM, LIGHT_M_S
+from estimator.satellites import IDS_PER_SYSTEM, LIGHT_M_S, System
 from tests import recordings
 from tests.drive import Drive
 from tests.estimator.scenes import during, flat_m, only, scene
@@ -109,3 +109,17 @@ def test_dopplers_with_the_wrong_sign_or_unit_leave_the_speed_to_the_phase(times
     assert set(drive.quality) == {Quality.PHASE}
     assert drive.worst_m < 0.1
     assert abs(speeds_m_s(drive) - speeds_m_s(clean())).max() < 0.6
+
+
+@pytest.mark.parametrize(("times", "count"), [(1.009, 4), (1.001, 5), (60 / 77, 4)])
+def test_most_phases_on_a_wrong_carrier_are_left_out_and_the_code_takes_over(times, count):
+    def change(epoch, _):
+        bad = np.arange(len(epoch.satellite)) < count
+        phase_cyc = epoch.phase_cyc * np.where(bad, times, 1)
+        return replace(epoch, phase_cyc=phase_cyc, has_doppler=epoch.has_doppler & False)
+
+    few = replace(FIELD, systems=[System.GPS], satellites=7, second_band=None)
+    drive, by_code = Drive(few, spoiled(change)), Drive(few, spoiled(change), method="code")
+    assert Quality.NONE not in drive.quality
+    worst_m = [flat_m(each.error_m[each.between(30, 50)]).max() for each in (drive, by_code)]
+    assert worst_m[0] < worst_m[1] + 2
