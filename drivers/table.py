@@ -6,23 +6,30 @@ import math
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import lru_cache
+from operator import attrgetter
+from typing import NamedTuple, TypeVar
 
 from drivers.bad_rows import BadRows
 from drivers.errors import InputError
 from drivers.files import InputFile
-from drivers.text import Unended, check_idle_lines, decode_lines, is_shorter_number
+from drivers.table_header import Heading, Knows, Names
+from drivers.text import Unended, check_idle_lines, decode_lines
 
 MAX_TITLE_LINES = 1000
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+METRES |= dict.fromkeys(("us ft", "usft", "ftus"), 1200 / 3937)  # the survey foot
 _SAMPLED_ROWS = 5
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+_SEARCHED_FOR_HEADER = 50  # lines
+_REMEMBERED_ENDS = 16
+_AMPLE_DECIMALS = 9  # a tenth of a millimetre, in degrees
+_FEWEST_COLUMNS = 4  # a time and a position
+_MOST_COLUMNS = 1000  # of a header that is looked for by its names
 _COMMENT = re.compile(r"""["\t]*(%|//|```|#(?!(N/A|DIV/0!|(VALUE|REF|NUM|NULL)!|NAME\?)))""")
-_UNIT = re.compile(  # or what stands for none
-    r"[\[(].*|-*|1|%|[cm]?m|met(er|re)s?|ft|feet|[munµ]?s|sec(ond)?s?|weeks?|wk|rad|m/s|km/h"
-    r"|(°|(decimal )?deg|yyyy|hh:mm|iso).*|utc|gpst|nan|n/a|null|none|units?|text"
-)
+_REMARK = re.compile(r" #(?!\d)|(?<![^\W\d]) #")  # but not in `Point #3`
 _LONE_GROUP = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _MARKS = re.compile('[;\t|,"]')
 _DIGITS_FIRST = re.compile(r"[-+−]?[.,]?\d")
@@ -45,7 +52,7 @@ class Row:
     file_name: str
     line_number: int
     fields: list[str]
-    header: tuple[str, ...]  # the column names in lower case; empty if the file has none
+    header: Names  # empty if the file has none
     is_cut: bool = False  # its last cell may be only the start of a number
     flaw: str = ""  # why no cell can be trusted to be in its column
 
@@ -117,70 +124,99 @@ def good_rows(rows: Iterable[Row], read: Callable[[Row], _T], bad: BadRows) -> I
                 yield value
 
 
-def read_table(path: str | os.PathLike[str]) -> Iterator[Row]:
+def _knows_none(names: Names) -> bool:
+    return False
+
+
+def read_table(path: str | os.PathLike[str], knows: Knows = _knows_none) -> Iterator[Row]:
     """The data rows of a file, without titles, headers, comments and empty rows."""
     file = InputFile(path)
-    return table_rows(decode_lines(file.chunks(), file.name), file.name)
+    return table_rows(decode_lines(file.chunks(), file.name), file.name, knows)
 
 
-def table_rows(lines: Iterable[str], name: str) -> Iterator[Row]:
-    above: list[tuple[str, ...]] = []
-    rows = _split_rows(lines, name, above)
+def table_rows(lines: Iterable[str], name: str, knows: Knows = _knows_none) -> Iterator[Row]:
+    """A header that the reader `knows` counts wherever it stands, as in joined files."""
+    rows = _split_rows(iter(lines), name, lru_cache(maxsize=16)(knows))
+    for heading, below in itertools.groupby(rows, attrgetter("heading")):
+        yield from _rows_below(heading, below, name)
+
+
+class _Split(NamedTuple):
+    number: int
+    line: str
+    fields: list[str]
+    heading: Heading
+
+
+def _rows_below(heading: Heading, rows: Iterator[_Split], name: str) -> Iterator[Row]:
     first_rows = list(itertools.islice(rows, _SAMPLED_ROWS))
-    if not first_rows:
-        return
-    # The very first may be a bad one.
-    previous = sorted((fields for _, _, fields in first_rows), key=len)[len(first_rows) // 2]
-    header = _header(above, len(previous))
-    # Empty columns to the left of the table.
-    margin = min(map(_margin, [header or previous, *(fields for _, _, fields in first_rows)]))
+    sampled = [row.fields for row in first_rows]
+    previous = sorted(sampled, key=len)[len(sampled) // 2]  # the very first may be a bad one
+    header = heading.header(len(previous))
+    margin = min(map(_margin, [header or previous, *sampled]))  # empty columns to the left
     header = header[margin:]
-    for number, line, fields in itertools.chain(first_rows, rows):
+    ends = deque[str](maxlen=_REMEMBERED_ENDS)
+    for number, line, fields, _ in itertools.chain(first_rows, rows):
         is_cut = isinstance(line, Unended) and (
-            len(fields) < len(previous) or is_shorter_number(fields[-1], previous[-1])
+            len(fields) < len(previous) or _is_cut_number(fields[-1], ends or previous[-1:])
         )
         flaw = ""
         if header and len(fields) != len(previous):
             flaw = _misfit(line, fields, previous, margin + len(header))
-        previous = previous if flaw else fields
+        if not flaw:
+            previous = fields
+            ends.append(fields[-1])
         cells = fields if any(fields[:margin]) else fields[margin:]
         yield Row(name, number, cells, header, is_cut, flaw)
 
 
-def _split_rows(
-    lines: Iterable[str], name: str, above: list[tuple[str, ...]]
-) -> Iterator[tuple[int, str, list[str]]]:
-    """The number, text and cells of each row. The words of the lines before go to `above`."""
-    count = 0
-    for number, line in enumerate(lines, 1):
+def _is_cut_number(text: str, above: Sequence[str]) -> bool:
+    """Whether it is shorter than the cells above it, by more than a dropped zero explains."""
+    if text in above:
+        return False
+    digits, decimals = _widths(text)
+    widths = sorted(_widths(cell)[1] for cell in above)
+    if usual := widths[len(widths) // 2]:
+        varies = widths[0] < widths[-1]
+        return decimals < min(max(usual - varies, 1), _AMPLE_DECIMALS)
+    return not decimals and digits < _widths(above[-1])[0]
+
+
+def _widths(number: str) -> tuple[int, int]:
+    """Before the decimal mark, and after it."""
+    whole, _, decimals = number.lstrip("-+").replace(",", ".").partition(".")
+    return len(whole), len(decimals)
+
+
+def _split_rows(lines: Iterator[str], name: str, knows: Knows) -> Iterator[_Split]:
+    head = list(itertools.islice(lines, _SEARCHED_FOR_HEADER))
+    known = (n for n, line in enumerate(head, 1) if _is_header(_cells(line)[0], knows))
+    header_number = next(known, 0)
+    heading, separator = Heading(knows), " "
+    count = last_row = 0  # `last_row` is the number of a line, and 0 above a table's first row
+    for number, line in enumerate(itertools.chain(head, lines), 1):
         if not number % 1024:
             check_idle_lines(name, number - count, count)
-        text = line.strip(" ")
-        is_comment = _COMMENT.match(text)
-        if is_comment and count:
+        fields, own_separator, is_comment = _cells(line, separator)
+        if not fields or (is_comment and 0 < last_row < number - _SEARCHED_FOR_HEADER):
             continue
-        fields = _split(text.lstrip("#%/ ") if is_comment else text.partition(" #")[0])
-        if not fields:
-            continue
-        if is_comment or not _is_data(fields):
-            words = tuple(field.lstrip("#%/ ").lower() for field in fields)
-            if not count and (is_comment or not _fits_below(above, fields)):
-                above.append(words)
-                if len(above) > MAX_TITLE_LINES:
+        is_title = is_comment or (number < header_number and not _starts_like_a_row(fields))
+        if not is_title and _is_data(fields):
+            separator = own_separator
+        else:
+            words, is_header = _words(fields), _is_header(fields, knows)
+            if is_header:
+                separator = own_separator
+                if last_row and words not in heading.lines:
+                    heading, last_row = Heading(knows), 0
+            if not last_row and (is_title or not _fits_below(heading, fields)):
+                heading.add(words, is_header, own_separator == " ")
+                if len(heading.lines) > MAX_TITLE_LINES:
                     raise InputError(f"{name} has no row of numbers in its first {number} lines")
-            if words in above:  # joined files repeat their headers
+            if is_comment or words in heading.lines:  # joined files repeat their headers
                 continue
-        count += 1
-        yield number, line, fields
-
-
-def name_and_unit(column: str, units: Collection[str]) -> tuple[str, str]:
-    """`x [mm]`, `x (mm)` and `x_mm` are `x` in `mm`. The unit is empty if it is none of these."""
-    name, *notes = map(str.strip, re.split(r"[\[(]", column))
-    if found := re.fullmatch(rf"(.+)[_ ]({'|'.join(units)})", name):
-        return found[1], found[2]
-    stated = (note.strip(" ])") for note in notes)
-    return name, next((unit for unit in stated if unit in units), "")
+        count, last_row = count + 1, number
+        yield _Split(number, line, fields, heading)
 
 
 def parse_number(text: str) -> float | None:
@@ -198,12 +234,26 @@ def parse_number(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _split(line: str) -> list[str]:
-    if not _MARKS.search(line):
-        return line.split()
-    separator = next((mark for mark in ";\t|," if mark in line.strip()), " ")
-    if separator == "," and _SPACED_DECIMAL_COMMAS.fullmatch(line):
+def _cells(line: str, usual: str = " ") -> tuple[list[str], str, bool]:
+    """Also their separator, and whether the line is a comment. `usual` is that of the table."""
+    text = line.strip(" ")
+    if is_comment := bool(_COMMENT.match(text)):
+        text = text.lstrip("#%/ ")
+    elif " #" in text:
+        text = _REMARK.split(text)[0]
+    if not _MARKS.search(text):
+        return text.split(), " ", is_comment
+    separator = next((mark for mark in ";\t|," if mark in text.strip()), " ")
+    if separator == "," and _SPACED_DECIMAL_COMMAS.fullmatch(text):
         separator = " "
+    if usual not in (separator, " "):  # the other mark may be part of a note
+        fields = _split(text, usual)
+        if sum(parse_number(field) is not None for field in fields) >= _FEWEST_COLUMNS - 1:
+            return fields, usual, is_comment
+    return _split(text, separator), separator, is_comment
+
+
+def _split(line: str, separator: str) -> list[str]:
     if '"' in line:
         fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
@@ -220,11 +270,26 @@ def _is_data(fields: list[str]) -> bool:
     return numbers >= 2 and 2 * numbers > sum(map(bool, fields))
 
 
-def _fits_below(above: list[tuple[str, ...]], fields: list[str]) -> bool:
+def _starts_like_a_row(fields: list[str]) -> bool:
+    return len(fields) >= _FEWEST_COLUMNS and bool(_DIGITS_FIRST.match(fields[_margin(fields)]))
+
+
+def _words(fields: list[str]) -> Names:
+    return tuple(field.lstrip("#%/ ").lower() for field in fields)
+
+
+def _is_header(fields: list[str], knows: Knows) -> bool:
+    fits = _FEWEST_COLUMNS <= len(fields) <= _MOST_COLUMNS
+    return fits and not _is_data(fields) and knows(_words(fields))
+
+
+def _fits_below(heading: Heading, fields: list[str]) -> bool:
     """A row that is mostly words or gaps is still a row, if it has a number under a header."""
-    names = _header(above, len(fields))
-    is_header = len(fields) <= len(names) >= 4 and not any(map(_DIGITS_FIRST.match, names))
-    return is_header and any(parse_number(field) not in (None, 1) for field in fields)  # 1: a unit
+    if all(parse_number(field) in (None, 1) for field in fields):  # 1: a unit
+        return False
+    names = heading.header(len(fields))
+    is_wide = len(fields) <= len(names) >= _FEWEST_COLUMNS
+    return is_wide and not any(map(_DIGITS_FIRST.match, names))
 
 
 def _margin(fields: Sequence[str]) -> int:
@@ -239,16 +304,3 @@ def _misfit(line: str, fields: list[str], previous: list[str], named: int) -> st
     if has_more or (has_fewer and " " in line):
         return f"it has {len(fields)} columns, where other rows have {len(previous)}"
     return ""
-
-
-def _header(above: list[tuple[str, ...]], columns: int) -> tuple[str, ...]:
-    """The nearest line above the data that names about as many columns, with any units below it."""
-    units: tuple[str, ...] = ()
-    for words, before in zip(above[::-1], [*above[-2::-1], ()], strict=False):
-        repeats = len(words) == len(before) == len(set(before)) > len(set(words))  # names don't
-        if repeats or sum(1 for word in words if _UNIT.fullmatch(word)) > 0.7 * len(words):
-            units = words
-        elif len(words) >= max(2, columns - 1):
-            pairs = itertools.zip_longest(words, units[: len(words)], fillvalue="")
-            return tuple(f"{w} [{u.strip('[]()')}]" if u.strip("-") else w for w, u in pairs)
-    return ()

@@ -31,22 +31,6 @@ class Unended(str):
     __slots__ = ()
 
 
-def looks_cut(line: str, previous: str) -> bool:
-    """Whether a line has no ending, and stops sooner than the like line before it."""
-    if not isinstance(line, Unended):
-        return False
-    words, whole = (re.split(r"[\s,;|]+", text.strip()) for text in (line, previous))
-    return len(words) < len(whole) or is_shorter_number(words[-1], whole[-1])
-
-
-def is_shorter_number(text: str, previous: str) -> bool:
-    """Whether it has fewer decimals than `previous`, or fewer digits if that has no decimals."""
-    text, previous = (each.lstrip("-+").replace(",", ".") for each in (text, previous))
-    if "." in previous:
-        return len(text.partition(".")[2]) < len(previous.partition(".")[2])
-    return "." not in text and len(text) < len(previous)
-
-
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from drivers.errors import InputError
 from drivers.geoid.grid import geoid_separation_m
 from drivers.stamps import PER_SECOND, calendar_s, counted_s
-from drivers.table import METRES, Row, name_and_unit
+from drivers.table import METRES, Row
+from drivers.table_header import Names, name_and_unit
 from drivers.tracks.point import Point, is_on_earth
 from estimator.frames import Geodetic
 from estimator.gpstime import GPS_EPOCH_UNIX_S, WEEK_S, gps_from_unix, nearest_time_s
@@ -43,6 +44,14 @@ class _Columns(NamedTuple):
     position: tuple[int, int, int]
     metres: float
     above_geoid: bool
+
+
+def names_a_point(header: Names) -> bool:
+    try:
+        _columns.__wrapped__(header, "")
+    except InputError:
+        return False
+    return True
 
 
 def named_point(row: Row, near_gps_s: float) -> Point:
@@ -104,7 +113,7 @@ def _time_gps_s(row: Row, columns: _Columns, near_gps_s: float) -> float:
 
 
 @lru_cache(maxsize=1)
-def _columns(header: tuple[str, ...], file_name: str) -> _Columns:
+def _columns(header: Names, file_name: str) -> _Columns:
     named = [name_and_unit(column, PER_SECOND | METRES) for column in header]
     names = [re.sub("[^a-z]", "", name) for name, _ in named]
 
@@ -129,11 +138,13 @@ def _columns(header: tuple[str, ...], file_name: str) -> _Columns:
         return column
 
     week, tow, date = find("week"), find("tow"), find("date")
-    has_week = week is not None and (tow is not None or find("time") is not None)
-    if tow is not None and (has_week or find("time") is None):
+    time = find("time")
+    is_whole_time = time is None or bool(re.search("utc|unix|date", names[time]))
+    has_week = week is not None and (tow is not None or not is_whole_time)
+    if tow is not None and (has_week or time is None):
         last = tow
     else:
-        last = date if date is not None and find("time") is None else need("time")
+        last = date if date is not None and time is None else need("time")
     first = week if has_week else None if last in (tow, date) else date
     position = need("latitude"), need("longitude"), need("height")
     return _Columns(

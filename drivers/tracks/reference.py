@@ -15,7 +15,7 @@ from drivers.files import InputFile, peek
 from drivers.nmea.reading import SENTENCE, sentences_in
 from drivers.table import MAX_TITLE_LINES, table_rows
 from drivers.text import check_idle_lines, decode_lines, encoding_of
-from drivers.tracks.columns import TRUTH_HEADER
+from drivers.tracks.columns import TRUTH_HEADER, names_a_point
 from drivers.tracks.nmea_log import nmea_points
 from drivers.tracks.point import Point
 from drivers.tracks.tables import table_points
@@ -80,7 +80,7 @@ def _points(file: InputFile, near_gps_s: float) -> Iterator[Point]:
     if markup := _MARKUP.match("".join(head[:5]).lstrip()):
         kind = "XML, such as GPX or KML" if markup[1] == "<" else "JSON"
         raise InputError(f"{file.name} is {kind}: export it as a table of time, lat, lon, height")
-    return table_points(table_rows(lines, file.name), head, file.name, near_gps_s)
+    return table_points(table_rows(lines, file.name, names_a_point), head, file.name, near_gps_s)
 
 
 def _checked_lines(lines: Iterator[str], name: str) -> Iterator[str]:

@@ -2,6 +2,7 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.table import MAX_TITLE_LINES, parse_number, read_table, table_rows
+from drivers.text import Unended
 
 
 def numbers(text):
@@ -54,6 +55,23 @@ def test_an_empty_first_cell_does_not_shift_the_row():
 def test_a_short_row_is_named():
     with pytest.raises(InputError, match="has 2 columns, and 3 are needed"):
         next(table_rows(["1 2"], "f")).number(2)
+
+
+@pytest.mark.parametrize(
+    ("above", "last", "is_cut"),
+    [
+        ("55.0100 55.0214 55.0329", "55.0410", False),
+        ("55.0100 55.0214 55.0329", "55.041", True),
+        ("55.01 55.0214 55.0329", "55.041", False),  # this writer drops zeros
+        ("55.0214 55.0329 55.01", "55.04", True),
+        ("1 0.999912 0.999871 0.999704", "1", False),
+        ("0.7071067811865476 0.7071067811865475", "0.70710678118655", False),
+        ("70400 70500", "7060", True),
+    ],
+)
+def test_a_last_number_with_no_line_ending_is_judged_by_those_above_it(above, last, is_cut):
+    lines = [*(f"1,2,{cell}" for cell in above.split()), Unended(f"1,2,{last}")]
+    assert [row.is_cut for row in table_rows(lines, "f")][-2:] == [False, is_cut]
 
 
 def test_prose_is_refused():

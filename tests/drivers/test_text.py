@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
-from drivers.text import MAX_LINE_CHARS, decode_lines, looks_cut, read_lines, read_text
+from drivers.text import MAX_LINE_CHARS, decode_lines, read_lines, read_text
 
 LINES = ["# Umeå, 63° north", "", "1.5\t2"]
 
@@ -61,20 +61,6 @@ def test_whole_files(tmp_path):
 @given(st.binary(max_size=600).map(lambda data: b"x" * 256 + data), st.integers(1, 50))
 def test_how_bytes_are_split_does_not_matter(data, piece):
     assert lines_of(data, piece) == lines_of(data)
-
-
-@pytest.mark.parametrize(
-    ("last", "is_cut"),
-    [
-        (b"(2.0) 221#0A", True),
-        (b"(2.0)", True),
-        (b"(2.0) 221#0A0B", False),
-        (b"(2.0) 221#\n", False),
-    ],
-)
-def test_a_last_line_looks_cut_if_it_has_no_ending_and_stops_early(last, is_cut):
-    previous, line = lines_of(b"(1.0) 221#0102\n" + last)
-    assert looks_cut(line, previous) is is_cut
 
 
 def test_a_reader_may_set_a_limit_on_lines():

@@ -76,6 +76,33 @@ def test_files_as_people_have_them(tmp_path, text):
     assert_circles(read(tmp_path, text))
 
 
+QW_FIRST = "{t} {x} {y} {z} {qw} {qx} {qy} {qz}\n"
+
+
+@pytest.mark.parametrize(
+    ("top", "form"),
+    [
+        ("# Format: timestamp tx ty tz qx qy qz qw", ROW),
+        ("# unix time (s) x [m] y [m] z [m] qx qy qz qw", ROW),
+        ("# x y z qx qy qz qw", ROW),
+        ("# frame: x forward y left z up and t in seconds", ROW),
+        ("# columns: t [s] x y z qw qx qy qz", QW_FIRST),
+        ("t x y z qw qx qy qz\n# written by a mapper on our robot in the north field", QW_FIRST),
+        ("Run 3 2026\nt x y z qw qx qy qz", QW_FIRST),
+        ("t x y z qx qy qz qw cpu_time", ROW.replace("\n", " 0.02\n")),
+    ],
+)
+def test_the_names_are_found_among_other_words(tmp_path, caplog, top, form):
+    assert_circles(read(tmp_path, f"{top}\n{circling(form)}"))
+    assert not caplog.text
+
+
+def test_joined_files_may_differ_in_their_columns(tmp_path, caplog):
+    first, second = (circling(form).splitlines(keepends=True) for form in (ROW, QW_FIRST))
+    assert_circles(read(tmp_path, "".join([*first[:20], "# t x y z qw qx qy qz\n", *second[20:]])))
+    assert not caplog.text
+
+
 @pytest.mark.parametrize("place", [0, 20, 50])
 @pytest.mark.parametrize(
     "bad", ["{t}" + " nan" * 7, "{t} 1 2", "{t} 1 2 3 0 0 0 0", "{t} 1 2 {t} 1 2 3 0 0 0 1"]
@@ -128,6 +155,9 @@ def test_one_wild_pose_is_a_gap(tmp_path):
         ("1 0 0 0 0 0 0 0\n", "line 1: .*unit quaternion"),
         ("1 nan 0 0 0 0 0 1\n2 nan 0 0 0 0 0 1\n", "line 1: .*not a number; 2 of 2 rows"),
         ("when x y z qw qx qy qz\n1 0 0 0 1 0 0 0\n", "has the columns 'when, x"),
+        ("t x y z q0 q1 q2 q3\n1 0 0 0 1 0 0 0\n", "has the columns 't, x"),
+        ("t px py pz w x y z\n1 0 0 0 1 0 0 0\n", "has the columns 't, px"),
+        ("sec nanosec x y z qx qy qz qw\n1 0 0 0 0 0 0 0 1\n", "has the columns 'sec"),
     ],
 )
 def test_what_is_no_trajectory_is_explained(tmp_path, text, words):

@@ -68,6 +68,18 @@ SAVED = {
     "units in brackets": TRUTH.replace("\n", "\n[wk],[sec],[°N],[°E],[m]\n", 1),
     "thousands": TRUTH.replace("2371", '"2,371"').replace(".250", ".2500"),
     "thousands in German": TRUTH.replace(",", ";").replace(".", ",").replace("2371", "2.371"),
+    "a remark below the header": TRUTH.replace("\n", "\n# as our survey tool wrote it\n", 1),
+    "titles with numbers": "Drive,2025-06-14,23:59\nBase,-0.4,-9.2,61.0\n" + TRUTH,
+    "other marks in a note": TRUTH.replace("_m\n", "_m,note\n")
+    .replace("70.50", "70.50,3;5;7;9")
+    .replace("70.75", '70.75,"a|b"'),
+    "numbered names": "name," + TRUTH.replace("2371", "Point #1,2371"),
+    "joined, with other columns": TRUTH.rpartition("2371")[0]
+    + "gps_week,gps_tow,lat,lon,speed,height\n2371,18.5,-0.501,-9.251,1.5,70.75\n",
+    "survey feet": TRUTH.replace("height_m", "height (US ft)")
+    .replace("70.50", "231.29875")
+    .replace("70.75", "232.1189583333"),
+    "UTC beside the week": "week,utc_" + UTC.replace("2025", "2371,2025"),
     "UTC": UTC,
     "UTC, parted by spaces": UTC.replace("T", " ").replace("Z", "").replace(",", " "),
     "date beside time": "date,utc_" + UTC.replace("T", ",").replace("Z", ""),
