@@ -8,7 +8,7 @@ from drivers.text import encoding_of
 
 _FEWEST_MESSAGES = 3
 _RTCM_OBSERVATIONS = {*range(1001, 1005), *range(1009, 1013), *range(1071, 1138)}
-_CONVERTED = (  # the name, convbin's word for it, and how its messages start
+_CONVERTED = (  # the name, convbin's word, and how messages start (RTKLIB's src/rcv)
     ("a NovAtel log", "nov", rb"\xaa\x44\x12\x1c"),
     ("a Hemisphere log", "hemis", rb"\$BIN.\0"),
     ("a SkyTraq log", "stq", rb"\r\n\xa0\xa1"),
@@ -17,8 +17,9 @@ _CONVERTED = (  # the name, convbin's word for it, and how its messages start
 _RAWX_AS_TEXT = rb"(\xc2\xb5|[^\xb5])b\x02\x15|b\0\x02\0\x15"  # in UTF-8, 7 bits or UTF-16
 _WHEN = ". RTCM has no date, so -tr takes the time at which the log began"
 _TO_RINEX = "convert it to RINEX with"
-_OTHERS = (  # what it is with its mend, and a pattern for its start
+_CONTAINERS = (  # what it is with its mend, and a pattern for its start
     ("a ROS bag: write the receiver's raw bytes in it to a file", rb"#ROSBAG|\x89MCAP"),
+    ("an SQLite database, such as a ROS 2 bag: write the raw bytes in it to a file", rb"SQLite f"),
     ("a PX4 log: write its GPS dump to a file with ulog_extract_gps_dump", rb"ULog\x01"),
     ("a network capture: save the stream's raw bytes", rb"\xd4\xc3\xb2\xa1|\n\r\r\n"),
     ("packed with zstd, 7-Zip or RAR: unpack it first", rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a"),
@@ -45,6 +46,9 @@ _TEXTS = (
 
 def foreign_kind(head: bytes) -> str | None:
     """From the start of a file that has no RXM-RAWX, words that follow "it is"."""
+    for words, start in _CONTAINERS:  # first, since they may hold any of the others
+        if re.match(start, head, re.DOTALL):
+            return words
     if types := _rtcm_types(head):
         if _RTCM_OBSERVATIONS.isdisjoint(types):
             return "RTCM 3 with no observations: record the rover's RXM-RAWX or MSM7 messages"
@@ -61,14 +65,12 @@ def foreign_kind(head: bytes) -> str | None:
     text = head.decode(encoding_of(head) or "utf-8", "replace")
     if len(re.findall(_RAWX_AS_TEXT, head)) > head.count(b"\xb5b\x02\x15") / 2:
         return "damaged UBX: it was saved as text, which can't be undone; record it again"
-    others = (words for words, start in _OTHERS if re.match(start, head, re.DOTALL))
-    texts = (words for words, sign in _TEXTS if re.search(sign, text))
-    return next(others, None) or next(texts, None)
+    return next((words for words, sign in _TEXTS if re.search(sign, text)), None)
 
 
 def _with_convbin(name: str, options: str) -> str:
     return (
-        f"{name}: {_TO_RINEX} RTKLIB's `convbin -r {options} -v 3.04 -od -os -o log.obs"
+        f"{name}: {_TO_RINEX} RTKLIB's `convbin -r {options} -v 3.04 -od -os -oi -o log.obs"
         " -n log.nav LOG`, and replay log.obs with --nav log.nav or another file of that day"
     )
 

@@ -36,6 +36,10 @@ def sbp(body):
         (sbf, "convbin -r sbf"),
         (sbp, "sbp2rinex"),
         (lambda body: b"\xaa\x44\x12\x1c" + body, "convbin -r nov"),
+        (lambda body: b"$BIN\x60\0\xc8\0" + body + b"\0\0\r\n", "convbin -r hemis"),
+        (lambda body: b"\xa0\xa1\0\xc9\xdd" + body + b"\0\r\n", "convbin -r stq"),
+        (lambda body: b"~~005" + body[:5] + b"\n", "convbin -r javad"),
+        (lambda _: b"#RANGECMPA,COM1,0,50.0,FINESTEERING,2400,1.000\r\n", "NovAtel log in ASCII"),
         (lambda body: b"\xaa\x44\xb5" + body, "Unicore"),
         (lambda _: b"(1767693882.000000) can0 221#00\n", "give it with --wheels"),
         (lambda _: b'{"schema":1,"seq":0}\n', "give it to `phasefix report`"),
@@ -48,6 +52,22 @@ def test_a_log_of_another_kind(replay, tmp_path, make, words):
     (tmp_path / "log").write_bytes(b"".join(map(make, PARTS)))
     done = replay(tmp_path / "log")
     assert done.status == 1 and words in done.err and "damaged" not in done.err
+
+
+@pytest.mark.parametrize(
+    ("start", "words"),
+    [
+        (b"#ROSBAG V2.0\n", "a ROS bag"),
+        (b"\x89MCAP0\r\n", "a ROS bag"),
+        (b"SQLite format 3\0", "a ROS 2 bag"),
+        (b"ULog\x01\x12\x35", "ulog_extract_gps_dump"),
+        (b"\xd4\xc3\xb2\xa1", "a network capture"),
+    ],
+)
+def test_a_container_is_not_taken_for_the_corrections_in_it(replay, tmp_path, start, words):
+    (tmp_path / "log").write_bytes(start + b"".join(part + rtcm(1077, part) for part in PARTS[:9]))
+    done = replay(tmp_path / "log")
+    assert done.status == 1 and words in done.err and "RTCM" not in done.err
 
 
 def flipped(data):
