@@ -16,6 +16,7 @@ _SCANS_S = (0.25, 0.025, 0.005)
 _LEAST_LAG_S = 0.02
 _WORST_MISFIT = 0.1  # unrelated tracks have 1
 _CLEARLY_LESS = 1 / 3
+_CALM_SHARE = 0.8  # of the steps; in a town, reflections make the others wild
 _FAR_M = 10.0  # more than a position's error on the Earth
 
 
@@ -42,17 +43,21 @@ def find_clock_offset(ours: Way, theirs: Way) -> ClockOffset | None:
     near_s, far_s = steps.best_lag_s(0.0), steps.best_lag_s(nearest.lag_s)
     # The rows of a field are alike in shape, so only their place can tell them apart.
     is_far = nearest.unshifted_m > max(_FAR_M, 3 * nearest.apart_m) and nearest.apart_m < _FAR_M
-    if is_far or steps.misfit(far_s) < _CLEARLY_LESS * steps.misfit(near_s):
-        lag_s = far_s
-    else:
-        lag_s = near_s
-    misfit = steps.misfit(lag_s)
-    if misfit > _WORST_MISFIT:
+    near_misfit, far_misfit = steps.misfit(near_s), steps.misfit(far_s)
+    if near_misfit < _WORST_MISFIT < far_misfit:  # the place is off, as with a wrong base
+        is_far = False
+    lag_s = far_s if is_far or far_misfit < _CLEARLY_LESS * near_misfit else near_s
+    if steps.misfit(lag_s) > _WORST_MISFIT:
         cause = "roughly, since the drive has no turn or change of speed that matches"
         return ClockOffset(round(nearest.lag_s), cause) if is_far else None
-    is_clear = (is_far and abs(lag_s) > 1) or misfit < _CLEARLY_LESS * steps.misfit(0.0)
-    if abs(lag_s) < _LEAST_LAG_S or not is_clear:
+    if not (is_far and abs(lag_s) > 1) and not steps.is_clearly_at(lag_s):
+        steps = _Steps(ours, theirs, _CALM_SHARE)
+        lag_s = steps.best_lag_s(lag_s, reach_s=1.0)
+        if not steps.is_clearly_at(lag_s):
+            return None
+    if abs(lag_s) < _LEAST_LAG_S:
         return None
+    misfit = steps.misfit(lag_s)
     usual, whole_s = usual_lags(assumed_leap_s(float(ours.time_gps_s[0]))), round(lag_s)
     if whole_s and (abs(lag_s - whole_s) < _LEAST_LAG_S or steps.misfit(whole_s) < 1.5 * misfit):
         return ClockOffset(whole_s, usual.get(whole_s, ""))
@@ -114,8 +119,9 @@ def _nearest_lag(ours: Way, theirs: Way) -> _Nearest | None:
 class _Steps:
     """The reference's travel over a few seconds, in which our track's offset and drift cancel."""
 
-    def __init__(self, ours: Way, theirs: Way) -> None:
-        self._ours, self._longest_gap_s = ours, 3 * _interval_s(ours)
+    def __init__(self, ours: Way, theirs: Way, share: float = 1.0) -> None:
+        """Only the `share` of the steps that fit best is judged."""
+        self._ours, self._longest_gap_s, self._share = ours, 3 * _interval_s(ours), share
         times_s = theirs.time_gps_s
         span_s = min(np.ptp(ours.time_gps_s), np.ptp(times_s), 100) / 10
         stride = min(max(round(span_s / _interval_s(theirs)), 1), len(times_s) - 1)
@@ -124,12 +130,14 @@ class _Steps:
         fitting = np.ptp(ours.time_gps_s) / _interval_s(theirs) - stride
         self._fewest = max(_FEWEST_STEPS, min(len(self._starts_s), fitting) / 4)
 
-    def best_lag_s(self, around_s: float) -> float:
-        reach_s = _NEARBY_S
+    def best_lag_s(self, around_s: float, reach_s: float = _NEARBY_S) -> float:
         for step_s in _SCANS_S:
             lags_s = around_s + np.arange(-reach_s, reach_s + step_s / 2, step_s)
             around_s, reach_s = min(lags_s.tolist(), key=self.misfit), step_s
         return around_s
+
+    def is_clearly_at(self, lag_s: float) -> bool:
+        return self.misfit(lag_s) < _CLEARLY_LESS * self.misfit(0.0)
 
     def misfit(self, lag_s: float) -> float:
         """How much the steps differ, against how much they vary."""
@@ -149,4 +157,6 @@ class _Steps:
             return np.inf
         ours_m, theirs_m = ours_m[kept], self._steps_m[some][kept]
         spread_m2 = ours_m.var(axis=0).sum() + theirs_m.var(axis=0).sum()
-        return float((np.square(ours_m - theirs_m).sum(axis=1).mean() + 1e-6) / (spread_m2 + 1e-6))
+        squares_m2 = np.sort(np.square(ours_m - theirs_m).sum(axis=1))
+        mean_m2 = squares_m2[: round(self._share * len(squares_m2))].mean()
+        return float((mean_m2 + 1e-6) / (spread_m2 + 1e-6))

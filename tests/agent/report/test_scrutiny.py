@@ -53,6 +53,22 @@ def test_clocks_that_agree_draw_no_remark(shape, more):
     assert offset(0, shape, **more) is None
 
 
+@pytest.mark.parametrize("late_s", [0, 0.2])
+def test_bursts_of_error_as_in_a_town_hide_no_offset(late_s):
+    times_s = np.arange(0, 600, 0.2)
+    bursts_m = 1.5 * (times_s % 100 < 1)[:, None] + 3 * (times_s[:, None] // 200)
+    ours = Way(NOON_GPS_S + times_s, rows_m(times_s) + bursts_m, 0 * times_s)
+    found = find_clock_offset(ours, Way(NOON_GPS_S + times_s + late_s, rows_m(times_s), ours.frame))
+    assert (found.lag_s if found else 0) == pytest.approx(-late_s, abs=0.011)
+
+
+def test_a_reference_from_a_wrong_base_is_not_blamed_on_its_clock():
+    times_s = np.arange(0, 120, 0.2)
+    way_m = np.column_stack([times_s / 2, 2 * np.sin(times_s**2 / 300)])
+    ours = Way(NOON_GPS_S + times_s, way_m, 0 * times_s)
+    assert find_clock_offset(ours, ours._replace(place_m=way_m + np.array([20, 0]))) is None
+
+
 def test_a_straight_drive_at_one_speed_tells_the_offset_roughly():
     lag_s, cause = offset(18, straight_m)
     assert lag_s == pytest.approx(-18, abs=1) and cause.startswith("roughly")
