@@ -13,6 +13,7 @@ class Adapter(ABC):
     """An open bus. It sends no frame, but its controller acknowledges those of others."""
 
     is_queued = False  # the kernel keeps and stamps the frames, so nobody need wait for them
+    boot_s = 0.0  # for which it may stay silent after it is opened
 
     def __init__(self) -> None:
         self.errors = 0  # error frames, and garbled ones

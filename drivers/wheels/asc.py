@@ -6,17 +6,18 @@ from collections.abc import Iterable, Iterator
 
 from drivers.errors import InputError
 from drivers.text import Unended
-from drivers.wheels.dates import header_unix_s
+from drivers.wheels.dates import DATED_S, header_unix_s
 from drivers.wheels.lines import data_bytes, frame_id, line_frames
 from drivers.wheels.signals import Frame
 
 _FLAGS = re.ASCII | re.IGNORECASE
 _STAMP = r"\s*(?P<stamp>[-+]?\d{1,12}(?:[.,]\d*)?)\s+"
+_ID_OR_NAME = r"(?P<id>(?u:[\w:.-]+))"
 _CLASSIC = re.compile(
-    _STAMP + r"(?P<bus>\d{1,4})\s+(?P<id>[\w:.]+)\s+[RT]x\s+d\s+(?P<size>[0-9a-f]{1,2})\b", _FLAGS
+    rf"{_STAMP}(?P<bus>\d{{1,4}})\s+{_ID_OR_NAME}\s+[RT]x\s+d\s+(?P<size>[0-9a-f]{{1,2}})\b", _FLAGS
 )
 _FD = re.compile(
-    _STAMP + r"CANFD\s+(?P<bus>\d{1,4})\s+[RT]x\s+(?P<id>[\w:.]+)\s+(?:[a-z_]\S*\s+)?"
+    rf"{_STAMP}CANFD\s+(?P<bus>\d{{1,4}})\s+[RT]x\s+{_ID_OR_NAME}\s+(?:\d*[^\d\s]\S*\s+)?"
     r"[01]\s+[01]\s+[0-9a-f]{1,2}\s+(?P<size>\d\d?)\b",
     _FLAGS,
 )
@@ -25,6 +26,7 @@ _STATED_ID = re.compile(r"\bID\s*=\s*(\d{1,10})(x?)", _FLAGS)
 _IDS = {16: re.compile(r"([0-9a-f]{1,9})(x?)", _FLAGS), 10: re.compile(r"(\d{1,10})(x?)", _FLAGS)}
 _DATE = re.compile(r"\s*(?:date|begin\s+triggerblock)\s+(\S.*)", _FLAGS)
 _BASE = re.compile(r"\s*base\s+(hex|dec)\b(\s+timestamps\s+relative)?", _FLAGS)
+_FEW_NAMELESS = 50  # more may be the wheels' own
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +38,11 @@ def is_asc_header(line: str) -> bool:
 def asc_frames(lines: Iterable[str], name: str) -> Iterator[Frame]:
     parser = _Parser(name)
     yield from line_frames(lines, name, parser.parse)
-    if parser.nameless > parser.frames:
-        fault = f"{name} gives most frames a name and no id: export it with numeric ids"
+    if parser.nameless > min(parser.frames, _FEW_NAMELESS):
+        fault = (
+            f"{name} has {parser.nameless:,} frames with a name and no id, such as"
+            f" {parser.first_name[:40]}: if the wheels' are among them, export it with numeric ids"
+        )
         if not parser.frames:
             raise InputError(fault)
         log.warning("%s", fault)
@@ -46,6 +51,7 @@ def asc_frames(lines: Iterable[str], name: str) -> Iterator[Frame]:
 class _Parser:
     def __init__(self, name: str) -> None:
         self.frames = self.nameless = 0
+        self.first_name = ""
         self._name = name
         self._base = 16
         self._start_unix_s: float | None = None
@@ -58,7 +64,8 @@ class _Parser:
             return self._frame(line, match, int(match["size"]))
         if date := _DATE.match(line):
             self._date = date[1]
-            self._start_unix_s = header_unix_s(date[1], is_utc=False) or self._start_unix_s
+            if (start_unix_s := header_unix_s(date[1], is_utc=False)) is not None:
+                self._start_unix_s = start_unix_s
         elif base := _BASE.match(line):
             if base[2]:
                 raise InputError(
@@ -76,14 +83,17 @@ class _Parser:
         if ends_in_data and len(words[-1]) < (2 if self._base == 16 else 3):
             raise ValueError("it is cut short")
         # A database's name may stand for the id, and may look like one: ACC.
-        stated = _STATED_ID.search(rest) if not match["id"][0].isdigit() else None
-        if not (found := stated or _IDS[self._base].fullmatch(match["id"])):
+        plain = _IDS[self._base].fullmatch(match["id"])
+        stated = None if plain and match["id"][0].isdigit() else _STATED_ID.search(rest)
+        if not (found := stated or plain):
             self.nameless += 1
+            self.first_name = self.first_name or match["id"]
             return None
         can_id = frame_id(int(found[1], 10 if stated else self._base), bool(found[2]))
         if not (data := data_bytes(words, size, self._base)):
             return None
-        if self._start_unix_s is None:
+        offset_s = float(match["stamp"].replace(",", "."))
+        if self._start_unix_s is None and offset_s < DATED_S:
             self._start_unix_s = 0.0
             log.warning(
                 "%s: its date %r can't be read, so its stamps count from 1970: write it as"
@@ -91,5 +101,4 @@ class _Parser:
                 *(self._name, self._date[:40]),
             )
         self.frames += 1
-        stamp_s = self._start_unix_s + float(match["stamp"].replace(",", "."))
-        return Frame(stamp_s, can_id, data, match["bus"])
+        return Frame((self._start_unix_s or 0.0) + offset_s, can_id, data, match["bus"])

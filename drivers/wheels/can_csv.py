@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator
 from drivers.errors import InputError
 from drivers.table import parse_number
 from drivers.wheels.lines import frame_id, line_frames
-from drivers.wheels.signals import Frame
+from drivers.wheels.signals import FD_SIZES, Frame
 
 _HEADER = re.compile(r".*\barbitration[_ -]?id\b", re.IGNORECASE)
 _NEEDED = ("timestamp", "arbitrationid", "data")
+_FLAG = re.compile(r"^(?:is)?(extended|remote|error)(?:id|frame)?$")  # as in is_extended_id
 _TRUE = ("1", "true")
 
 
@@ -49,12 +50,18 @@ class _Parser:
             raise ValueError(f"{line[:60]!r} has no hexadecimal id or no base64 data") from None
         if len(data) < min(size := parse_number(cells.get("dlc", "")) or 0, 8):
             raise ValueError(f"it has {len(data)} of its {size:g} bytes")
+        # Hexadecimal passes for base64, but comes out half as long again. A dlc may be FD's code.
+        if len(data) > (size or 8) and (size, len(data)) not in enumerate(FD_SIZES):
+            raise ValueError(
+                f"its data {text[:40]!r} is not the base64 of as many bytes as its dlc"
+            )
         can_id = frame_id(number, cells.get("extended", "").lower() in _TRUE)
         return Frame(stamp_s, can_id, data) if data else None
 
     def _read_header(self, line: str) -> None:
         self._separator = max(",;\t|", key=line.count)
-        self._columns = [re.sub(r"[\W_]", "", cell.lower()) for cell in self._split(line)]
+        names = (re.sub(r"\([^()]*\)|[\W_]", "", cell.lower()) for cell in self._split(line))
+        self._columns = [_FLAG.sub(r"\1", name) for name in names]
         if not set(_NEEDED) <= set(self._columns):
             raise InputError(
                 f"{self._name} needs the columns timestamp, arbitration_id and data, as python-can"

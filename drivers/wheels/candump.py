@@ -31,6 +31,10 @@ _UNSTAMPED = re.compile(r"\s*" + _FRAME, _FLAGS)
 _PART_OF_FRAME = re.compile(r"\(|\w#")
 
 
+def is_candump_frame(line: str) -> bool:
+    return bool(_STAMPED.match(line))
+
+
 def candump_frames(lines: Iterable[str], name: str) -> Iterator[Frame]:
     started = False
 

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from datetime import UTC, datetime
 
+DATED_S = 1e9  # a stamp beyond this is a Unix time, and needs no date
+
 # How the months' names begin, without accents, in the languages that have Latin letters and in
 # Russian.
 _MONTHS = (

@@ -12,7 +12,7 @@ from drivers.files import InputFile, peek
 from drivers.text import decode_lines
 from drivers.wheels.asc import asc_frames, is_asc_header
 from drivers.wheels.can_csv import csv_frames, is_csv_header
-from drivers.wheels.candump import candump_frames
+from drivers.wheels.candump import candump_frames, is_candump_frame
 from drivers.wheels.signals import Frame
 from drivers.wheels.trc import is_trc_header, trc_frames
 
@@ -34,8 +34,11 @@ def read_frames(path: str | os.PathLike[str]) -> Iterator[Frame]:
 
     lines = decode_lines(chunks, file.name)
     first_lines = list(itertools.islice(lines, _SNIFFED_LINES))
+    lines = itertools.chain(first_lines, lines)
+    if any(map(is_candump_frame, first_lines)):  # a title above it may look like a header
+        return candump_frames(lines, file.name)
     readers = (read for line in first_lines for fits, read in _TEXT if fits(line))
-    return next(readers, candump_frames)(itertools.chain(first_lines, lines), file.name)
+    return next(readers, candump_frames)(lines, file.name)
 
 
 def _binary_frames(chunks: Iterator[bytes], suffix: str, name: str) -> Iterator[Frame]:
@@ -56,7 +59,8 @@ def _binary_frames(chunks: Iterator[bytes], suffix: str, name: str) -> Iterator[
             with can.LogReader(copy) as reader:
                 for frame in filter(None, map(frame_from_message, reader)):
                     count += 1
-                    yield frame
+                    # python-can counts a BLF's buses from 0; Vector's tools and ASC, from 1.
+                    yield frame._replace(bus=str(int(frame.bus) + 1)) if suffix == ".blf" else frame
         except NotImplementedError:
             raise InputError(
                 f"{name} is an MF4 file, which needs asammdf: `pipx inject phasefix asammdf`"

@@ -12,6 +12,8 @@ from drivers.wheels.profiles import bitrate, wheel_layout
 from drivers.wheels.settings import WheelSettings
 from drivers.wheels.survey import Guess, Survey, ids_text
 
+_RECEIVE_S = 0.1  # an adapter that has booted is set up between two calls
+
 
 @dataclass(frozen=True, slots=True)
 class BusReport:
@@ -30,9 +32,10 @@ def check_bus(settings: WheelSettings, listen_s: float = 2.0) -> BusReport:
     survey = Survey()
     try:
         with closing(open_bus(settings)) as bus:
-            end_s = time.monotonic() + listen_s
+            end_s = time.monotonic() + bus.boot_s + listen_s
             while (left_s := end_s - time.monotonic()) > 0:
-                for frame, _ in bus.receive(left_s):
+                for frame, _ in bus.receive(min(left_s, _RECEIVE_S)):
+                    end_s = min(end_s, time.monotonic() + listen_s)
                     survey.add(frame)
                     odometer.feed(frame)
     except Exception as error:  # each of python-can's interfaces has its own

@@ -52,6 +52,9 @@ def read_wheels(path: str | os.PathLike[str], settings: WheelSettings) -> Iterat
             if warning and moved:
                 log.warning("%s: %s", path, warning)
     if not moved:
+        cause = buses.warning or survey.objection(settings)  # or the encoders get the blame
+        if cause and not odometer.unheard():
+            raise InputError(f"{path} gives no motion: {cause}")
         raise InputError(f"{path} {_why_no_motion(odometer, survey, settings)}")
 
 

@@ -19,7 +19,6 @@ from drivers.wheels.signals import EXTENDED, FD_SIZES, Frame, Signal, id_filter
 # The command S0 sets the first, S1 the second, and so on.
 _BITRATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 750_000, 10**6, 83_300)
 _USUAL_BAUD = 115_200
-_BOOT_S = 2.0  # opening the port resets an Arduino, which then misses the first commands
 _COMMAND_S = 0.01
 _WRITE_S = 1.0
 _GATHER_S = 0.005  # waking costs more than parsing, so a busy bus is read no oftener than this
@@ -74,6 +73,8 @@ class SlcanDecoder:
 class Slcan(Adapter):
     """`channel` is a device or a pyserial URL, perhaps with `@BAUD` after it."""
 
+    boot_s = 2.0  # opening the port resets an Arduino, which then misses the first commands
+
     def __init__(self, channel: str, bitrate: int, signals: Sequence[Signal]) -> None:
         super().__init__()
         if bitrate not in _BITRATES:
@@ -92,7 +93,7 @@ class Slcan(Adapter):
         )
         self._decoder = SlcanDecoder(signals)
         self._start_commands = b"C", b"S%d" % _BITRATES.index(bitrate), b"O"
-        self._booted_mono_s: float | None = time.monotonic() + _BOOT_S
+        self._booted_mono_s: float | None = time.monotonic() + self.boot_s
         self._next_read_mono_s = 0.0
         try:
             self._start()

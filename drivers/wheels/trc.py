@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from drivers.errors import InputError
 from drivers.table import parse_number
-from drivers.wheels.dates import header_unix_s
+from drivers.wheels.dates import DATED_S, header_unix_s
 from drivers.wheels.lines import data_bytes, frame_id, line_frames
 from drivers.wheels.signals import FD_SIZES, Frame
 
@@ -43,7 +43,7 @@ class _Parser:
         self._name = name
         self._header: dict[str, str] = {}
         self._columns = ""  # known from the first frame after a header
-        self._start_unix_s = 0.0
+        self._start_unix_s: float | None = None
 
     def parse(self, line: str) -> Frame | None:
         if not _NUMBERED.match(line):
@@ -54,7 +54,7 @@ class _Parser:
                     self._header[(setting[1] or setting[2]).upper()] = setting[3].strip()
             return None
         if not self._columns:
-            self._columns, self._start_unix_s = self._layout(), self._start()
+            self._columns, self._start_unix_s = self._layout(), None
         words = line.upper().split()
         cells = dict(zip(self._columns, words, strict=False))
         kind = cells.get("T", "DT")
@@ -74,6 +74,8 @@ class _Parser:
         words = words[len(self._columns) - 1 :]
         data = data_bytes([word for word in words if len(word) == 2], size)
         can_id = frame_id(number, len(cells["I"]) > 4)
+        if self._start_unix_s is None:
+            self._start_unix_s = self._start(offset_ms / 1000)
         return Frame(self._start_unix_s + offset_ms / 1000, can_id, data, cells.get("B", "1"))
 
     def _layout(self) -> str:
@@ -87,11 +89,12 @@ class _Parser:
             )
         return columns
 
-    def _start(self) -> float:
+    def _start(self, first_offset_s: float) -> float:
         if 0 < (days := parse_number(self._header.get("STARTTIME", "")) or 0) < 1e6:
             return (days - _UNIX_EPOCH_DAYS) * 86_400
         date = self._header.get("START TIME", "")
-        if (start_unix_s := header_unix_s(date, is_utc=True)) is None:
+        start_unix_s = header_unix_s(date, is_utc=True)
+        if start_unix_s is None and first_offset_s < DATED_S:
             log.warning(
                 "%s: its start time %r can't be read, so its stamps count from 1970: write it as"
                 " `; Start time: 2021-12-18 14:28:07.062`, or set wheels.time_offset_s",

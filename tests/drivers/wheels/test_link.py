@@ -10,6 +10,7 @@ import sys
 import time
 import tty
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -193,7 +194,7 @@ def test_a_busy_bus_loses_no_frame(start, pty):
 
 
 def test_an_adapter_that_boots_when_opened_is_set_up_again(start, pty, monkeypatch):
-    monkeypatch.setattr(slcan, "_BOOT_S", 0.0)
+    monkeypatch.setattr(slcan.Slcan, "boot_s", 0.0)
     adapter, port = pty
     start(interface="slcan", channel=os.ttyname(port) + "@57600", bitrate=250_000)
     heard = b""
@@ -201,6 +202,19 @@ def test_an_adapter_that_boots_when_opened_is_set_up_again(start, pty, monkeypat
         assert select.select([adapter], [], [], 30)[0]
         heard += os.read(adapter, 99)
     assert heard == b"C\rS5\rO\r" * 2
+
+
+def test_listening_outlasts_an_adapter_s_boot(pty):
+    adapter, port = pty
+    settings = WheelSettings(interface="slcan", channel=os.ttyname(port))
+    with ThreadPoolExecutor() as pool:
+        report, heard = pool.submit(check_bus, settings, 1.0), b""
+        while not report.done():
+            if select.select([adapter], [], [], 0.02)[0]:
+                heard += os.read(adapter, 99)
+            if heard.count(b"O") > 1:  # it missed the first
+                os.write(adapter, LINE)
+    assert report.result().problem is None
 
 
 def test_slcan_behind_a_serial_server(start):

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+import can
 import pytest
 
 from drivers.errors import InputError
@@ -67,6 +68,35 @@ def test_a_date_that_is_unknown_or_ambiguous_is_not_guessed(saved, caplog, date)
     assert f"its date {date!r} can't be read" in caplog.text
 
 
+def test_an_asc_whose_measurement_starts_in_1970(saved, caplog):
+    """As python-can writes it for an adapter that counts from 0."""
+    start = datetime.fromtimestamp(0).strftime("Begin Triggerblock Thu %m/%d/%Y %H:%M:%S.0")
+    (frame,) = read_frames(saved(asc(start, ASC_LINE)))
+    assert frame.stamp_s == 1.5
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "base hex  timestamps absolute\n1613417018.5 1  221  Rx   d 2 03 E8\n",
+        ";$FILEVERSION=1.1\n 1) 1613417018500.0 Rx 0221 2 03 E8\n",
+    ],
+    ids=["asc", "trc"],
+)
+def test_stamps_in_unix_time_need_no_date(saved, caplog, text):
+    assert [frame.stamp_s for frame in read_frames(saved(text))] == [1613417018.5]
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    "title", ["Date 2021-02-15 19:23:38", "; start time: noon", "# timestamp, arbitration_id#data"]
+)
+def test_a_title_does_not_make_a_candump_log_another_format(saved, title):
+    frames = read_frames(saved(f"{title}\n(1.5) can0 221#03E8\n"))
+    assert list(frames) == [Frame(1.5, 0x221, b"\x03\xe8", "can0")]
+
+
 def test_each_kind_of_asc_line(saved, caplog):
     text = asc(
         " -39.250000 1  221    Rx   d 2 03 E8",
@@ -75,16 +105,21 @@ def test_each_kind_of_asc_line(saved, caplog):
         "   0.500000 1  Statistic: D 0 R 0 XD 0 XR 0 E 0 O 0 B 0.00%",
         "   1.000000 1  BatteryState Rx   d 1 01  Length = 0 BitCount = 0 ID = 529",
         "   1.250000 1  Lamp_2 Rx   d 1 01",
+        "   1.300000 1  Öl-Druck Rx   d 1 01",
+        "   1.375000 1  4WD Rx   d 1 04  Length = 0 BitCount = 0 ID = 55",
         "   1.500000 2  ACC Tx   d 1 02  Length = 0 BitCount = 0 ID = 418119424x",
         "   1.750000 1  ErrorFrame",
         "   2.000000 1  221    Rx   r 8",
         "   2.250000 1  J1939TP FEE3p  6  0  0  -  Rx   d 9 A0 0F A6 60 3B D1 40 1F DE",
-        "   2.500000 CANFD   1 Rx  167x  Modes  1 0 9 12" + " 73" * 12 + "  102187  133  323000",
+        "   2.500000 CANFD   1 Rx  167x  4WD_Modes  1 0 9 12"
+        + " 73" * 12
+        + "  102187  133  323000",
         "   2.750000 CANFD   1 Rx  7d   0 1 1  1 05  102187  133  323000",
     )
     assert [(one.stamp_s - ASC_START_S, *one[1:]) for one in read_frames(saved(text))] == [
         (-39.25, 0x221, b"\x03\xe8", "1"),
         (1.0, 529, b"\1", "1"),
+        (1.375, 55, b"\4", "1"),
         (1.5, EXTENDED | 418119424, b"\2", "2"),
         (2.5, EXTENDED | 0x167, b"s" * 12, "1"),
         (2.75, 0x7D, b"\5", "1"),
@@ -100,6 +135,13 @@ def test_an_asc_in_decimal(saved):
 def test_an_asc_with_names_and_no_ids_says_so(saved):
     with pytest.raises(InputError, match="export it with numeric ids"):
         list(read_frames(saved(asc("1.5 1  Motion  Rx   d 2 03 E8"))))
+
+
+def test_wheels_that_are_logged_by_name_on_a_busy_bus_are_pointed_out(saved, caplog):
+    lines = ["1.5 1  Motion  Rx   d 2 03 E8", *["1.5 1  100  Rx   d 1 00"] * 9] * 100
+    with pytest.raises(InputError, match="no measurement in 0x221"):
+        list(read_wheels(saved(asc(*lines)), WheelSettings()))
+    assert "100 frames with a name and no id, such as Motion" in caplog.text
 
 
 TRC_START = ";$STARTTIME=44548.6028595139\n"
@@ -154,6 +196,24 @@ def test_two_buses_of_which_neither_is_named_are_both_named_even_if_the_replay_e
     assert "0x221 is on the buses body and drive" in caplog.text
 
 
+def test_the_other_bus_is_named_where_the_first_gives_no_motion(saved):
+    text = "".join(
+        f"({n / 50}) body 311#{n * 0x1357_9BDF % 2**32:08X}00000000\n"
+        f"({n / 50}) drive 311#{n:08X}{n:08X}\n"
+        for n in range(50)
+    )
+    with pytest.raises(InputError, match="0x311 is on the buses body and drive"):
+        list(read_wheels(saved(text), WheelSettings(reading="counters")))
+
+
+@pytest.mark.parametrize("suffix", [".asc", ".blf"])
+def test_vector_s_formats_count_their_buses_from_1(tmp_path, suffix):
+    with can.Logger(path := tmp_path / f"log{suffix}") as logger:
+        for channel in range(2):
+            logger(can.Message(1.7e9, 0x221, data=b"\1", channel=channel))
+    assert [frame.bus for frame in read_frames(path)] == ["1", "2"]
+
+
 def test_each_wheel_may_have_a_bus_of_its_own(saved, caplog):
     sent = frames_of("odrive", ((n / 10, 1.0, 0.0) for n in range(11)))
     text = "".join(map(candump_line, sent)).replace("can0 029", "can1 029")
@@ -183,3 +243,16 @@ def test_the_wrong_kind_of_steering_is_named(saved, caplog, vehicle, steering, a
 def test_a_csv_s_columns_go_by_their_names(saved):
     text = "Drive 3\n;data;Timestamp;arbitration_id;note\n0;A+g=;1,5;0x221;x\n"
     assert list(read_frames(saved(text))) == [Frame(1.5, 0x221, b"\x03\xe8")]
+
+
+def test_a_csv_s_flags_may_be_named_as_a_message_s_attributes(saved):
+    head = "timestamp,arbitration_id,is_extended_id,is_remote_frame,is_error_frame,dlc,data (b64)"
+    text = f"{head}\n1.5,0x221,1,0,0,2,A+g=\n1.6,0x221,0,0,1,2,A+g=\n"
+    assert list(read_frames(saved(text))) == [Frame(1.5, EXTENDED | 0x221, b"\x03\xe8")]
+
+
+@pytest.mark.parametrize(("column", "cell"), [("dlc,", "8,"), ("", "")])
+def test_a_csv_s_hexadecimal_data_is_not_taken_for_base64(saved, column, cell):
+    text = f"timestamp,arbitration_id,{column}data\n1.5,0x221,{cell}03E8000000000000\n"
+    with pytest.raises(InputError, match=r"line 2: .* is not the base64"):
+        list(read_frames(saved(text)))
