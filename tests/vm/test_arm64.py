@@ -37,7 +37,7 @@ def native(root, *arguments):
 
 
 def test_the_libraries_load_on_a_raspberry_pis_processor(root):
-    modules = "platform, can, cantools, paho.mqtt.client, pyubx2, scipy.linalg, systemd.daemon"
+    modules = "platform, can, paho.mqtt.client, pyubx2, scipy.linalg, systemd.daemon"
     assert emulated(root, "-Ic", f"import {modules}; print(platform.machine())") == "aarch64\n"
 
 
