@@ -57,6 +57,10 @@ class Assembler:
         last = self._ephemerides.get(page.satellite)
         if warns and last and last.healthy:
             return self._if_new(replace(last, healthy=False))
+        if not last and system is System.GALILEO and page.number == galileo.DUMMY_WORD:
+            # No set will come to say so, and one from a cache or a file may be in use.
+            self._ephemerides[page.satellite] = galileo.without_orbit(page.satellite, now_gps_s)
+            return [self._ephemerides[page.satellite]]
         return news
 
     def _assemble(self, page: Page, now_gps_s: float, leap_s: int | None) -> list[Navigation]:

@@ -13,7 +13,7 @@ _HALF_LENGTH = 120
 _LENGTH = 128
 WEEK_ZERO_GPS_S = 1024 * WEEK_S
 _UTC_WORD = 6
-_DUMMY_WORD = 63  # sent by a satellite that has no valid data
+DUMMY_WORD = 63  # one is enough to make the signal unhealthy: OS SDD 1.3, section 2.3.1.2
 EPHEMERIS_PAGES = frozenset({1, 2, 3, 4, 5})
 
 ELEMENTS = {
@@ -77,7 +77,7 @@ def page(satellite: int, even: int, odd: int) -> Page | None:
         return None  # out of order, or an alert
     bits = take(even, _HALF_LENGTH, 2, 112) << 16 | take(odd, _HALF_LENGTH, 2, 16)
     number = take(bits, _LENGTH, 0, 6)
-    if number not in EPHEMERIS_PAGES and number not in (_UTC_WORD, _DUMMY_WORD):
+    if number not in EPHEMERIS_PAGES and number not in (_UTC_WORD, DUMMY_WORD):
         return None
     covered = take(even, _HALF_LENGTH, 0, 114) << 82 | take(odd, _HALF_LENGTH, 0, 82)
     if crc24q(covered.to_bytes(25)) != take(odd, _HALF_LENGTH, 82, 24):
@@ -91,7 +91,7 @@ def warns(page: Page) -> bool:
         return SISA.count({3: page}) > LAST_SISA
     if page.number == 5:
         return _E1_FAULTS.count({5: page}) != 0
-    return page.number == _DUMMY_WORD
+    return page.number == DUMMY_WORD
 
 
 def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
@@ -110,6 +110,13 @@ def ephemeris(pages: Pages, now_gps_s: float) -> KeplerEphemeris | None:
         accuracy_m=sisa_m(SISA.count(pages)),
         **values(ELEMENTS, pages),
     )
+
+
+def without_orbit(satellite: int, now_gps_s: float) -> KeplerEphemeris:
+    """All that a dummy word says: that no set of this satellite may be used."""
+    times = {"toe_gps_s": now_gps_s, "toc_gps_s": now_gps_s}
+    zeros = dict.fromkeys(ELEMENTS, 0.0)
+    return KeplerEphemeris(satellite, 0, False, accuracy_m=UNKNOWN_ACCURACY_M, **times, **zeros)
 
 
 def parameters(page: Page, now_gps_s: float) -> list[Navigation]:

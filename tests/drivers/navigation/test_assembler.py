@@ -11,6 +11,7 @@ from drivers.navigation.glonass import PARITY_MASKS
 from drivers.ubx.decoder import UbxDecoder
 from drivers.ubx.frames import Framer, encode_frame
 from estimator.measurements import Epoch
+from estimator.models.ephemerides import Ephemerides
 from estimator.models.orbits import orbit_state
 from estimator.navigation import GlonassEphemeris, Klobuchar, LeapSeconds
 from tests.drivers.navigation.broadcast import beidou_set, galileo_set, gps_set, inav, lnav, split
@@ -144,6 +145,17 @@ def test_one_page_condemns_a_satellite_and_its_next_good_set_clears_it(good, war
     ill = dataclasses.replace(ephemeris, healthy=False)
     assert decoded([*good, warning, warning]) == [ephemeris, ill]
     assert decoded([*good, warning, *good]) == [ephemeris, ill, ephemeris]
+
+
+def test_dummy_words_also_condemn_a_set_that_was_cached_before_a_restart():
+    (cached,), sets = decoded(galileo_set()), Ephemerides()
+    ill, well = decoded([inav(63, {}), inav(63, {}), *galileo_set()])
+    usable = []
+    for ephemeris in (cached, ill, well):
+        sets.add(ephemeris)
+        sets.refresh(np.array([cached.satellite]), WEEK_START_S + 100_000)
+        usable.append(sets.usable[cached.satellite])
+    assert usable == [True, False, True]
 
 
 def test_a_satellite_that_recovers_with_a_new_issue_does_not_revive_the_old_one():
