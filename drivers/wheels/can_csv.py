@@ -13,7 +13,7 @@ from drivers.wheels.signals import FD_SIZES, Frame
 _HEADER = re.compile(r".*\barbitration[_ -]?id\b", re.IGNORECASE)
 _NEEDED = ("timestamp", "arbitrationid", "data")
 _FLAG = re.compile(r"^(?:is)?(extended|remote|error)(?:id|frame)?$")  # as in is_extended_id
-_TRUE = ("1", "true")
+_TRUE = ("1", "1.0", "1,0", "true")
 
 
 def is_csv_header(line: str) -> bool:

@@ -11,8 +11,8 @@ _NODE_BITS = 0x7F
 _FEWEST_STEPS = 5
 _LARGEST_STEP = 1 << 23  # a larger one shows that the field ends in another's bytes
 _AS_OFTEN = 0.9
-# CiA 402's states as mask and value: ready, switched on and enabled, with power; and disabled.
-_STATUS_WORDS = ((0x7F, 0x31), (0x7F, 0x33), (0x7F, 0x37), (0x24F, 0x240))
+# CiA 402's states as mask and value: ready and switched on, with power; enabled; and disabled.
+_STATUS_WORDS = ((0x7F, 0x31), (0x7F, 0x33), (0x6F, 0x27), (0x24F, 0x240))
 
 
 class Place(NamedTuple):
@@ -103,7 +103,8 @@ class Pdos:
         """Where it is seen to move; at rest, where it usually is."""
         if place := next(filter(None, map(self.counting, nodes)), None):
             return place
-        if not any(self.is_status_word(node, DEFAULT_PLACE) for node in nodes):
+        is_sent = all(DEFAULT_PLACE.base + node in self._pdos for node in nodes)
+        if is_sent and not any(self.is_status_word(node, DEFAULT_PLACE) for node in nodes):
             return DEFAULT_PLACE
         usual = Place(_CIA_402_POSITION.base)
         is_usual = all(

@@ -90,7 +90,8 @@ class Survey:
         place = Place(settings.pdo_base, settings.pdo_byte)
         found = self._pdos.position(nodes)
         mend = f"the position looks like {found}" if found else _FIND_POSITION
-        if all(self._pdos.is_status_word(node, place) for node in nodes):
+        # A position may rest for long at a count that looks like one.
+        if found != place and all(self._pdos.is_status_word(node, place) for node in nodes):
             return f"{place} seems to be a CiA 402 status word: {mend}"
         have_moved = all(map(self._pdos.counting, nodes))
         if have_moved and all(self._pdos.is_frozen(node, place) for node in nodes):

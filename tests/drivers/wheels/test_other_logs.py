@@ -247,7 +247,7 @@ def test_a_csv_s_columns_go_by_their_names(saved):
 
 def test_a_csv_s_flags_may_be_named_as_a_message_s_attributes(saved):
     head = "timestamp,arbitration_id,is_extended_id,is_remote_frame,is_error_frame,dlc,data (b64)"
-    text = f"{head}\n1.5,0x221,1,0,0,2,A+g=\n1.6,0x221,0,0,1,2,A+g=\n"
+    text = f"{head}\n1.5,0x221,1.0,0,0,2,A+g=\n1.6,0x221,0,0,True,2,A+g=\n"
     assert list(read_frames(saved(text))) == [Frame(1.5, EXTENDED | 0x221, b"\x03\xe8")]
 
 

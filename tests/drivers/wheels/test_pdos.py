@@ -15,14 +15,14 @@ CODES = {"s": "H", "m": "b", "c": "h", "p": "i", "v": "i"}
 CIA_402 = {0x180: "s", 0x280: "sm", 0x380: "sp", 0x480: "sv"}
 
 
-def traffic(mapping, top_counts=90, heartbeats=True):
+def traffic(mapping, top_counts=90, heartbeats=True, status=0x637):
     """Two drives stand, speed up, cruise and stop. The second is mounted the other way round."""
     noise, position = random.Random(1), 70_000
     for step in range(300):
         counts = round(top_counts * max(min((step - 50) / 30, 1, (280 - step) / 30), 0))
         position += counts
         for node, sign in ((1, 1), (2, -1)):
-            values = {"s": 0x637, "m": 3, "c": noise.randint(-40, 40), "p": sign * position}
+            values = {"s": status, "m": 3, "c": noise.randint(-40, 40), "p": sign * position}
             values["v"] = sign * 50 * counts + noise.randint(-9, 9) * bool(counts)
             for base, fields in mapping.items():
                 layout = "<" + "".join(CODES[name] for name in fields)
@@ -55,6 +55,24 @@ def test_drives_are_known_by_their_status_words_without_heartbeats():
 def test_at_rest_the_usual_mapping_is_advised_or_else_a_drive():
     assert "0x380, wheels.pdo_byte = 2" in Survey(traffic(CIA_402, 0)).advice()
     assert "drive the robot" in Survey(traffic({0x180: "sv", 0x280: "sp"}, 0)).advice()
+
+
+def test_a_status_word_need_not_show_the_power():
+    sent = traffic({0x180: "sv", 0x380: "sp"}, 0, status=0x1427)
+    assert "0x380, wheels.pdo_byte = 2" in Survey(sent).advice()
+
+
+def test_drives_at_rest_whose_first_pdo_is_off():
+    survey = Survey(traffic({0x380: "sp"}, 0))
+    objection = survey.objection(WheelSettings(profile="canopen", pdo_base=0x380))
+    for words in (survey.advice(), objection):
+        assert words.endswith("0x380, wheels.pdo_byte = 2")
+
+
+def test_a_position_that_rests_at_the_value_of_a_status_word_is_not_doubted():
+    counts = [0x637] * 1000 + list(range(0x637, 0x800, 9))
+    survey = Survey(Frame(0.0, 0x181, struct.pack("<i", count)) for count in counts)
+    assert survey.objection(WheelSettings(profile="canopen", nodes=(1,))) is None
 
 
 @pytest.mark.parametrize(
