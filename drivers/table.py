@@ -60,6 +60,8 @@ class Row:
         """Raises `RowError`, as the others do."""
         if self.is_cut and column >= len(self.fields) - 1:
             raise self.error("it is cut short")
+        if len(self.fields) <= column < len(self.header):
+            raise self.error(f"column {column + 1}, {self.header[column][:40]!r}, has no value")
         if column >= len(self.fields):
             raise self.error(f"it has {len(self.fields)} columns, and {column + 1} are needed")
         if self.flaw:

@@ -52,6 +52,11 @@ def test_an_empty_first_cell_does_not_shift_the_row():
         numbers("1,2,3\n,5,6")
 
 
+def test_an_empty_last_cell_is_named_by_its_header():
+    with pytest.raises(InputError, match="column 3, 'height', has no value"):
+        next(table_rows(["lat,lon,height", "1,2,"], "f")).number(2)
+
+
 def test_a_short_row_is_named():
     with pytest.raises(InputError, match="has 2 columns, and 3 are needed"):
         next(table_rows(["1 2"], "f")).number(2)
