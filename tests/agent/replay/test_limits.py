@@ -25,7 +25,7 @@ def cap_memory():
     [
         (None, b"", b"\0", "no UBX-RXM-RAWX in 32 MiB"),
         (None, OBSERVATIONS, b"9", "longer than 65,536 characters"),
-        (None, OBSERVATIONS, b"words\n", "no RINEX record since"),
+        (None, OBSERVATIONS, b"words\n", "is not part of an epoch"),
         (None, OBSERVATIONS, b"\n", "no RINEX record since"),
         (None, OBSERVATIONS[:81], b"words\n", "no END OF HEADER"),
         (None, OBSERVATIONS + epoch(0, *[""] * 999)[0].encode() + b"\n", b"G01\n", "at most 255"),
