@@ -5,6 +5,7 @@ what their ACL drops, and QoS 0 has none. There the proof is the broker's echo o
 """
 
 import math
+from dataclasses import dataclass
 
 from agent.mqtt.connection import TOO_LARGE, Connection
 from agent.mqtt.spool import Spool
@@ -13,11 +14,25 @@ PAUSE_S = 0.1
 _BATCH = 8  # the most that a live fix ever waits behind
 _ECHO_S = 2.0  # how long an echo may lag behind the acknowledgement
 _LONGEST_RETRY_S = 600.0
+_GLITCHES = 2  # as many failures in a row may be the link's doing
+
+
+@dataclass(slots=True)
+class Tries:
+    """What has failed in a row. It outlives a connection, as some brokers refuse by hanging up."""
+
+    subscriptions: int = 0
+    batches: int = 0
+    pause_s: float = 0.0  # after the next batch, should it fail too
+    next_mono_s: float = -math.inf
+
+    def is_barred(self) -> bool:
+        return self.batches > _GLITCHES
 
 
 class Backlog:
-    """A refused batch is offered again after `retry_s`. One that is neither refused nor proven has
-    most likely arrived: it stays on disk, the rest follows, and a single fix tests for proof."""
+    """A refused batch is offered again, ever more seldom. One that is neither refused nor proven
+    has most likely arrived: it stays on disk, the rest follows, and one fix tests for proof."""
 
     def __init__(
         self,
@@ -26,13 +41,16 @@ class Backlog:
         topic: str,
         qos: int,
         retry_s: float,
-        may_listen: bool,
+        tries: Tries,
     ) -> None:
         self.due_mono_s = math.inf
         self._connection, self._spool, self._topic, self._qos = connection, spool, topic, qos
         self._retry_s = self._test_pause_s = retry_s
-        self._by_echo = not (connection.terms.mqtt5 and connection.terms.max_qos)
-        self._listens = self._by_echo and may_listen
+        self._tries = tries
+        self._by_echo = not connection.tells_refusals(qos)
+        self._listens = self._by_echo and tries.subscriptions < _GLITCHES
+        tries.subscriptions = min(tries.subscriptions, _GLITCHES - 1)  # the next one tries again
+        self._has_heard = False
         self._subscription: int | None = None
         self._test_mono_s = -math.inf
         self._batch: list[bytes] = []
@@ -42,14 +60,15 @@ class Backlog:
         self._unproven: set[bytes] = set()
         self._answered_mono_s = math.inf
 
-    def is_subscribing(self) -> bool:
-        return self._subscription in self._connection.unanswered
-
     def send(self, now_mono_s: float) -> bool:
         """Whether anything went out."""
-        if self._batch or now_mono_s < self.due_mono_s or self.is_subscribing():
+        connection, spool, tries = self._connection, self._spool, self._tries
+        if self._batch or self._subscription in connection.unanswered:
             return False
-        connection, spool = self._connection, self._spool
+        if self._subscription is not None:
+            tries.subscriptions = 0
+        if now_mono_s < max(self.due_mono_s, tries.next_mono_s):
+            return False
         test = spool.unproven if now_mono_s >= self._test_mono_s else None
         batch = [test] if test else spool.oldest(min(_BATCH, connection.room()))
         if not batch:
@@ -59,6 +78,7 @@ class Backlog:
             return False
         if self._listens and self._subscription is None:
             self._subscription = connection.listen(self._topic, self._hear)
+            tries.subscriptions += 1
             return True
         fitting = [fix for fix in batch if connection.fits(self._topic, fix)]
         self._batch, self._is_test, self._is_refused = batch, bool(test), False
@@ -66,6 +86,8 @@ class Backlog:
         self._sent = {connection.publish(self._topic, fix, self._qos): fix for fix in fitting}
         self._awaited = connection.ask_receipt() if self._by_echo else set(self._sent)
         self._answered_mono_s, self.due_mono_s = math.inf, now_mono_s + PAUSE_S
+        tries.batches, tries.next_mono_s = tries.batches + 1, now_mono_s + tries.pause_s
+        tries.pause_s = min(2 * tries.pause_s or self._retry_s, _LONGEST_RETRY_S)
         return True
 
     def take_refusal(self, message_id: int, reason: int) -> None:
@@ -78,14 +100,15 @@ class Backlog:
         if not self._batch or not self._awaited.isdisjoint(self._connection.unanswered):
             return
         self._answered_mono_s = min(self._answered_mono_s, now_mono_s)
-        hopes = self._listens and (self._is_test or self._spool.unproven is None)
+        is_first_doubt = self._is_test or self._spool.unproven is None
+        hopes = self._has_heard or (self._listens and is_first_doubt)
         if self._unproven and hopes and now_mono_s < self._answered_mono_s + _ECHO_S:
             return
         batch, self._batch = self._batch, []
         if self._is_refused:
-            self.due_mono_s = now_mono_s + self._retry_s
             return
-        if self._unproven and (self._is_test or self._spool.unproven is None):
+        self._tries.batches, self._tries.pause_s, self._tries.next_mono_s = 0, 0.0, -math.inf
+        if self._unproven and is_first_doubt:
             self._test_mono_s = now_mono_s + self._test_pause_s
             self._test_pause_s = min(2 * self._test_pause_s, _LONGEST_RETRY_S)
         if not self._is_test:
@@ -94,4 +117,5 @@ class Backlog:
             self._spool.rewind()
 
     def _hear(self, _topic: str, payload: bytes) -> None:
+        self._has_heard = True
         self._unproven.discard(payload)

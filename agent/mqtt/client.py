@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import paho.mqtt
 from paho.mqtt.client import Client
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
@@ -9,6 +10,12 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 _FAILURE = 0x80  # and all above it: MQTT 5.0, section 2.4
+_KNOWN_RELEASES = ("2.1.", "2.2.")  # whose private parts the tests have been run against
+
+
+def client_class() -> type[Client]:
+    """In any other release the mend might be passed by, or break every acknowledgement."""
+    return HeedingClient if paho.mqtt.__version__.startswith(_KNOWN_RELEASES) else Client
 
 
 class HeedingClient(Client):

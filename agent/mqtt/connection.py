@@ -21,7 +21,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from agent.mqtt.client import HeedingClient
+from agent.mqtt.client import HeedingClient, client_class
 from agent.mqtt.credentials import read_password, tls_context
 from agent.mqtt.faults import (
     BrokerError,
@@ -71,7 +71,7 @@ class Connection:
         self._socket_error = ""
         self._max_in_flight, self._max_bytes = MAX_IN_FLIGHT, _MAX_PACKET_BYTES
         version = MQTTProtocolVersion.MQTTv5 if terms.mqtt5 else MQTTProtocolVersion.MQTTv311
-        self._client = HeedingClient(
+        self._client = client_class()(
             CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False
         )
         self._client.on_connect = self._on_verdict
@@ -120,6 +120,11 @@ class Connection:
         if _HEADER_BYTES + len(topic.encode()) + len(payload) > self._max_bytes:
             self._too_large.add(topic)
         return topic not in self._too_large
+
+    def tells_refusals(self, qos: int) -> bool:
+        """Whether an acknowledgement at this QoS means that the message was accepted."""
+        highest_qos = 2 if isinstance(self._client, HeedingClient) else 1
+        return self.terms.mqtt5 and 0 < min(qos, self.terms.max_qos) <= highest_qos
 
     def complaint(self) -> str | None:
         """Why the broker does not take the messages of some topic."""

@@ -15,7 +15,7 @@ from typing import Literal
 
 import msgspec
 
-from agent.mqtt.backlog import PAUSE_S
+from agent.mqtt.backlog import PAUSE_S, Tries
 from agent.mqtt.connection import Connection, dial
 from agent.mqtt.faults import BrokerError, EvictedError
 from agent.mqtt.names import client_id, parse_broker
@@ -67,7 +67,7 @@ class Courier(threading.Thread):
         self._claim: socket.socket | None = None
         self._evictions = Evictions(robot)
         self._upgrade = Upgrade(settings)
-        self._may_listen = True
+        self._tries = Tries()
         self._release = ""
 
     def post(self, letters: list[Letter]) -> None:
@@ -88,6 +88,8 @@ class Courier(threading.Thread):
                 self._work()
             except EvictedError as error:
                 self._evictions.note(time.monotonic() - self._began_mono_s)
+                if self._tries.is_barred():  # it is the track that the broker objects to
+                    self._evictions.forget()
                 self._hang_up(self._evictions.problem() or str(error))
             except BrokerError as error:
                 self._evictions.forget()
@@ -176,7 +178,7 @@ class Courier(threading.Thread):
             self.connections += 1
             self._began_mono_s = time.monotonic()
             self._session = Session(
-                connection, self._settings, self._robot, self.spool, self._may_listen
+                connection, self._settings, self._robot, self.spool, self._tries
             )
             self._say_online(self._session)
 
@@ -199,8 +201,6 @@ class Courier(threading.Thread):
         if session is not None:
             session.connection.abort()
             session.save_unconfirmed()
-            # Some brokers refuse a subscription by hanging up. The track must get through them.
-            self._may_listen = not (session.backlog and session.backlog.is_subscribing())
 
     def _say_online(self, session: Session) -> None:
         self._online_mono_s = time.monotonic()

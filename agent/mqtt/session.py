@@ -2,7 +2,7 @@
 
 import msgspec
 
-from agent.mqtt.backlog import Backlog
+from agent.mqtt.backlog import Backlog, Tries
 from agent.mqtt.connection import Connection, Will
 from agent.mqtt.faults import BrokerError
 from agent.mqtt.names import topic
@@ -35,13 +35,13 @@ class Session:
         settings: MqttSettings,
         robot: str,
         spool: Spool | None,
-        may_listen: bool,
+        tries: Tries,
     ) -> None:
         self.connection = connection
         self.proven = False  # by a first receipt
         self._settings = settings
         self._robot = robot
-        self._spool = spool
+        self._spool, self._tries = spool, tries
         self._receipt: set[int] = set()
         self._asked_mono_s = float("-inf")
         self._sent_since = False
@@ -50,7 +50,7 @@ class Session:
         self.backlog: Backlog | None = None
         if spool is not None:
             name, qos = topic(robot, "track"), settings.track_qos
-            self.backlog = Backlog(connection, spool, name, qos, _TRACK_RETRY_S, may_listen)
+            self.backlog = Backlog(connection, spool, name, qos, _TRACK_RETRY_S, tries)
         connection.on_refusal = self._take_refusal
 
     def send(self, kind: str, payload: bytes, in_track: bool = False) -> bool:
@@ -76,6 +76,11 @@ class Session:
             return self._silence()
         if complaint := self.connection.complaint():
             return complaint
+        if self._tries.is_barred():
+            return (
+                "the broker refuses the kept track or hangs up on it, so it stays on disk: "
+                f"let the login write {topic(self._robot, 'track')}, or see the broker's log"
+            )
         if self._spool is None or self._spool.unproven is None:
             return None
         return (

@@ -1,7 +1,8 @@
 """The track that still has to reach the broker: a queue on disk, under a cap.
 
 Format 1 is a folder of files `NUMBER.v1.jsonl`, with one fix payload on each line. Each start
-opens a new file, so a line that a power cut tore is never added to.
+opens a new file, so a line that a power cut tore is never added to. A file that was sent N
+times without proof is named `NUMBER-N.v1.jsonl`.
 """
 
 import re
@@ -13,14 +14,15 @@ import msgspec
 
 from agent.payloads import FixPayload
 
-_NAME = re.compile(r"([0-9]+)\.v1\.jsonl")
+_NAME = re.compile(r"([0-9]+)(?:-([1-9]))?\.v1\.jsonl")
 _FILE_BYTES = 64_000  # also the most that is sent twice after a restart
+_MOST_SENDINGS = 3  # without proof, or each start would send the whole track again
 _BLOCK_BYTES = 4096  # what even the smallest file takes
 _DECODER = msgspec.json.Decoder(FixPayload)
 
 
 class Spool:
-    """A disk fault costs the fixes at hand and sets `problem`; nothing raises."""
+    """A disk fault costs the fix being written, and sets `problem`; nothing raises."""
 
     def __init__(self, directory: Path, max_bytes: int) -> None:
         self.problem: str | None = None
@@ -33,7 +35,9 @@ class Spool:
         self._writing: int | None = None
         self._reading: int | None = None
         self._unsent: deque[bytes] = deque()  # of the file being read
-        self._held: set[int] = set()  # files with an unproven payload
+        self._held: set[int] = set()  # files with an unproven payload, and unreadable ones
+        self._sendings: dict[int, int] = {}  # by file number, as in its name
+        self._proven: dict[int, set[int]] = {}  # hashes of payloads, which need not go again
         self._scan()
 
     def append(self, payload: bytes) -> None:
@@ -73,7 +77,13 @@ class Spool:
                 if payload in unproven:
                     self._held.add(number)
                     self.unproven = self.unproven or payload
-        if not self._unsent and number not in self._held:
+                else:
+                    self._proven.setdefault(number, set()).add(hash(payload))
+        if self._unsent:
+            return
+        if number in self._held:
+            self._count_sending(number)
+        else:
             self._remove(number)
 
     def rewind(self) -> None:
@@ -87,8 +97,14 @@ class Spool:
     def _scan(self) -> None:
         try:
             names = map(_NAME.fullmatch, (path.name for path in self._directory.iterdir()))
-            for number in sorted(int(name[1]) for name in names if name):
+            found = sorted((int(name[1]), int(name[2] or 0)) for name in names if name)
+            for number, sendings in found:
+                self._sendings[number] = sendings
                 self._sizes[number] = self._path(number).stat().st_size
+                if sendings >= _MOST_SENDINGS:
+                    self.unproven = self.unproven or next(iter(self._read(number)), None)
+                    if self.unproven is not None:
+                        self._held.add(number)
         except FileNotFoundError:
             pass
         except OSError as error:
@@ -98,14 +114,29 @@ class Spool:
     def _load(self, number: int) -> None:
         if number == self._writing:
             self._writing = None
-        self._reading = number
+        self._reading, proven = number, self._proven.get(number, ())
+        self._unsent = deque(fix for fix in self._read(number) if hash(fix) not in proven)
+        if not self._unsent and number not in self._held:
+            self._remove(number)
+
+    def _read(self, number: int) -> list[bytes]:
         try:
             with self._path(number).open("rb") as file:
-                self._unsent = deque(filter(_is_fix, file.read(_FILE_BYTES).split(b"\n")))
+                return list(filter(_is_fix, file.read(_FILE_BYTES).split(b"\n")))
+        except FileNotFoundError:
+            pass
         except OSError as error:
             self.problem = f"can't read the track in {self._directory}: {error.strerror}"
-        if not self._unsent:
-            self._remove(number)
+            self._held.add(number)  # the fault may pass
+        return []
+
+    def _count_sending(self, number: int) -> None:
+        path, sendings = self._path(number), self._sendings.get(number, 0)
+        self._sendings[number] = min(sendings + 1, _MOST_SENDINGS)
+        try:
+            path.rename(self._path(number))
+        except OSError:
+            self._sendings[number] = sendings
 
     def _make_room(self) -> None:
         """For one more full file, at the cost of the oldest."""
@@ -118,6 +149,7 @@ class Spool:
     def _remove(self, number: int) -> None:
         self.waiting_bytes -= self._sizes.pop(number)
         self._held.discard(number)
+        self._proven.pop(number, None)
         if not self._held:
             self.unproven = None
         if number == self._reading:
@@ -127,9 +159,11 @@ class Spool:
             self._path(number).unlink(missing_ok=True)
         except OSError as error:
             self.problem = f"can't keep the track in {self._directory}: {error.strerror}"
+        self._sendings.pop(number, None)
 
     def _path(self, number: int) -> Path:
-        return self._directory / f"{number:08d}.v1.jsonl"
+        tally = f"-{sendings}" if (sendings := self._sendings.get(number)) else ""
+        return self._directory / f"{number:08d}{tally}.v1.jsonl"
 
 
 def _is_fix(line: bytes) -> bool:

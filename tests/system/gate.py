@@ -15,6 +15,7 @@ class Gate:
     def __init__(self, broker_port):
         self.glitches = []
         self.speaks_mqtt5 = self.takes_subscriptions = self.takes_wills = True
+        self.ends_on = []  # bytes of the client's; each in turn ends one connection
         self.versions = []  # of the connections that reached the broker
         self.last_words = None  # for the client, in place of the broker's next packet
         self._broker_port = broker_port
@@ -52,6 +53,9 @@ class Gate:
             source = select.select([client, broker], [], [])[0][0]
             data = source.recv(65536)
             if not data or (data[0] == SUBSCRIBE and not self.takes_subscriptions):
+                return
+            if source is client and self.ends_on and self.ends_on[0] in data:
+                del self.ends_on[0]
                 return
             if source is broker and self.last_words:
                 client.sendall(self.last_words)

@@ -128,6 +128,55 @@ def test_a_track_that_is_never_confirmed_arrives_once_and_stays(rig, takes_subsc
     assert rig.kept() == KEPT
 
 
+def test_a_glitch_while_subscribing_does_not_cost_the_proof(rig):
+    keep_a_track(rig)
+    rig.broker.add("max_qos 0")
+    rig.broker.start()
+    subscriber = rig.subscriber()
+    gated(rig, ends_on=[b"/track"])
+    publisher = rig.publisher()
+    assert delivered(rig, subscriber)
+    assert (status(publisher).connections, len(subscriber.got("track"))) == (2, KEPT)
+
+
+def test_a_broker_that_hangs_up_on_the_track_is_named_and_gets_the_live_fixes(rig, monkeypatch):
+    monkeypatch.setattr("agent.mqtt.session._TRACK_RETRY_S", 600.0)
+    monkeypatch.setattr("agent.mqtt.backlog._GLITCHES", 1)
+    keep_a_track(rig)
+    rig.broker.start()
+    subscriber = rig.subscriber()
+    gated(rig, ends_on=[b"/track"] * 99)
+    publisher = rig.publisher()
+    says(publisher, "let the login write phasefix/rover/track")
+    wait_for(lambda: status(publisher).connections == 3 and status(publisher).connected)
+    drive(publisher, [50])
+    wait_for(lambda: 50 in seconds_of(subscriber.got("fix")))
+    time.sleep(0.5)  # for another batch to go, if one would
+    assert (status(publisher).connections, status(publisher).connected) == (3, True)
+    assert rig.kept() == KEPT
+
+
+def test_an_untried_release_of_paho_deletes_no_refused_track(rig, monkeypatch):
+    monkeypatch.setattr("paho.mqtt.__version__", "3.0.0")
+    keep_a_track(rig)
+    set_acl(rig, "no track")
+    rig.broker.start()
+    subscriber = rig.subscriber()
+    says(rig.publisher(username="rover", track_qos=2), "does not confirm the kept track")
+    assert rig.kept() == KEPT
+    set_acl(rig, "shipped")
+    assert delivered(rig, subscriber)
+
+
+def test_the_first_release_s_acl_takes_the_track_without_a_warning(rig):
+    keep_a_track(rig)
+    set_acl(rig, "write only")
+    rig.broker.start()
+    subscriber, publisher = rig.subscriber(), rig.publisher(username="rover")
+    assert delivered(rig, subscriber)
+    assert (status(publisher).problem, len(subscriber.got("track"))) == (None, KEPT)
+
+
 def test_a_broker_that_dies_over_a_track_at_qos_0_does_not_take_it_along(rig, monkeypatch):
     monkeypatch.setattr("agent.mqtt.session._TRACK_DELAY_S", 1.5)
     keep_a_track(rig)

@@ -1,5 +1,7 @@
+import errno
 import json
 import shutil
+from pathlib import Path
 
 import msgspec
 
@@ -66,6 +68,18 @@ def test_damage_is_skipped_and_another_version_is_left_alone(tmp_path):
     (tmp_path / "00000002.v2.jsonl").write_text("later")
     assert drain(fill(Spool(tmp_path, CAP_BYTES), [1])) == [1]
     assert [path.name for path in tmp_path.iterdir()] == ["00000002.v2.jsonl"]
+
+
+def test_a_track_that_can_not_be_read_for_a_moment_is_not_deleted(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    spool = fill(Spool(tmp_path, CAP_BYTES), range(5))
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", fail)
+        assert drain(spool) == []
+    assert "Too many open files" in spool.problem
+    assert drain(Spool(tmp_path, CAP_BYTES)) == list(range(5))
 
 
 def test_a_full_disk_is_named_and_writing_resumes(tmp_path):
