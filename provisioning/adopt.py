@@ -10,6 +10,7 @@ they may not suit the one that is running.
 import os
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from agent.config.devices import input_devices
@@ -69,6 +70,7 @@ def adopt(boot: Path, etc: Path) -> bool:
     if config:
         robot = config.mqtt.robot_name()
         lines = [f"Adopted {CONFIG} as {etc / CONFIG}.", *lines, f"The robot's name is {robot}."]
+        lines += _output_warnings(config)
     _note(boot / ADOPTED_NOTE, *lines)
     (boot / ERROR_NOTE).unlink(missing_ok=True)
     for path in dropped:
@@ -130,7 +132,6 @@ def _adopt_config(dropped: list[Path], boot: Path, etc: Path) -> Config:
         raise UsageError(f"{path} sets no key: was the card ejected before it was written?")
     config = config_from_values(values)
     _check_paths(config, boot)
-    _check_outputs(config)
     _replace(etc / CONFIG, _without_secrets(text, in_comments_only=True), 0o644)
     return config
 
@@ -158,17 +159,18 @@ def _check_paths(config: Config, boot: Path) -> None:
             raise UsageError(f"{key}: the service can't see that place; use /etc/phasefix")
 
 
-def _check_outputs(config: Config) -> None:
+def _output_warnings(config: Config) -> Iterator[str]:
+    """No reason to refuse the file: the agent runs, and the other outputs work."""
     for output in config.nmea.outputs:
         target = parse_target(output)
         try:
             guard.refuse_inputs(target, input_devices(config))
         except OSError as error:
-            raise UsageError(f"nmea.outputs: {output}: {error}") from None
+            yield f"Warning: nmea.outputs: {output}: {error}."
         if target.is_path and any(map(Path(target.place).is_relative_to, _HIDDEN_FROM_SERVICE)):
-            raise UsageError(
-                f"nmea.outputs: {output}: the service can't share that place; put a pty in"
-                f" /run/phasefix and a file in {STATE}"
+            yield (
+                f"Warning: nmea.outputs: {output}: the service can't share that place; put a pty"
+                f" in /run/phasefix and a file in {STATE}."
             )
 
 

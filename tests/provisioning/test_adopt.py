@@ -59,11 +59,6 @@ def test_a_file_from_any_laptop_is_adopted(boot, etc, name, encoding):
         (b"PK\3\4\0\0 a word processor's file", "phasefix.toml"),
         (b'state.directory = "/srv/robot"', "can write only in /var/lib/phasefix"),
         (b'mqtt.password_file = "password.txt"', "no such file"),
-        (b'nmea.outputs = ["pty:/tmp/gps"]', "put a pty in /run/phasefix"),
-        (
-            b'receiver.port = "/dev/ttyAMA0"\nnmea.outputs = ["serial:/dev/ttyAMA0?baud=9600"]',
-            "this is the receiver's port",
-        ),
     ],
 )
 def test_a_bad_file_is_explained_and_changes_nothing(boot, etc, content, explanation):
@@ -72,6 +67,22 @@ def test_a_bad_file_is_explained_and_changes_nothing(boot, etc, content, explana
     assert explanation in (boot / ERROR_NOTE).read_text()
     assert (etc / "phasefix.toml").read_text() == OLD
     assert (boot / "phasefix.toml").read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("output", "warning"),
+    [
+        ("pty:/tmp/gps", "put a pty in /run/phasefix"),
+        ("serial:/dev/ttyAMA0?baud=9600", "this is the receiver's port"),
+    ],
+)
+def test_a_file_with_one_useless_output_is_adopted_with_a_warning(boot, etc, output, warning):
+    text = f'receiver.port = "/dev/ttyAMA0"\nnmea.outputs = ["{output}", "tcp://:10110"]\n'
+    (boot / "phasefix.toml").write_text(text)
+    assert adopt(boot, etc)
+    assert (etc / "phasefix.toml").read_text() == text
+    note = (boot / ADOPTED_NOTE).read_text()
+    assert (note.count("Warning"), warning in note) == (1, True)
 
 
 def test_two_candidates_are_not_chosen_between(boot, etc):
