@@ -16,6 +16,11 @@ HIDDEN = (
     "the service has a /tmp and a /var/tmp of its own, which no other program sees: put a pty in"
     " /run/phasefix and a file in /var/lib/phasefix"
 )
+_TAKEN = "another phasefix agent has this output: stop that one, or change nmea.outputs"
+_SHARED = (
+    "another phasefix agent sends there too, so the listener gets two tracks: stop that one, or"
+    " change nmea.outputs"
+)
 _MOUNTS = Path("/proc/self/mountinfo")
 _MOST_ADDRESS_BYTES = 107
 
@@ -34,7 +39,16 @@ class Guard:
             refuse_inputs(self._target, self._inputs())
         if self._target.kind == "pty":
             Path(self._target.place).parent.mkdir(parents=True, exist_ok=True)
-        self._claim = self._claim or claim(self._target)
+        if self._target.kind != "udp":
+            self._claim = self._claim or claim(self._target)
+
+    def watch(self) -> None:
+        """Before each use. A second UDP sender takes nothing from the first, so it only warns."""
+        if self._target.kind == "udp" and self._claim is None:
+            try:
+                self._claim, self.warning = claim(self._target), None
+            except OSError as error:
+                self.warning = str(error)
 
     def close(self) -> None:
         if self._claim is not None:
@@ -71,9 +85,7 @@ def claim(target: Target) -> socket.socket | None:
     except OSError as error:
         holder.close()
         if error.errno == errno.EADDRINUSE:
-            raise OSError(
-                "another phasefix agent has this output: stop that one, or change nmea.outputs"
-            ) from None
+            raise OSError(_SHARED if target.kind == "udp" else _TAKEN) from None
         raise
     return holder
 

@@ -103,6 +103,7 @@ class Output:
             if self._sink is None:
                 self._guard.admit()
                 self._sink = self._open_sink(self._tally)
+            self._guard.watch()
             action(self._sink)
         except FAULTS as error:
             fault = in_words(error)

@@ -105,17 +105,31 @@ input()
     assert second.status().problem is None
 
 
-@pytest.mark.parametrize("kind", ["file", "udp"])
-def test_two_agents_do_not_mix_their_tracks_in_a_file_or_at_a_listener(stack, tmp_path, kind):
-    listener = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-    listener.bind(("127.0.0.1", 0))
-    places = {"file": f"{tmp_path}/log", "udp": f"//127.0.0.1:{listener.getsockname()[1]}"}
-    output = f"{kind}:{places[kind]}"
+def test_two_agents_do_not_mix_their_tracks_in_a_file(tmp_path):
+    output = f"file:{tmp_path}/log"
     with closing(Robot(output)) as first:
         first.drive()
         until(lambda: first.status().sent)
         assert RIVAL in problem_of(output)
     assert problem_of(output) is None
+
+
+def test_two_agents_may_send_to_one_listener_and_the_second_warns_meanwhile(stack):
+    listener = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+    listener.bind(("127.0.0.1", 0))
+    listener.settimeout(30)
+    output = f"udp://127.0.0.1:{listener.getsockname()[1]}"
+    robots = [stack.enter_context(closing(Robot(output, sentences=("gga",)))) for _ in range(2)]
+    senders = set()
+    for robot in robots:
+        robot.drive()
+        senders.add(listener.recvfrom(999)[1])
+    first, second = robots
+    assert (len(senders), first.status().problem) == (2, None)
+    assert "the listener gets two tracks" in second.status().problem
+    first.close()
+    second.drive()
+    until(lambda: second.status().problem is None)
 
 
 def test_a_place_that_only_the_service_sees_is_named(tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """The manual's recipes, against stand-ins that open their end as the real consumers do."""
 
+import math
 import os
 import re
 import select
@@ -9,7 +10,11 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from drivers.nmea.sentences import NmeaEncoder
+from drivers.nmea.settings import NmeaSettings
 from drivers.nmea.targets import parse_target
+from estimator.fix import Sigma
+from tests.drivers.nmea.fixes import make_fix
 from tests.drivers.nmea.test_outputs import Robot, connect, free_port, plug_in
 from tests.manual import PAGES, blocks, read
 from tests.needs import ROOT
@@ -60,6 +65,22 @@ def test_a_recipe_outlives_a_restart_of_either_side(name, tmp_path):
         robot = start_agent()
         fd = start_consumer() if reconnects else fd
         check_a_new_fix_arrives()
+
+
+@pytest.mark.parametrize(
+    ("stated", "drives"),
+    [(Sigma(0.2, 0.18, 0.32), True), (Sigma(0.34, 0.34, 0.8), True), (Sigma(0.4, 0.4, 0.4), False)],
+    ids=["after four hours", "just within our limit", "past it"],
+)
+def test_it_is_our_limit_that_stops_openmower_and_none_of_its_own(stated, drives):
+    settings = NmeaSettings(**tomllib.loads(blocks(RECIPES["OpenMower"], "toml")[0])["nmea"])
+    limits_m = dict(re.findall(r"(\w+): ([\d.]+)", blocks(RECIPES["OpenMower"], "yaml")[0]))
+    lines = NmeaEncoder(settings).encode(make_fix(relative=stated))
+    sent = {line[3:6]: line.partition(b"*")[0].split(b",") for line in lines}
+    accuracy_m = math.hypot(*map(float, sent[b"GST"][6:9]))
+    assert accuracy_m < float(limits_m["max_gps_accuracy"])
+    assert accuracy_m < float(limits_m["max_position_accuracy"])
+    assert (sent[b"GGA"][6] == b"4") == drives
 
 
 def test_no_page_sends_to_the_port_that_the_install_page_gives_to_the_receiver():
