@@ -16,6 +16,7 @@ _INTERVAL_S, _FIRST_INTERVAL_S, _SPANS = 2.95, 0.95, 4
 _LEAST_M = 0.4  # in a span; with less, or fewer spans, real codes look so now and then
 _SLOWEST = 0.3  # of its mean rate, in any span of a steady one
 _MIN_RUNNING, _MIN_SHARE, _ENOUGH_SOUND = 3, 0.35, 8
+_PLENTY = 14  # so many do not agree by chance
 _PAUSE_S = 60.0
 
 
@@ -33,18 +34,22 @@ class Divergence:
             return
         self._compared, self._spans = step, self._spans + 1
         # Phases that agree with each other are for the track's check, which also asks the Dopplers.
-        if np.count_nonzero(step.changes.unbroken > step.slips.clean):
+        clean = np.count_nonzero(step.slips.clean)
+        if clean < _PLENTY and clean < np.count_nonzero(step.changes.unbroken):
             self._quarrel_gps_s = step.time_gps_s
-        compared = self._add_rates(before, step, span_s)
-        if step.time_gps_s - self._quarrel_gps_s < _SPANS * span_s:
-            rates_m_s = self._rates_m_s[:, step.prefit.satellite]
-            mean_m_s = rates_m_s.mean(axis=0)
-            running = (rates_m_s * mean_m_s > _SLOWEST * mean_m_s**2).all(axis=0)
-            running &= abs(mean_m_s) > _LEAST_M / span_s
-            many = np.count_nonzero(running) >= max(_MIN_RUNNING, _MIN_SHARE * compared)
-            if many and np.count_nonzero(step.slips.clean > running) < _ENOUGH_SOUND:
-                self._seen_gps_s = step.time_gps_s
+        if step.time_gps_s - self._quarrel_gps_s >= _SPANS * span_s:
+            self._rates_m_s[-1] = 0.0
+        elif self._many_run_off(step, self._add_rates(before, step, span_s), span_s):
+            self._seen_gps_s = step.time_gps_s
         self.found = step.time_gps_s - self._seen_gps_s < _PAUSE_S
+
+    def _many_run_off(self, step: Step, compared: int, span_s: float) -> bool:
+        rates_m_s = self._rates_m_s[:, step.prefit.satellite]
+        mean_m_s = rates_m_s.sum(axis=0) / _SPANS
+        running = (rates_m_s * mean_m_s > _SLOWEST * mean_m_s**2).all(axis=0)
+        running &= abs(mean_m_s) > _LEAST_M / span_s
+        many = np.count_nonzero(running) >= max(_MIN_RUNNING, _MIN_SHARE * compared)
+        return bool(many and np.count_nonzero(step.slips.clean > running) < _ENOUGH_SOUND)
 
     def _add_rates(self, before: Step, step: Step, span_s: float) -> int:
         """Of each phase less its code, apart from the clocks. Returns how many there are."""
