@@ -8,7 +8,8 @@ from pathlib import Path
 from agent.calibration.drive import ENOUGH_MOVING_S
 from agent.config.loading import config_from_values
 from agent.config.schema import Config
-from agent.recording.reader import Recording, find_segments
+from agent.recording.reader import Recording
+from agent.recording.stored import find_segments
 from agent.tracker import Input
 from drivers.errors import InputError
 from estimator.measurements import Epoch, Motion, MotionSource

@@ -15,9 +15,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from agent.errors import UsageError
-from agent.recording.events import EVENTS, RECEIVER, segment_path
-from agent.recording.reader import DAMAGED, find_segments
-from agent.recording.stored import Segment
+from agent.recording.events import EVENTS, RECEIVER, segment_number, segment_path
+from agent.recording.reader import DAMAGED
+from agent.recording.stored import Segment, find_segments
 from agent.state.files import UnreadableError
 from drivers.errors import InputError
 
@@ -37,15 +37,12 @@ def run(args: argparse.Namespace) -> int:
     path, output = Path(args.recording), Path(args.output)
     path.stat()  # names a path that is missing or forbidden
     if not (segments := find_segments(path)):
-        raise InputError(
-            f"{path} is no flight recording: name its folder, or a segment such as 000012.rec"
-            " under the name that the agent gave it"
-        )
+        raise InputError(f"{path} is no flight recording: name its folder, or a .rec file")
     if args.output == "-" and (args.segments or sys.stdout.isatty()):
         raise UsageError(f"name a {'folder' if args.segments else 'file'} as OUTPUT")
     if args.output != "-" and output.exists():
         raise UsageError(f"{output} exists already: name a new one")
-    if output.resolve().parent == segments[0].path.resolve().parent and output.stem.isdigit():
+    if segment_number(output) and output.resolve().parent == segments[0].path.resolve().parent:
         raise UsageError(f"{output} would pass for a segment: name another")
 
     if args.segments:

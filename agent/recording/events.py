@@ -92,10 +92,15 @@ def segment_path(folder: Path, number: int, suffix: str) -> Path:
     return folder / f"{number:06d}{suffix}"
 
 
+def segment_number(path: Path) -> int | None:
+    found = _SEGMENT_FILE.fullmatch(path.name)
+    return int(found[1]) if found else None
+
+
 def segment_sizes(folder: Path) -> dict[int, int]:
     """Bytes by segment number, the oldest first."""
     sizes: dict[int, int] = {}
     for path in folder.iterdir():
-        if found := _SEGMENT_FILE.fullmatch(path.name):
-            sizes[int(found[1])] = sizes.get(int(found[1]), 0) + path.stat().st_size
+        if (number := segment_number(path)) is not None:
+            sizes[number] = sizes.get(number, 0) + path.stat().st_size
     return dict(sorted(sizes.items()))

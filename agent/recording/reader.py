@@ -12,8 +12,8 @@ from agent.config.loading import Values, values_from_table
 from agent.config.schema import Config
 from agent.errors import UsageError
 from agent.recording import events
-from agent.recording.events import Event, Header, segment_sizes
-from agent.recording.stored import Segment, open_segment
+from agent.recording.events import Event, Header
+from agent.recording.stored import Segment, find_segments
 from agent.state.files import UnreadableError, decode_versioned
 from agent.tracker import Checkpoint, Input, Outages, Tracker
 from drivers.errors import InputError
@@ -36,23 +36,7 @@ _decode_event: Callable[[bytes], Event] = msgspec.json.Decoder(Event).decode
 
 def is_recording(path: Path) -> bool:
     """A folder of segments, a state directory, or one segment's `.rec` or `.jsonl` file."""
-    return bool(_find(path)[1])
-
-
-def find_segments(path: Path) -> list[Segment]:
-    """The oldest first."""
-    folder, sizes = _find(path)
-    return [open_segment(folder, number) for number in sizes]
-
-
-def _find(path: Path) -> tuple[Path, dict[int, int]]:
-    if path.is_dir():
-        folder = path / events.FOLDER if (path / events.FOLDER).is_dir() else path
-        return folder, segment_sizes(folder)
-    if path.suffix in (events.PACKED, events.EVENTS) and path.is_file():
-        sizes = segment_sizes(path.parent)
-        return path.parent, {n: size for n, size in sizes.items() if f"{n:06d}" == path.stem}
-    return path, {}
+    return bool(find_segments(path))
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +53,7 @@ class _Stretch:
 
 class Recording:
     def __init__(self, path: Path) -> None:
-        self.size_bytes = sum(_find(path)[1].values())
+        self.size_bytes = 0
         self.notes: list[str] = []
         self._stretches: list[_Stretch] = []
         for segment in find_segments(path):
@@ -204,6 +188,7 @@ class Recording:
         except UnreadableError as error:
             self._note(segment.number, str(error))
             return
+        self.size_bytes += segment.size_bytes()
         last = self._stretches[-1].segments if self._stretches else []
         if header.continues and last and last[-1].number == segment.number - 1:
             last.append(segment)

@@ -6,7 +6,15 @@ from pathlib import Path
 
 from agent.recording import blocks, event_lines, receiver_bytes
 from agent.recording.blocks import Block, Kind, find_blocks
-from agent.recording.events import EVENTS, PACKED, RECEIVER, segment_path, segment_sizes
+from agent.recording.events import (
+    EVENTS,
+    FOLDER,
+    PACKED,
+    RECEIVER,
+    segment_number,
+    segment_path,
+    segment_sizes,
+)
 from agent.state import formats
 from agent.state.files import UnreadableError, decode_versioned
 from estimator.saved import SavedFrame
@@ -20,10 +28,12 @@ _CHUNK_BYTES = 16_384
 class PlainSegment:
     damaged = False  # its readers find that out
 
-    def __init__(self, folder: Path, number: int) -> None:
-        self.number = number
-        self.path = segment_path(folder, number, EVENTS)
+    def __init__(self, path: Path, number: int) -> None:
+        self.path, self.number = path, number
         self.read_bytes = 0
+
+    def size_bytes(self) -> int:
+        return self.path.stat().st_size + self.path.with_suffix(RECEIVER).stat().st_size
 
     def header_line(self) -> bytes:
         """Raises `UnreadableError`."""
@@ -47,15 +57,17 @@ class PlainSegment:
 
 
 class PackedSegment:
-    def __init__(self, folder: Path, number: int) -> None:
-        self.number = number
-        self.path = segment_path(folder, number, PACKED)
+    def __init__(self, path: Path, number: int) -> None:
+        self.path, self.number = path, number
         self.read_bytes = 0
         self.damaged = False  # in what has been read so far
 
+    def size_bytes(self) -> int:
+        return self.path.stat().st_size
+
     def header_line(self) -> bytes:
         """Raises `UnreadableError`."""
-        if self.path.stat().st_size > _MAX_PACKED_BYTES:
+        if self.size_bytes() > _MAX_PACKED_BYTES:
             limit = f"{_MAX_PACKED_BYTES // 1_000_000} MB"
             raise UnreadableError(f"{self.path.name} is over {limit}, which no segment is")
         for size in (_END_BYTES, _MAX_PACKED_BYTES):
@@ -78,7 +90,7 @@ class PackedSegment:
         return self._contents(Kind.RECEIVER, receiver_bytes.unpack)
 
     def last_frame(self) -> SavedFrame | None:
-        data = self._read(_END_BYTES, max(self.path.stat().st_size - _END_BYTES, 0))
+        data = self._read(_END_BYTES, max(self.size_bytes() - _END_BYTES, 0))
         for block in reversed([one for one in find_blocks(data) if _is(one, Kind.FRAME)]):
             with suppress(ValueError, UnreadableError):
                 text = b"".join(block.parts())
@@ -108,18 +120,32 @@ class PackedSegment:
 Segment = PlainSegment | PackedSegment
 
 
-def open_segment(folder: Path, number: int) -> Segment:
-    is_packed = segment_path(folder, number, PACKED).is_file()
-    return (PackedSegment if is_packed else PlainSegment)(folder, number)
+def find_segments(path: Path) -> list[Segment]:
+    """Of a state directory, a folder of segments, or one segment's file. The oldest first."""
+    if path.is_dir():
+        folder = path / FOLDER if (path / FOLDER).is_dir() else path
+        return [_segment(folder, number) for number in segment_sizes(folder)]
+    number = segment_number(path)
+    if path.suffix == PACKED and path.is_file():  # it may have been given another name
+        return [PackedSegment(path, number or 1)]
+    if path.suffix == EVENTS and path.is_file() and number is not None:
+        return [PlainSegment(path, number)]
+    return []
 
 
 def last_recorded_frame(folder: Path) -> SavedFrame | None:
     """A power cut can leave the newest segment empty, so the one before it is tried too."""
     with suppress(OSError):
         for number in reversed(list(segment_sizes(folder))[-2:]):
-            if frame := PackedSegment(folder, number).last_frame():
+            if frame := PackedSegment(segment_path(folder, number, PACKED), number).last_frame():
                 return frame
     return None
+
+
+def _segment(folder: Path, number: int) -> Segment:
+    if (path := segment_path(folder, number, PACKED)).is_file():
+        return PackedSegment(path, number)
+    return PlainSegment(path.with_suffix(EVENTS), number)
 
 
 def _is(block: Block, kind: Kind) -> bool:

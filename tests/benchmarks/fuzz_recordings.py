@@ -6,7 +6,8 @@ from pathlib import Path
 
 from agent.recording import event_lines, receiver_bytes
 from agent.recording.blocks import Kind, encode_block, find_blocks
-from agent.recording.reader import Recording, find_segments
+from agent.recording.reader import Recording
+from agent.recording.stored import find_segments
 from drivers.errors import InputError
 from tests.agent.recording import samples
 from tests.benchmarks.fuzz_tools import damaged

@@ -15,7 +15,8 @@ from agent.live.loop import Agent
 from agent.live.parts import open_parts
 from agent.mqtt.publisher import PublisherStatus
 from agent.payloads import fix_payload
-from agent.recording.reader import Recording, find_segments
+from agent.recording.reader import Recording
+from agent.recording.stored import find_segments
 from drivers.errors import InputError
 from drivers.nmea.outputs import Outputs
 from drivers.simulated.cable import Cable

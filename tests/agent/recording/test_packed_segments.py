@@ -17,9 +17,9 @@ from agent.cli import main
 from agent.config.loading import config_from_values
 from agent.recording.blocks import Kind, find_blocks
 from agent.recording.events import Header
-from agent.recording.reader import DAMAGED, Recording, find_segments
+from agent.recording.reader import DAMAGED, Recording
 from agent.recording.recorder import Recorder
-from agent.recording.stored import last_recorded_frame
+from agent.recording.stored import find_segments, last_recorded_frame
 from agent.state.files import decode_versioned
 from drivers.errors import InputError
 from drivers.simulated.scenario import Scenario
@@ -144,6 +144,10 @@ def test_ephemerides_outlive_the_block_with_their_events(drive, tmp_path):
 
 def test_a_damaged_header_costs_no_fix(drive, tmp_path):
     assert replayed(spoiled(drive, tmp_path, Kind.HEADER, 0)) == drive.fixes
+
+
+def test_a_segment_replays_under_any_name(drive, tmp_path):
+    assert replayed(shutil.copy(drive.path, tmp_path / "north field.rec")) == drive.fixes
 
 
 def test_a_newer_version_noise_and_a_huge_file_are_refused_by_name(tmp_path):

@@ -8,8 +8,9 @@ import pytest
 from agent.config.loading import config_from_values
 from agent.control.protocol import AtName, Mark
 from agent.recording.events import segment_sizes
-from agent.recording.reader import Recording, find_segments, is_recording
+from agent.recording.reader import Recording, is_recording
 from agent.recording.recorder import Recorder
+from agent.recording.stored import find_segments
 from agent.tracker import Checkpoint, Tracker
 from agent.worker import Worker
 from drivers.errors import InputError

@@ -9,8 +9,8 @@ import pytest
 
 from agent.config.loading import config_from_values
 from agent.recording.events import Header
-from agent.recording.reader import find_segments
 from agent.recording.recorder import Recorder
+from agent.recording.stored import find_segments
 from agent.state import store as store_module
 from agent.state.directory import claimed
 from agent.state.files import decode_versioned, write_atomically
