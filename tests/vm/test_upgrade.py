@@ -39,5 +39,5 @@ def test_an_upgrade_from_the_first_release_keeps_its_configuration_points_and_fr
         assert "going on without it" not in board.run("journalctl -b -u phasefix")
 
         board.run("systemctl stop phasefix")
-        board.run(f"phasefix replay {recording} --jsonl /root/old.jsonl > /dev/null")
-        assert json.loads(board.run("tail -n 1 /root/old.jsonl"))["frame"] == before["frame"]
+        board.run(f"phasefix replay {recording} --jsonl /run/old.jsonl > /dev/null")
+        assert json.loads(board.run("tail -n 1 /run/old.jsonl"))["frame"] == before["frame"]
