@@ -13,6 +13,7 @@ from drivers.wheels.signals import FD_SIZES, Frame
 _HEADER = re.compile(r".*\barbitration[_ -]?id\b", re.IGNORECASE)
 _NEEDED = ("timestamp", "arbitrationid", "data")
 _FLAG = re.compile(r"^(?:is)?(extended|remote|error)(?:id|frame)?$")  # as in is_extended_id
+_FD_SIZE_OF: dict[float, int] = dict(enumerate(FD_SIZES))
 _TRUE = ("1", "1.0", "1,0", "true")
 
 
@@ -51,7 +52,7 @@ class _Parser:
         if len(data) < min(size := parse_number(cells.get("dlc", "")) or 0, 8):
             raise ValueError(f"it has {len(data)} of its {size:g} bytes")
         # Hexadecimal passes for base64, but comes out half as long again. A dlc may be FD's code.
-        if len(data) > (size or 8) and (size, len(data)) not in enumerate(FD_SIZES):
+        if len(data) > (size or 8) and len(data) != _FD_SIZE_OF.get(size):
             raise ValueError(
                 f"its data {text[:40]!r} is not the base64 of as many bytes as its dlc"
             )

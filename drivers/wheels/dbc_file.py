@@ -1,6 +1,6 @@
 """The signals of a DBC file, read a statement at a time, so that a flaw spoils only its own.
 
-cantools refuses a whole file for one flaw, and brings python-can into memory with it.
+cantools refuses a whole file for one flaw (21 of opendbc 0.3.1's), and costs 7 MB.
 """
 
 import re

@@ -1,6 +1,7 @@
 """A serial CAN adapter that speaks the LAWICEL protocol.
 
 python-can reads it a byte at a time, which a busy bus outruns, and gives up at a garbled byte.
+docs/performance.md compares the two.
 """
 
 import os

@@ -1,4 +1,4 @@
-"""Linux's raw CAN socket. python-can's costs megabytes, and can't tell what the kernel dropped."""
+"""Linux's raw CAN socket. python-can's costs 4.5 MB, and can't tell what the kernel dropped."""
 
 import select
 import socket
@@ -13,7 +13,7 @@ from drivers.wheels.signals import EXTENDED, Frame, Signal
 _REMOTE, _ERROR = 1 << 30, 1 << 29
 _CAN_RAW_ERR_FILTER = 2
 _CONTROLLER_ERROR, _RECEIVE_OVERFLOW = 0x004, 0x01
-_SO_TIMESTAMPNS, _SO_RXQ_OVFL = 35, 40
+_SO_TIMESTAMPNS, _SO_RXQ_OVFL = 35, 40  # the former gives two C longs, whatever time_t is
 _HEAD, _LONGEST_FRAME_BYTES = struct.Struct("=IB3x"), 72
 _FILTER, _TIMESPEC, _DROPS = struct.Struct("=II"), struct.Struct("@ll"), struct.Struct("=I")
 
