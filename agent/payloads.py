@@ -156,7 +156,7 @@ class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
         str | UnsetType | None, _say("What is wrong with rtk.corrections. Only if that is set")
     ] = UNSET
     corrections_passed: Annotated[
-        _Count | UnsetType, _say("RTCM frames written to the receiver. Likewise")
+        _Count | UnsetType, _say("RTCM messages written to the receiver. Likewise")
     ] = UNSET
     corrections_dropped: Annotated[
         _Count | UnsetType, _say("Those that were damaged, refused or too late. Likewise")
@@ -164,7 +164,7 @@ class HealthPayload(Struct, frozen=True, kw_only=True, gc=False):
     receiver_connected: Annotated[bool, _say("The receiver's port is open")] = False
     receiver_problem: Annotated[str | None, _say("What is wrong with the receiver")] = None
     receiver_rate_hz: Annotated[float | None, _say("Measured rate of epochs (readings)")] = None
-    receiver_bad_frames: Annotated[int, _say("Damaged frames skipped")] = 0
+    receiver_bad_frames: Annotated[int, _say("Damaged UBX messages skipped")] = 0
     jamming: Annotated[str | None, _say("Jamming: unknown, ok, warning or critical")] = None
     spoofing: Annotated[str | None, _say("False signals, with the same values")] = None
     antenna: Annotated[str | None, _say("unknown, ok, short or open")] = None

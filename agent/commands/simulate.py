@@ -61,8 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=float, metavar="S", help="seconds (default: 300; live, a day)")
     add("--seed", type=int, default=0, metavar="N", help="another sky, and other errors")
     add("--start", metavar="LAT,LON,H", help="where the robot starts")
-    add("--warm", action="store_true", help="send all ephemerides at once, not in their 30 s")
-    add("--wheel-rate", type=int, default=50, metavar="HZ", help="frames a second (default: 50)")
+    add("--warm", action="store_true", help="send all ephemerides at once, not over 36 s")
+    add("--wheel-rate", type=int, default=50, metavar="HZ", help="CAN frames a second (default 50)")
     add("--dock", action="store_true", help="return to the start every 90 s, and stand there")
     add("--rtk", action="store_true", help="add RTK, with gaps, float spells and false fixes")
     add = parser.add_argument_group("live").add_argument

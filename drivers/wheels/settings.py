@@ -93,7 +93,7 @@ class WheelSettings(Struct, frozen=True, forbid_unknown_fields=True):
         float, Meta(description="Multiplies the turn; negative if left and right are swapped.")
     ] = 1.0
     time_offset_s: Annotated[
-        float, Meta(description="Added to the frames' times; negative if they come late.")
+        float, Meta(description="Added to the CAN frames' times; negative if they come late.")
     ] = 0.0
 
     pdo_base: Annotated[
