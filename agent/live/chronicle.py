@@ -14,13 +14,14 @@ _log = logging.getLogger(__name__)
 class Chronicle:
     def __init__(self) -> None:
         self.last_shift: Shift | None = None
-        self._placed: Fix | None = None  # the newest with a position in a frame
+        self._placed: Fix | None = None  # the newest with a position
         self._drifting: set[int] = set()
 
     def add(self, fix: Fix) -> None:
         self._tell_drifting(fix.satellites)
-        if fix.solution is not None and fix.frame:
-            self._tell_frame(self._placed, fix)
+        if fix.solution is not None:
+            if fix.frame:
+                self._tell_frame(self._placed, fix)
             self._placed = fix
 
     def _tell_frame(self, before: Fix | None, fix: Fix) -> None:

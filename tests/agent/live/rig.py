@@ -5,7 +5,7 @@ The receiver is behind a real pty and the state is on the real disk. CAN frames 
 
 import json
 import math
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 from agent.config.loading import config_from_values
@@ -17,7 +17,6 @@ from agent.mqtt.publisher import PublisherStatus
 from agent.payloads import fix_payload
 from agent.recording.reader import Recording
 from agent.recording.stored import find_segments
-from drivers.errors import InputError
 from drivers.nmea.outputs import Outputs
 from drivers.simulated.cable import Cable
 from drivers.simulated.f9p import F9P
@@ -169,20 +168,11 @@ class Rig:
 
     def ask(self, request):
         """Through the real socket; the world stands still meanwhile."""
-        answers = []
-
-        def client():
-            try:
-                answers.append(ask(self.state, request))
-            except InputError as error:
-                answers.append(error)
-
-        threading.Thread(target=client).start()
-        while not answers:
-            self.agent.turn(self.agent.wait(0.005))
-        if isinstance(answers[0], InputError):
-            raise answers[0]
-        return answers[0]
+        with ThreadPoolExecutor(1) as client:
+            answer = client.submit(ask, self.state, request)
+            while not answer.done():
+                self.agent.turn(self.agent.wait(0.005))
+        return answer.result()
 
     def status(self):
         return self.ask(GetStatus()).status

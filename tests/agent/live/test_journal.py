@@ -1,6 +1,7 @@
 import logging
 import os
 
+from agent.live import journal
 from agent.live.journal import Journal, journal_on_stderr
 
 
@@ -40,10 +41,8 @@ def test_ever_new_messages_are_limited_too_and_quiet_is_forgotten():
 def test_each_line_for_the_journal_has_its_priority_and_no_login(capfd, monkeypatch):
     stream = os.fstat(2)
     monkeypatch.setenv("JOURNAL_STREAM", f"{stream.st_dev}:{stream.st_ino}")
-    text = ""
+    monkeypatch.setattr(journal, "_CLOSE_S", 60)  # reading while it writes would lose lines
     with journal_on_stderr():
         logging.getLogger("drivers.x").warning("socket://me:secret@localhost:1\n<0>failed")
         logging.getLogger("agent.x").info("well")
-        while "well" not in text:
-            text += capfd.readouterr().err
-    assert text == "<4>socket://localhost:1\n<4><0>failed\n<6>well\n"
+    assert capfd.readouterr().err == "<4>socket://localhost:1\n<4><0>failed\n<6>well\n"

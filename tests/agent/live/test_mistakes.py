@@ -4,7 +4,9 @@ import logging
 import math
 import re
 
+import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from agent.config.loading import config_from_values
 from agent.control.display import status_text
@@ -63,6 +65,15 @@ def test_a_forced_shift_is_printed_logged_shown_and_replayed_without_the_travel(
     assert caplog.text.count(f"the track has shifted by {status.last_shift.words}") == 1
     assert f"Last shift   {status.last_shift.words}" in status_text(status)
     assert replayed(rig.state) == payloads(one.fix for one in rig.sent)
+
+
+def test_an_at_before_the_first_phase_fix_is_the_last_shift(tmp_path):
+    with driving(tmp_path) as rig:
+        rig.start().run_until(Quality.CODE, 15)
+        assert rig.sent[-1].fix.frame == 0
+        rig.ask(replace(rig.beside(np.array([2.0, 0.0, 0.0])), force=True))
+        rig.run(1)
+        assert rig.status().last_shift.east_m == pytest.approx(2.0, abs=0.2)
 
 
 def test_a_turn_on_the_spot_is_movement_and_a_second_after_it_is_rest(tmp_path):
