@@ -47,7 +47,7 @@ class Agent:
         recorded = last_recorded_frame(self._directory / FOLDER)
         self._store = store = Store(config, self.disk, clock(), recorded)
         self._tracker = tracker = Tracker(config.estimator_settings(), store.start)
-        self._recorder = Recorder(config, store.start, self.disk)
+        self._recorder = Recorder(config, store.start, self.disk, store.run)
         self.positioner = Positioner(config, parts, tracker, self._recorder, clock)
         self._monitor = Monitor(config.health, parts, self.positioner, tracker, store, clock())
         movement = self.positioner.movement

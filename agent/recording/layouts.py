@@ -7,7 +7,6 @@ from agent.recording.blocks import MAX_BYTES, Kind, Part, encode_block
 from agent.recording.events import EVENTS, PACKED, RECEIVER
 from agent.state.files import encode
 from agent.state.formats import FrameFile
-from estimator.saved import SavedFrame
 
 _PAGE_BYTES = 4_096
 _MOST_RECEIVER_BYTES = MAX_BYTES // 4  # in one block: noise grows when it is packed
@@ -16,7 +15,7 @@ _MOST_RECEIVER_BYTES = MAX_BYTES // 4  # in one block: noise grows when it is pa
 class Batch(NamedTuple):
     raw: bytes
     events: bytes
-    frame: SavedFrame | None  # if it has changed
+    frame: FrameFile | None
 
 
 class Plain:
@@ -51,8 +50,8 @@ class Packed:
             blocks.append(self._block(Kind.EVENTS, event_lines.pack(batch.events)))
         for start in range(0, len(batch.raw), _MOST_RECEIVER_BYTES):
             blocks.append(self._receiver_block(batch.raw[start : start + _MOST_RECEIVER_BYTES]))
-        if batch.frame:
-            blocks.append(self._block(Kind.FRAME, [encode(FrameFile(batch.frame))]))
+        if batch.frame:  # changed or not, since a start looks at the file's end alone
+            blocks.append(self._block(Kind.FRAME, [encode(batch.frame)]))
         if syncs and self._header_line:  # once more, since nothing replays without it
             blocks.append(self._block(Kind.HEADER, [self._header_line]))
             self._header_line = b""

@@ -9,7 +9,7 @@ from agent.recording.events import FOLDER, Event, Header, Moved
 from agent.recording.layouts import Batch, Packed, Plain
 from agent.recording.segments import Segments
 from agent.state.files import encode
-from agent.state.formats import Messages
+from agent.state.formats import FrameFile, Messages
 from agent.tracker import Checkpoint, Tracker
 from agent.worker import Worker
 from estimator.measurements import Motion
@@ -23,7 +23,9 @@ _OVERSHOOT_BYTES = 131_072  # a segment ends only between two turns of the loop
 
 
 class Recorder:
-    def __init__(self, config: Config, start: Checkpoint, disk: Worker) -> None:
+    def __init__(self, config: Config, start: Checkpoint, disk: Worker, run: str = "") -> None:
+        """`run` is the name under which the store saves frames."""
+        self._run = run
         self._enabled = config.recorder.enabled
         self._packs = self._enabled and config.recorder.compress
         self._layout = Packed() if self._packs else Plain()
@@ -36,7 +38,6 @@ class Recorder:
         self._raw, self._events = bytearray(), bytearray()
         # Written with the first data, so that a run without a receiver leaves no file.
         self._header: Header | None = self._new_header(start, first=True, continues=False)
-        self._frame: SavedFrame | None = None  # the newest in this segment
         self._written_bytes = self._batches = 0
         self._overrun = False
         self._flush_mono_s = self._retry_mono_s = 0.0
@@ -50,7 +51,7 @@ class Recorder:
     @property
     def keeps_frame(self) -> bool:
         """Whether the frame reaches the card with the recording, every few seconds."""
-        return self._packs and self.problem is None
+        return self._packs and self.problem is None and not self._segments.is_elsewhere
 
     def add_bytes(self, data: bytes) -> None:
         if self._enabled:
@@ -79,21 +80,19 @@ class Recorder:
             self._retry_mono_s = now_mono_s + _RETRY_S
             state = tracker.snapshot()
             self._header = self._new_header(state, first=False, continues=not self._overrun)
-            self._written_bytes, self._frame = 0, None
+            self._written_bytes = 0
 
     def close(self) -> None:
         self._flush(None)
         self._disk.submit(self._segments.close)
 
     def _flush(self, frame: SavedFrame | None) -> None:
-        batch = Batch(
-            bytes(self._raw), bytes(self._events), None if frame == self._frame else frame
-        )
+        file = FrameFile(frame, self._run) if frame else None
+        batch = Batch(bytes(self._raw), bytes(self._events), file)
         if not batch.raw and not batch.events:
             return
         self._raw.clear()
         self._events.clear()
-        self._frame = frame
         self._written_bytes += len(batch.raw) + len(batch.events) + self._layout.extra_bytes
         if (self._batches - self._segments.writes) * self._layout.write_s >= _MOST_WAITING_S:
             self._overrun = True

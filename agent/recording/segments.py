@@ -25,6 +25,7 @@ class Segments:
         self._files: list[FileIO] = []
         self.writes = 0
         self.problem: str | None = None
+        self.is_elsewhere = False  # as in memory or on a stick, which the next start may not find
 
     def open(self, header: Header) -> None:
         header = msgspec.structs.replace(header, continues=header.continues and bool(self._files))
@@ -32,6 +33,7 @@ class Segments:
         start = self._layout.begin(encode(header) + b"\n")
         try:
             self._folder.mkdir(exist_ok=True)
+            self.is_elsewhere = self._folder.stat().st_dev != self._folder.parent.stat().st_dev
             number = self._make_room(sum(map(len, start)))
             self._check_reserve()
             for suffix in self._layout.suffixes:
@@ -71,8 +73,9 @@ class Segments:
     def _sync(self) -> None:
         for file in self._files:
             os.fsync(file.fileno())
-            if not os.fstat(file.fileno()).st_nlink:
-                raise OSError(errno.ENOENT, "the open segment was deleted; another follows")
+            path = Path(file.name)
+            if not (path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno()))):
+                raise OSError(errno.ENOENT, "the open segment was taken away; another follows")
         self._check_reserve()
 
     def _make_room(self, header_bytes: int) -> int:

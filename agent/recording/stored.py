@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from agent.recording import blocks, event_lines, receiver_bytes
@@ -15,14 +16,14 @@ from agent.recording.events import (
     segment_path,
     segment_sizes,
 )
-from agent.state import formats
 from agent.state.files import UnreadableError, decode_versioned
-from estimator.saved import SavedFrame
+from agent.state.formats import VERSION, FrameFile
 
 _MAX_LINE_BYTES = 4_000_000
-_MAX_PACKED_BYTES = 64_000_000  # twice what the recorder puts in a segment
+_MAX_PACKED_BYTES = 64_000_000  # twice what the recorder puts in a segment, before packing too
 _END_BYTES = 262_144  # at either end of a packed file, which hold its header and its last frame
 _CHUNK_BYTES = 16_384
+_HEADER_BLOCKS = 100  # among which both copies of the header lie
 
 
 class PlainSegment:
@@ -71,7 +72,7 @@ class PackedSegment:
             limit = f"{_MAX_PACKED_BYTES // 1_000_000} MB"
             raise UnreadableError(f"{self.path.name} is over {limit}, which no segment is")
         for size in (_END_BYTES, _MAX_PACKED_BYTES):
-            for block in find_blocks(self._read(size)):
+            for block in islice(find_blocks(self._read(size)), _HEADER_BLOCKS):
                 if block.version != blocks.VERSION:
                     raise UnreadableError(
                         f"{self.path.name} has version {block.version},"
@@ -89,25 +90,32 @@ class PackedSegment:
     def receiver_bytes(self) -> Iterator[bytes]:
         return self._contents(Kind.RECEIVER, receiver_bytes.unpack)
 
-    def last_frame(self) -> SavedFrame | None:
+    def last_frame(self) -> FrameFile | None:
         data = self._read(_END_BYTES, max(self.size_bytes() - _END_BYTES, 0))
         for block in reversed([one for one in find_blocks(data) if _is(one, Kind.FRAME)]):
             with suppress(ValueError, UnreadableError):
                 text = b"".join(block.parts())
-                return decode_versioned(text, "", formats.FrameFile, formats.VERSION).frame
+                return decode_versioned(text, "", FrameFile, VERSION)
         return None
 
     def _contents(self, kind: Kind, unpack: Callable[[list[bytes]], bytes]) -> Iterator[bytes]:
         data, serial, end = self._read(_MAX_PACKED_BYTES), 0, 0
+        room = _MAX_PACKED_BYTES
         for block in find_blocks(data):
             self.damaged |= block.serial != serial
             serial, end = block.serial + 1, block.end
             self.read_bytes = max(self.read_bytes, end)
             if _is(block, kind):
                 try:
-                    yield unpack(block.parts())
+                    content = unpack(parts := block.parts())
+                    room -= max(len(content), sum(map(len, parts)))
                 except ValueError:
+                    content, room, self.damaged = b"", room - blocks.MAX_BYTES, True
+                if room < 0:
                     self.damaged = True
+                    break
+                if content:
+                    yield content
         self.damaged |= data.count(0, end) < len(data) - end  # zeros only fill a page
         self.read_bytes = len(data)
 
@@ -133,7 +141,7 @@ def find_segments(path: Path) -> list[Segment]:
     return []
 
 
-def last_recorded_frame(folder: Path) -> SavedFrame | None:
+def last_recorded_frame(folder: Path) -> FrameFile | None:
     """A power cut can leave the newest segment empty, so the one before it is tried too."""
     with suppress(OSError):
         for number in reversed(list(segment_sizes(folder))[-2:]):

@@ -62,6 +62,7 @@ class EphemeridesFile(StateFile, frozen=True):
 class FrameFile(StateFile, frozen=True):
     name = "frame.json"
     frame: SavedFrame
+    run: str = ""  # a random name for the agent's run that saved it
 
     def check(self) -> None:
         limits.check_frame(self.frame)

@@ -1,11 +1,14 @@
 """Reads the state at start, and writes it back seldom and off the loop."""
 
 import logging
+import math
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
+import numpy as np
 
 from agent.config.keys import keys
 from agent.config.loading import values_of
@@ -32,12 +35,14 @@ from agent.state.points import read_points
 from agent.tracker import Checkpoint
 from agent.worker import Worker
 from estimator.measurements import MotionSource
-from estimator.saved import SavedFrame
+from estimator.navigation import Navigation
+from estimator.output.known_point import stands_at
+from estimator.saved import Calibration, SavedFrame, SavedPlace
 
 F = TypeVar("F", bound=StateFile)
 
 _FRAME_S = 300.0  # while the recording keeps the frames in between
-_FRAME_LATE_S = 60.0  # by which the file may lag that, when a power cut undoes its last write
+_LEFT_M = 0.2
 _CALIBRATION_S = 60.0, 900.0  # the wait doubles from one to the other, as less is left to learn
 _EPHEMERIS_S = 120.0  # for one new set; for several, that many times sooner
 _SECTIONS = {MotionSource.WHEELS: "wheels.", MotionSource.POSES: "odometry."}
@@ -48,11 +53,13 @@ _log = logging.getLogger(__name__)
 
 class Store:
     def __init__(
-        self, config: Config, disk: Worker, now_mono_s: float, recorded: SavedFrame | None = None
+        self, config: Config, disk: Worker, now_mono_s: float, recorded: FrameFile | None = None
     ) -> None:
         """`recorded` is the last frame in the recordings, which may be newer than the file's."""
         self._directory = config.state.path()
         self._disk = disk
+        self._start_point = config.origin.point()
+        self.run = os.urandom(8).hex()
         self._learned_with = {source: _settings_text(config, source) for source in _SECTIONS}
         self.unreadable: list[str] = []
         self._wanted: dict[str, StateFile] = {}  # each file's newest content, by name
@@ -66,9 +73,13 @@ class Store:
             _log.warning("%s; going on with %d known points", problem, len(self.points))
         runs = self._read(RunsFile) or RunsFile(0, 0, False)
         self.restarts = runs.starts
-        self.start = self._saved = self._read_checkpoint(runs)
-        if _carries_on(recorded, self.start.frame, _FRAME_S + _FRAME_LATE_S):
-            self.start = self.start._replace(frame=recorded)
+        calibrations, navigation = self._learned = self._read_learned()
+        filed = self._read_frame(runs)
+        self._filed, self._filed_mono_s = filed.frame if filed else None, -math.inf
+        frame = self._filed
+        if filed and recorded and recorded.run == filed.run and _carries_on(recorded.frame, frame):
+            frame = recorded.frame
+        self.start = Checkpoint(frame, calibrations, navigation)
         self._runs = msgspec.structs.replace(runs, starts=runs.starts + 1)
         self._newest = self.start
         self._calibration_mono_s = self._ephemerides_mono_s = now_mono_s
@@ -100,20 +111,20 @@ class Store:
 
         `recorded` says that the recording keeps the frame, at a fraction of this file's cost.
         """
-        if checkpoint is self._newest and not urgent:
-            return
-        frame, calibrations, navigation = self._saved
-        self._newest = checkpoint
-        can_wait = recorded and _carries_on(checkpoint.frame, frame, _FRAME_S)
-        if checkpoint.frame is not None and checkpoint.frame != frame and not can_wait:
-            frame = checkpoint.frame
-            self.write(FrameFile(frame))
+        frame = checkpoint.frame
+        if frame and frame != self._filed and not (recorded and self._can_wait(frame, now_mono_s)):
+            self._filed, self._filed_mono_s = frame, now_mono_s
+            self.write(FrameFile(frame, self.run))
             marked = self.marked_in(frame.counter)
             runs = RunsFile(self._runs.starts, frame.counter, frame.wants_point, marked)
             if runs != self._runs:
                 self._runs = runs
                 self.write(runs)
                 urgent = True  # a new frame is no use after a restart without the ephemerides
+        if checkpoint is self._newest and not urgent:
+            return
+        calibrations, navigation = self._learned
+        self._newest = checkpoint
         due = urgent or now_mono_s - self._calibration_mono_s >= self._calibration_s
         if due and checkpoint.calibrations != calibrations:
             calibrations, self._calibration_mono_s = checkpoint.calibrations, now_mono_s
@@ -123,7 +134,7 @@ class Store:
         if news and (urgent or news * (now_mono_s - self._ephemerides_mono_s) >= _EPHEMERIS_S):
             navigation, self._ephemerides_mono_s = checkpoint.navigation, now_mono_s
             self.write(EphemeridesFile(Messages.of(navigation)))
-        self._saved = Checkpoint(frame, calibrations, navigation)
+        self._learned = calibrations, navigation
 
     def write(self, file: StateFile, then: Callable[[str | None], object] | None = None) -> None:
         """`then` is told what went wrong, or None. A file that fails is kept for `retry`."""
@@ -155,6 +166,17 @@ class Store:
         for name in self._failed:
             self.write(self._wanted[name])
 
+    def _can_wait(self, frame: SavedFrame, now_mono_s: float) -> bool:
+        """Whether the filed frame would mislead no start, should the recording be lost."""
+        filed, place = self._filed.place if self._filed else None, frame.place
+        if not (filed and place and _carries_on(frame, self._filed)):
+            return False
+        # A start believes that such a robot has stayed. Any other old place is merely less sure.
+        point = self._start_point
+        stays = filed.parked or (point is not None and stands_at(filed, point, np.zeros(3)))
+        has_left = stays and math.dist(_published_m(filed), _published_m(place)) > _LEFT_M
+        return not has_left and now_mono_s - self._filed_mono_s < _FRAME_S
+
     def _write_points(self, path: Path, file: PointsFile) -> None:
         """Never over points that this run has not seen: unreadable, restored or mounted late."""
         found, problem = read_points(path)
@@ -164,19 +186,20 @@ class Store:
         self._points_on_disk, self.points_problem = file.points, None
         sync_directory(self._directory)
 
-    def _read_checkpoint(self, runs: RunsFile) -> Checkpoint:
+    def _read_learned(self) -> tuple[tuple[Calibration, ...], tuple[Navigation, ...]]:
         ephemerides, learned = self._read(EphemeridesFile), self._read(CalibrationFile)
         calibrations = [
             one
             for one in (learned.calibrations if learned else ())
             if learned and learned.learned_with.get(one.source) == self._learned_with[one.source]
         ]
-        faults = len(self.unreadable)
-        frame = file.frame if (file := self._read(FrameFile)) else None
+        return tuple(calibrations), ephemerides.messages.all() if ephemerides else ()
+
+    def _read_frame(self, runs: RunsFile) -> FrameFile | None:
+        faults, file = len(self.unreadable), self._read(FrameFile)
         if len(self.unreadable) > faults:
-            frame = SavedFrame.lost(runs.frame_counter, runs.frame_known)
-        navigation = ephemerides.messages.all() if ephemerides else ()
-        return Checkpoint(frame, tuple(calibrations), navigation)
+            return FrameFile(SavedFrame.lost(runs.frame_counter, runs.frame_known))
+        return file
 
     def _read(self, kind: type[F]) -> F | None:
         path = self._directory / kind.name
@@ -188,12 +211,16 @@ class Store:
             return None
 
 
-def _carries_on(later: SavedFrame | None, filed: SavedFrame | None, within_s: float) -> bool:
-    """Whether it is the frame of `frame.json`, a little later. So that file has the last word."""
-    if not (later and later.place and filed and filed.place):
+def _carries_on(later: SavedFrame, filed: SavedFrame | None) -> bool:
+    """Whether it is the frame of `frame.json`, later on. So that file has the last word."""
+    if not (later.place and filed and filed.place):
         return False
     same = (later.counter, later.wants_point) == (filed.counter, filed.wants_point)
-    return same and 0 < later.place.time_gps_s - filed.place.time_gps_s < within_s
+    return same and later.place.time_gps_s > filed.place.time_gps_s
+
+
+def _published_m(place: SavedPlace) -> list[float]:
+    return [sum(pair) for pair in zip(place.position_ecef_m, place.shift_ecef_m, strict=True)]
 
 
 def _settings_text(config: Config, source: MotionSource) -> str:

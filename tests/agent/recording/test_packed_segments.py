@@ -15,7 +15,7 @@ from pyubx2 import ERR_RAISE, UBX_PROTOCOL, UBXReader
 
 from agent.cli import main
 from agent.config.loading import config_from_values
-from agent.recording.blocks import Kind, find_blocks
+from agent.recording.blocks import MAX_BYTES, Kind, encode_block, find_blocks
 from agent.recording.events import Header
 from agent.recording.reader import DAMAGED, Recording
 from agent.recording.recorder import Recorder
@@ -90,7 +90,7 @@ def test_a_killed_agent_goes_on_from_the_frame_in_its_recording(tmp_path):
         rig.kill()
         assert (rig.state / "frame.json").read_bytes() == filed
         (rig.state / "recordings/000002.rec").touch()  # as a power cut can leave one
-        frame = last_recorded_frame(rig.state / "recordings")
+        frame = last_recorded_frame(rig.state / "recordings").frame
         assert 0 <= before.time_gps_s - frame.place.time_gps_s <= 6
         rig.start().run_until(Quality.PHASE, 5)
         assert rig.sent[-1].fix.frame == before.frame
@@ -163,11 +163,18 @@ def test_a_newer_version_noise_and_a_huge_file_are_refused_by_name(tmp_path):
         Recording(path)
 
 
+def test_a_small_file_that_would_inflate_to_gigabytes_is_read_to_64_mb(tmp_path, unpack):
+    block = encode_block(Kind.RECEIVER, 0, [bytes(MAX_BYTES)])
+    (path := tmp_path / "000001.rec").write_bytes(block * 20)
+    done = unpack(path, "-")
+    assert len(done.out) == 64e6 and DAMAGED in done.err
+
+
 def test_a_stored_packed_segment_still_opens_to_the_byte():
     (segment,) = find_segments(STORED / "recording-packed-1")
     content = b"".join([segment.header_line(), *segment.event_lines(), *segment.receiver_bytes()])
     assert hashlib.sha256(content).hexdigest()[:16] == "1c6b7e4fc247397e"
-    assert segment.last_frame().counter == 1 and not segment.damaged
+    assert segment.last_frame().frame.counter == 1 and not segment.damaged
     assert replayed(segment.path)[-1].quality == 5
 
 

@@ -14,7 +14,7 @@ from agent.recording.stored import find_segments
 from agent.state import store as store_module
 from agent.state.directory import claimed
 from agent.state.files import decode_versioned, write_atomically
-from agent.state.formats import PointsFile
+from agent.state.formats import FrameFile, PointsFile
 from agent.state.store import Store
 from agent.tracker import Checkpoint
 from agent.worker import Worker
@@ -254,23 +254,22 @@ def later(frame, by_s, **changes):
         (305, {}, True),
         (0, {"was_lost": True}, False),
         (-5, {}, False),
-        (3600, {}, False),
         (5, {"counter": 1}, False),
         (5, {"wants_point": False}, False),
     ],
 )
-def test_a_recorded_frame_counts_only_as_the_files_own_a_little_later(
-    state, disk, by_s, changes, taken
-):
+def test_a_recorded_frame_counts_only_as_the_files_own_later_on(state, disk, by_s, changes, taken):
     filed = opened(state, disk).start.frame
     recorded = later(filed, by_s, **changes)
     config = config_from_values({"state.directory": str(state)})
-    assert Store(config, disk, 0.0, recorded).start.frame == (recorded if taken else filed)
+    store = Store(config, disk, 0.0, FrameFile(recorded))
+    assert store.start.frame == (recorded if taken else filed)
 
 
 def test_a_new_frame_is_filed_at_once_though_it_is_recorded(state, disk):
     store = opened(state, disk)
-    shifted = later(store.start.frame, 1, counter=3)
+    store.save(store.start._replace(frame=later(store.start.frame, 1)), 0.0, recorded=True)
+    shifted = later(store.start.frame, 2, counter=3)
     store.save(store.start._replace(frame=shifted), 1.0, recorded=True)
     assert opened(state, disk).start.frame == shifted
 
