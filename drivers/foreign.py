@@ -23,6 +23,7 @@ _CONTAINERS = (  # what it is with its mend, and a pattern for its start
     ("a PX4 log: write its GPS dump to a file with ulog_extract_gps_dump", rb"ULog\x01"),
     ("a network capture: save the stream's raw bytes", rb"\xd4\xc3\xb2\xa1|\n\r\r\n"),
     ("packed with zstd, 7-Zip or RAR: unpack it first", rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a"),
+    ("a segment of a flight recording: it must be uncompressed, and named NAME.rec", rb"PFXR"),
     ("a tar file: unpack it and name the log", rb".{257}ustar"),
     ("a CAN log: give it with --wheels, after the receiver's log", rb"LOGG"),
 )

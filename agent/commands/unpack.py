@@ -17,7 +17,7 @@ from pathlib import Path
 from agent.errors import UsageError
 from agent.recording.events import EVENTS, RECEIVER, segment_number, segment_path
 from agent.recording.reader import DAMAGED
-from agent.recording.stored import Segment, find_segments
+from agent.recording.stored import Segment, find_segments, hidden_segments
 from agent.state.files import UnreadableError
 from drivers.errors import InputError
 
@@ -54,7 +54,9 @@ def run(args: argparse.Namespace) -> int:
         _write(itertools.chain([first], chunks), None if args.output == "-" else output)
     for segment in segments:
         if segment.damaged:
-            _warn(segment, DAMAGED)
+            _warn(segment.number, DAMAGED)
+    for number, warning in hidden_segments(path):
+        _warn(number, warning)
     return 0
 
 
@@ -63,11 +65,11 @@ def _receiver_bytes(segment: Segment) -> Iterable[bytes]:
     try:
         segment.header_line()
     except UnreadableError as error:
-        _warn(segment, str(error))
+        _warn(segment.number, str(error))
     try:
         yield from segment.receiver_bytes()
     except FileNotFoundError:
-        _warn(segment, "the file with the receiver's bytes is gone")
+        _warn(segment.number, "the file with the receiver's bytes is gone")
 
 
 def _write_segments(segments: list[Segment], folder: Path) -> None:
@@ -75,7 +77,7 @@ def _write_segments(segments: list[Segment], folder: Path) -> None:
         try:
             lines = itertools.chain([segment.header_line()], segment.event_lines())
         except UnreadableError as error:
-            _warn(segment, str(error))
+            _warn(segment.number, str(error))
             continue
         folder.mkdir(exist_ok=True)
         _write(segment.receiver_bytes(), segment_path(folder, segment.number, RECEIVER))
@@ -93,5 +95,5 @@ def _write(chunks: Iterable[bytes], path: Path | None) -> None:
             file.writelines(chunks)
 
 
-def _warn(segment: Segment, text: str) -> None:
-    print(f"phasefix: warning: segment {segment.number}: {text}", file=sys.stderr)
+def _warn(number: int, text: str) -> None:
+    print(f"phasefix: warning: segment {number}: {text}", file=sys.stderr)

@@ -13,7 +13,7 @@ from agent.config.schema import Config
 from agent.errors import UsageError
 from agent.recording import events
 from agent.recording.events import Event, Header
-from agent.recording.stored import Segment, find_segments
+from agent.recording.stored import Segment, find_segments, hidden_segments
 from agent.state.files import UnreadableError, decode_versioned
 from agent.tracker import Checkpoint, Input, Outages, Tracker
 from drivers.errors import InputError
@@ -61,6 +61,8 @@ class Recording:
         if not self._stretches:
             cause = self.notes[0] if self.notes else "no segment was found"
             raise InputError(f"{path} holds no recording that can be read: {cause}")
+        for number, warning in hidden_segments(path):
+            self._note(number, warning)
         self.values = self._values(self._stretches[0])
 
     @property

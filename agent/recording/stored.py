@@ -141,6 +141,13 @@ def find_segments(path: Path) -> list[Segment]:
     return []
 
 
+def hidden_segments(path: Path) -> Iterator[tuple[int, str]]:
+    """Each number that `find_segments` met twice, with a warning. Release 0.1.0 can reuse one."""
+    for segment in find_segments(path) if path.is_dir() else ():
+        if (plain := segment.path.with_suffix(EVENTS)) != segment.path and plain.exists():
+            yield segment.number, f"{plain.name} has this number too: name that file to read it"
+
+
 def last_recorded_frame(folder: Path) -> FrameFile | None:
     """A power cut can leave the newest segment empty, so the one before it is tried too."""
     with suppress(OSError):

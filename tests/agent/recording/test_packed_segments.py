@@ -188,6 +188,14 @@ def test_the_first_releases_segments_and_packed_ones_replay_and_unpack_as_one(
     assert unpack(tmp_path, "-").out == (folder / "000001.ubx").read_bytes() + drive.raw
 
 
+def test_a_segment_that_the_first_release_numbered_again_is_named(drive, tmp_path, unpack):
+    folder = shutil.copytree(STORED / "recording-1", tmp_path / "recordings")
+    shutil.copy(drive.path, folder)
+    (note,) = Recording(folder).notes
+    assert "000001.jsonl has this number too" in note and note in unpack(folder, "-").err
+    assert unpack(folder / "000001.jsonl", "-").out == (folder / "000001.ubx").read_bytes()
+
+
 def test_unpack_gives_what_the_receiver_sent_and_other_programs_read_it(drive, tmp_path, unpack):
     done = unpack(drive.path.parent.parent, tmp_path / "drive.ubx")
     assert (done.status, done.err, (tmp_path / "drive.ubx").read_bytes()) == (0, "", drive.raw)

@@ -58,6 +58,7 @@ def test_a_log_of_another_kind(replay, tmp_path, make, words):
     ("start", "words"),
     [
         (b"#ROSBAG V2.0\n", "a ROS bag"),
+        (b"PFXR", "named NAME.rec"),
         (b"\x89MCAP0\r\n", "a ROS bag"),
         (b"SQLite format 3\0", "a ROS 2 bag"),
         (b"ULog\x01\x12\x35", "ulog_extract_gps_dump"),
