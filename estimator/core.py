@@ -178,8 +178,11 @@ class Estimator:
             prefit.has_doppler &= not smoother.monitors.divergence.found  # the same carrier's
 
         # The step since the last epoch: by the odometry, and then by the satellites.
-        expected = self._odometry.predict(smoother.state, smoother.state.time_of(prefit))
-        step = Step(prefit, smoother.step, smoother.state, self._method, expected)
+        last, state = smoother.step, smoother.state
+        expected = self._odometry.predict(state, state.time_of(prefit))
+        step = Step(prefit, last, state, self._method, expected)
+        while self._method.monitors and smoother.monitors.strikes_out(step, last, state):
+            step = Step(prefit, last, state, self._method, expected)
 
         # Integrity: the satellites' step judges the odometry, and shows a standstill.
         increment = self._odometry.judge(step, self._method.standstill)

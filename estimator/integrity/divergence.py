@@ -17,7 +17,7 @@ _LEAST_M = 0.4  # in a span; with less, or fewer spans, real codes look so now a
 _SLOWEST = 0.3  # of its mean rate, in any span of a steady one
 _MIN_RUNNING, _MIN_SHARE, _ENOUGH_SOUND = 3, 0.35, 8
 _PLENTY = 14  # so many do not agree by chance
-_PAUSE_S = 60.0
+_PAUSE_S, _SUSPECT_S = 60.0, 5.0
 
 
 class Divergence:
@@ -25,7 +25,11 @@ class Divergence:
         self.found = False
         self._rates_m_s = np.zeros((_SPANS, SATELLITE_IDS))  # by satellite id; 0 if unknown
         self._compared: Step | None = None
-        self._spans, self._seen_gps_s, self._quarrel_gps_s = 0, -math.inf, -math.inf
+        self._spans, self._until_gps_s, self._quarrel_gps_s = 0, -math.inf, -math.inf
+
+    def suspect(self, time_gps_s: float) -> None:
+        """One step has shown it. That holds just long enough for a few short spans to tell."""
+        self.found, self._until_gps_s, self._spans = True, time_gps_s + _SUSPECT_S, 0
 
     def see(self, step: Step) -> None:
         before = self._compared = self._compared or step
@@ -40,8 +44,8 @@ class Divergence:
         if step.time_gps_s - self._quarrel_gps_s >= _SPANS * span_s:
             self._rates_m_s[-1] = 0.0
         elif self._many_run_off(step, self._add_rates(before, step, span_s), span_s):
-            self._seen_gps_s = step.time_gps_s
-        self.found = step.time_gps_s - self._seen_gps_s < _PAUSE_S
+            self._until_gps_s = step.time_gps_s + _PAUSE_S
+        self.found = step.time_gps_s < self._until_gps_s
 
     def _many_run_off(self, step: Step, compared: int, span_s: float) -> bool:
         rates_m_s = self._rates_m_s[:, step.prefit.satellite]

@@ -9,6 +9,7 @@ from estimator.factors.position import Position
 from estimator.fix import Integrity
 from estimator.frames import across_m2
 from estimator.gaussian import Gaussian
+from estimator.integrity import chance
 from estimator.integrity.code_shift import CodeShift
 from estimator.integrity.divergence import Divergence
 from estimator.integrity.lasting_doubt import LastingDoubt
@@ -49,6 +50,17 @@ class Monitors:
 
     def take_origin(self, origin_ecef_m: Floats) -> None:
         self._check = TrackCheck(origin_ecef_m, self._code, self.lasting)
+
+    def strikes_out(self, step: Step, last: Step, state: State) -> bool:
+        """Takes what agrees only by chance out of the step's prefit. Then it must be made anew."""
+        prefit = step.prefit
+        if chance.refutes_phases(step, last.prefit, state):
+            self.divergence.suspect(step.time_gps_s)
+            prefit.has_phase = np.zeros_like(prefit.has_phase)
+        elif not chance.refutes_dopplers(step, last.prefit, state):
+            return False
+        prefit.has_doppler = np.zeros_like(prefit.has_doppler)
+        return True
 
     def see(self, step: Step, state: State, outages: Outages) -> None:
         """Once an epoch, when the state has taken the step."""

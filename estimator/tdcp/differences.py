@@ -44,15 +44,14 @@ class Differences:
         resolved = (self._halves_known[0] > self._halves_known[1]) & new.half_cycle_subtracted.any()
         steady = resolved | (self._halves_known[0] == self._halves_known[1])
         needed_s = max(span_s - _LOCK_SLACK_S, 0.0) if span_s < _MAX_LOCK_S else np.inf
-        self.unbroken = heard & steady & (new.lock_s[rows] > needed_s)  # the receiver claims so
+        self.claimed = heard & steady & (new.lock_s[rows] > needed_s)  # as unbroken
 
         at = state.position_ecef_m, state.atmosphere_m
         before_m = before.phase_m - before.explained_m(*at)
         change_m = now.phase_m - now.explained_m(*at) - before_m[row] - self.told_m
         self.change_m = (change_m - state.range_drift_m_s[now.satellite] * span_s) * heard
-        self.unbroken &= _follows_code(
-            self.change_m - (now.code_m - before.code_m[row]), self.unbroken
-        )
+        apart_m = self.change_m - (now.code_m - before.code_m[row])
+        self.unbroken = self.claimed & _follows_code(apart_m, self.claimed)
         self.locked = self.paired & self.unbroken
         self.sigma_m = noise.phase_change_sigma_m(now, abs(span_s), variance_factor)
         self.between_bands = between_bands and (between_bands[0] + self.told_m, between_bands[1])

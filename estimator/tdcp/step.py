@@ -21,6 +21,7 @@ from estimator.tdcp.kinematics import CHANGE, RATES, predicted_motion, with_cloc
 _MAX_SIGMA_M = 0.15  # in a second
 _APART_M_S, _APART_M = 1.2, 0.15
 _WILD_M_S = 30.0  # more than a reflection adds to a Doppler
+_UNKNOWN_M_S = 20.0  # so vague a prediction can't tell which few are right
 _MEMORY_S, _CONTESTED_SHARE, _ROUGH = 10.0, 0.12, 2.0
 
 
@@ -111,7 +112,8 @@ def _fit_dopplers(prefit: Prefit, motion: Gaussian, factor: float) -> tuple[Fit,
     fit = consensus(sigma_m_s := noise.doppler_sigma_m_s(prefit, factor))
     if fit.contested:  # reflections have Dopplers of their own
         fit = consensus(sigma_m_s := sigma_m_s * noise.CONTESTED)._replace(dissent=fit.dissent)
-    if fit.dissent and _agree_by_chance(fit, prefit.has_doppler):
+    unbacked = fit.contested and motion.covariance[4, 4] > _UNKNOWN_M_S**2
+    if unbacked or (fit.dissent and _agree_by_chance(fit, prefit.has_doppler)):
         prefit.has_doppler = np.zeros_like(prefit.has_doppler)
         fit = consensus(sigma_m_s)
     return fit, sigma_m_s

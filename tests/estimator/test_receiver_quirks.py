@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from estimator.fix import Quality
+from estimator.fix import Quality, Reason
 from estimator.measurements import Epoch
-from estimator.satellites import IDS_PER_SYSTEM, LIGHT_M_S, System
+from estimator.satellites import IDS_PER_SYSTEM, LIGHT_M_S, SATELLITE_IDS, System
 from tests import recordings
 from tests.drive import Drive
 from tests.estimator.scenes import during, flat_m, only, scene
@@ -103,8 +103,8 @@ def test_such_a_drift_on_a_real_log_leaves_the_stated_error_on_the_earth():
     assert stated_m[1] == pytest.approx(stated_m[0], rel=0.1)
 
 
-@pytest.mark.parametrize("times", [-1, 0.19])
-def test_dopplers_with_the_wrong_sign_or_unit_leave_the_speed_to_the_phase(times):
+@pytest.mark.parametrize("times", [-1, 0.19, 1.1, 1.03, 0.99])
+def test_dopplers_with_the_wrong_sign_or_scale_leave_the_speed_to_the_phase(times):
     drive = Drive(FIELD, spoiled(lambda e, _: replace(e, doppler_hz=e.doppler_hz * times)))
     assert set(drive.quality) == {Quality.PHASE}
     assert drive.worst_m < 0.1
@@ -123,3 +123,30 @@ def test_most_phases_on_a_wrong_carrier_are_left_out_and_the_code_takes_over(tim
     assert Quality.NONE not in drive.quality
     worst_m = [flat_m(each.error_m[each.between(30, 50)]).max() for each in (drive, by_code)]
     assert worst_m[0] < worst_m[1] + 2
+
+
+@pytest.mark.parametrize(("times", "rate_hz"), [(1.1, 1), (1.03, 1), (0.99, 1), (1.03, 5)])
+def test_a_wrong_carrier_is_found_out_before_the_track_follows_it(times, rate_hz):
+    def change(epoch, _):
+        return replace(
+            epoch, phase_cyc=epoch.phase_cyc * times, doppler_hz=epoch.doppler_hz * times
+        )
+
+    short = replace(FIELD, duration_s=14, rate_hz=rate_hz)
+    drive, by_code = Drive(short, spoiled(change)), Drive(short, method="code")
+    assert set(drive.quality) == {Quality.CODE}
+    assert flat_m(drive.error_m).max() < flat_m(by_code.error_m).max() + 1
+
+
+def test_the_phase_is_back_within_seconds_of_one_step_that_the_code_refutes():
+    def change(epoch, _):
+        more_m = np.random.default_rng(0).normal(0, 6, SATELLITE_IDS)[epoch.satellite]
+        return replace(epoch, phase_cyc=epoch.phase_cyc + more_m * epoch.frequency_hz / LIGHT_M_S)
+
+    def without_dopplers(step):
+        return spoiled(lambda e, _: replace(e, has_doppler=e.has_doppler & False))(step)
+
+    jump = during(20, 50, spoiled(change))
+    drive = Drive(FIELD, lambda step: without_dopplers(jump(step)))
+    assert drive.fixes[drive.at(22)].reason is Reason.PHASE_REFUTED
+    assert set(drive.quality[drive.between(28, 50)]) == {Quality.PHASE}
