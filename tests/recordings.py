@@ -93,7 +93,7 @@ def _scorer():
 
 def score(name, fixes):
     """The scorer's figures for the NMEA that these fixes give. It shares no code with ours."""
-    encoder = NmeaEncoder(NmeaSettings())
+    encoder = NmeaEncoder(NmeaSettings(accuracy="relative"))
     lines = [sentence.decode() for fix in fixes for sentence in encoder.encode(fix)]
     return _scorer().score(lines, truth_file(name))
 
