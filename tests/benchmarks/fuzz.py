@@ -1,6 +1,6 @@
 """Feeds damaged and wild input to our parsers and to the estimator.
 
-    python -m tests.benchmarks.fuzz                      # each target for three minutes
+    python -m tests.benchmarks.fuzz                      # each for three minutes or 100,000 cases
     python -m tests.benchmarks.fuzz rinex --seconds 600 --first 1000000
     python -m tests.benchmarks.fuzz measurements --case 17   # one finding again, with its traceback
 
@@ -9,7 +9,6 @@ documented error, gives a value that is not finite, makes NumPy warn, or hangs.
 """
 
 import argparse
-import itertools
 import logging
 import os
 import random
@@ -39,11 +38,11 @@ def hung(*_):
     raise RuntimeError(f"no end after {HANG_CPU_S} s")
 
 
-def fuzz(target, first, seconds):
+def fuzz(target, first, seconds, cases):
     """Prints the first case of each kind of finding, and returns how many cases were findings."""
     findings = Counter()
     end_s = time.monotonic() + seconds
-    for case in itertools.count(first):
+    for case in range(first, first + cases):
         signal.setitimer(signal.ITIMER_VIRTUAL, HANG_CPU_S)
         try:
             run_case(target, case)
@@ -67,6 +66,7 @@ def main():
     )
     parser.add_argument("targets", nargs="*", metavar="TARGET", help=", ".join(TARGETS))
     parser.add_argument("--seconds", type=float, default=180, help="for each target")
+    parser.add_argument("--cases", type=int, default=100_000, help="at most, for each target")
     parser.add_argument("--first", type=int, default=0, help="the number of the first case")
     parser.add_argument("--case", type=int, help="run only this case")
     args = parser.parse_args()
@@ -79,7 +79,7 @@ def main():
             run_case(target, args.case)
         return 0
     signal.signal(signal.SIGVTALRM, hung)
-    return int(sum(fuzz(target, args.first, args.seconds) for target in targets) > 0)
+    return int(sum(fuzz(target, args.first, args.seconds, args.cases) for target in targets) > 0)
 
 
 if __name__ == "__main__":
