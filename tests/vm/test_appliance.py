@@ -139,7 +139,7 @@ def test_frames_that_the_kernel_drops_are_counted(board):
     # A stopped agent reads nothing, so its socket overflows.
     board.run(f"""
         kill -STOP {process}
-        cangen vcan0 -I 221 -L 8 -D 0 -g 0 -n 3000
+        cangen vcan0 -I 221 -L 8 -D 0000000000000000 -g 0 -n 3000
         kill -CONT {process}
     """)
     wait_for(lambda: board.status()["health"]["wheels_dropped"] > before, "a count", 60)
