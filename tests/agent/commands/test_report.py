@@ -97,7 +97,7 @@ def test_a_packed_track_cut_by_a_power_cut_is_read_and_the_loss_is_told():
     Path("cut.gz").write_bytes(gzip.compress(f"{wild}\n\n{text[:-50]}".encode("utf-16")))
     rtk = write_nmea(Path("rtk.nmea"), drive(130), rtk_fixed_below_m=1.0)
     text = page_of("cut.gz", "--reference", rtk).text
-    assert "damaged, and skipped: 2." in text
+    assert "damaged, and skipped: 2 (line 1: the time or the position is out of range)." in text
     assert "RTK fixed epochs count: 110 of 118." in text
     assert "Worst error0.0 cm" in text
 
@@ -124,8 +124,6 @@ def test_the_page_of_a_long_drive_is_small():
         ("twice.jsonl", 1, "line 131: time goes back 129.00 s"),
         ("newer.jsonl", 1, "newer phasefix"),
         ("blind.jsonl", 1, "nothing to plot .mostly: 'too few"),
-        ("drive.jsonl --reference late.csv", 1, r"does not overlap .* \+3,598 s"),
-        ("drive.jsonl --reference between.csv", 1, "within 0.05 s"),
         ("swapped.jsonl --reference truth.csv", 1, "latitude and longitude swapped"),
         ("drive.jsonl --output drive.jsonl", 2, "would overwrite"),
         ("drive.jsonl --output no/page.html", 2, "folder that exists"),
@@ -139,11 +137,20 @@ def test_what_gives_no_page_says_why(capsys, words, status, message):
     write_jsonl(Path("blind.jsonl"), [make_fix(n, Quality.NONE) for n in range(3)])
     swapped = [make_fix(n, position=Geodetic(-9.06, 53.28, 70)) for n in range(3)]
     write_jsonl(Path("swapped.jsonl"), swapped)
-    write_truth(Path("late.csv"), range(130), late_s=3600)
-    write_truth(Path("between.csv"), range(130), late_s=0.5)
     assert main(["report", *words.split()]) == status
     assert re.search(message, capsys.readouterr().err)
     assert not list(Path().glob("*.html"))
+
+
+@pytest.mark.parametrize(
+    ("late_s", "message"), [(3600, r"does not overlap .* \+3,598 s"), (0.5, "within 0.05 s")]
+)
+def test_a_reference_that_meets_no_fix_fails_and_the_page_gives_the_mend(capsys, late_s, message):
+    write_truth(Path("late.csv"), range(130), late_s=late_s)
+    assert main(["report", "drive.jsonl", "--reference", "late.csv"]) == 1
+    assert re.search(message, capsys.readouterr().err)
+    page = Path("drive.html").read_text()
+    assert f"--reference-offset -{late_s}" in page and "Worst error" not in page
 
 
 def test_without_matplotlib_it_says_how_to_get_it(capsys, monkeypatch):
