@@ -13,6 +13,7 @@ from drivers.wheels.settings import WheelSettings
 from drivers.wheels.signals import (
     EXTENDED,
     WHOLE_ID,
+    WILD,
     Field,
     Layout,
     Quantity,
@@ -98,7 +99,7 @@ class _Catalogue:
                 f"wheels.{key}: {signal.name} has the unit {written!r}; write"
                 f' "{message.name}.{signal.name} [UNIT]" with one of {", ".join(units)}'
             )
-        if not signal.scale or not math.isfinite(signal.scale + signal.offset):
+        if not signal.scale or not abs(signal.scale) + abs(signal.offset) < WILD:
             raise InputError(f"wheels.dbc: {signal.name} has no usable factor and offset: mend it")
         quantity, scale = units[unit]
         modulus = self._settings.counter_modulus

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 EXTENDED = 1 << 31  # set in the id of a 29-bit frame, as SocketCAN has it
 WHOLE_ID = EXTENDED | 0x1FFF_FFFF
 FD_SIZES = (*range(9), 12, 16, 20, 24, 32, 48, 64)  # the bytes that each length code stands for
+WILD = 1e30  # no measurement, factor or offset is this large, and their products could overflow
 MOST_IDS = 4096  # that anything is remembered about
 
 
@@ -56,7 +57,7 @@ class Field:
         return lambda data: unpack(data)[0] if len(data) >= size else None
 
     def read(self, data: bytes) -> float | None:
-        """None if the frame is too short, or holds no finite number."""
+        """None if the frame is too short, or holds no sane number."""
         end = self.byte + self.size
         if len(data) < end:
             return None
@@ -64,7 +65,7 @@ class Field:
         raw = int.from_bytes(data[self.byte : end], self.order) >> self.shift & ((1 << width) - 1)
         if self.type == "float":
             (value,) = struct.unpack(">f" if width == 32 else ">d", raw.to_bytes(width // 8))
-            return value if math.isfinite(value) else None
+            return value if abs(value) < WILD else None
         return raw - (1 << width) if self.type == "signed" and raw >> (width - 1) else raw
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from drivers.errors import InputError
 from drivers.wheels.profiles import wheel_layout
-from drivers.wheels.signals import EXTENDED, Frame
+from drivers.wheels.signals import EXTENDED, Field, Frame
 from tests.drivers.wheels.vehicles import DBC, dbc, decode, speed_m_s
 
 
@@ -73,12 +73,17 @@ def test_a_wrong_choice_is_explained(keys, words):
         wheel_layout(dbc(**keys))
 
 
-@pytest.mark.parametrize("scaling", ["(0,0)", "(1e999,0)", "(0.001,1e999)"])
+@pytest.mark.parametrize("scaling", ["(0,0)", "(1e999,0)", "(0.001,1e999)", "(1e307,0)"])
 def test_a_factor_that_gives_no_speed_is_refused(tmp_path, scaling):
     path = tmp_path / "robot.dbc"
     path.write_text(Path(DBC).read_text("utf-8").replace("(0.001,0)", scaling), "utf-8")
     with pytest.raises(InputError, match="SPEED has no usable factor"):
         wheel_layout(replace(dbc(speed_signal="CHASSIS.SPEED"), dbc=str(path)))
+
+
+@pytest.mark.parametrize(("sent", "read"), [(1.5, 1.5), (1e308, None), (float("nan"), None)])
+def test_a_float_that_could_overflow_is_no_measurement(sent, read):
+    assert Field(0, 8, "big", "float").read(struct.pack(">d", sent)) == read
 
 
 def test_a_file_that_is_no_dbc_is_explained():
