@@ -226,7 +226,8 @@ def corrections(rng):
     for each in found:
         assert each in data and calc_crc24q(each) == 0
         assert len(each) == 6 + int.from_bytes(each[1:3])
-    assert found[-2:] == frames[4:]
+    # The framer gives up on a piece that is full of false starts, to bound its work.
+    assert found[-2:] == frames[4:] or len(rtcm._START.findall(data)) > rtcm._MOST_FAILURES
 
 
 def caster_replies(rng):

@@ -37,14 +37,6 @@ from tests.system.broker import Mosquitto
 
 SCENARIO = Scenario(duration_s=DAY_S, wheel_rate_hz=100)
 SLICE_S = 0.1  # the period of Linux's own CPU quota
-SLCAN_ALONE = """
-import sys, can
-with can.Bus(interface="slcan", channel=sys.argv[1], bitrate=500000, ignore_config=True) as bus:
-    bus.recv()
-    print(flush=True)
-    while True:
-        bus.recv()
-"""
 
 
 def cpu_s(pid):
@@ -55,6 +47,11 @@ def cpu_s(pid):
 def proc_value(pid, file, name):
     lines = Path(f"/proc/{pid}/{file}").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(name + ":"))
+
+
+def stolen_s():
+    """For how long a virtual machine's host has kept its processors waiting."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def cpu_percent(pid, seconds):
@@ -177,21 +174,18 @@ def measure_idle(folder, broker, seconds):
 
 def measure_work(folder, broker, seconds):
     with LiveRobot(SCENARIO, folder / "robot", warm=True) as robot:
-        call = [sys.executable, "-c", SLCAN_ALONE, robot.wheels.path]
-        with subprocess.Popen(call, stdout=subprocess.PIPE) as slcan:
-            slcan.stdout.readline()
-            slcan_percent = cpu_percent(slcan.pid, seconds / 4)
-            slcan.kill()
         with AgentProcess(folder, absent_devices(folder, broker) | settings_for(robot)) as agent:
             agent.ready().wait_for(lambda: agent.status().health.odometry == "used")
             watch, pid = Stopwatch(robot, folder / "nmea"), agent.process.pid
             time.sleep(5)
             watch.take_ms()
             written = proc_value(pid, "io", "write_bytes")
-            recorded = recorded_bytes(agent)
+            recorded, stolen_before_s = recorded_bytes(agent), stolen_s()
             percent = cpu_percent(pid, seconds)
             print(f"whole agent: {latency_text(watch.take_ms(), seconds)}")
-            print(f"  {percent:.1f} % of a core; python-can's slcan alone {slcan_percent:.1f} %")
+            print(
+                f"  {percent:.1f} % of a core; the host took {stolen_s() - stolen_before_s:.1f} s"
+            )
             print(
                 f"  resident memory at most {proc_value(pid, 'status', 'VmHWM') * 1024e-6:.1f} MB"
             )
@@ -210,7 +204,6 @@ def measure_work(folder, broker, seconds):
 
 
 def measure_limited(folder, broker, robot, seconds):
-    """Without slcan, whose byte-by-byte reading is no part of a robot with SocketCAN."""
     settings = absent_devices(folder, broker) | settings_for(robot, wheels=False)
     with AgentProcess(folder, settings) as agent:
         agent.ready().wait_for(lambda: agent.status().health.quality == 5)
