@@ -2,14 +2,12 @@
 
 import contextlib
 import time
-from importlib.metadata import version
 
 import msgspec
 
-from agent.mqtt.connection import Connection, dial
+from agent.mqtt.connection import Connection, Will, dial
 from agent.mqtt.faults import BrokerError
 from agent.mqtt.names import topic
-from agent.mqtt.session import last_will
 from agent.mqtt.settings import MqttSettings
 from agent.payloads import HealthPayload
 
@@ -17,10 +15,10 @@ from agent.payloads import HealthPayload
 def check_broker(settings: MqttSettings, timeout_s: float = 5.0) -> str | None:
     """The fault and its mend, or None.
 
-    It logs in as the agent does, with the will, but under a client id of its own, and leaves
-    politely, so that the broker drops the will.
+    It logs in as the agent does, but under a client id of its own. Its will is empty and not on
+    `status`, where a broken link would leave a running robot "offline".
     """
-    will = last_will(settings, settings.robot_name(), 0, version("phasefix"))
+    will = Will(topic(settings.robot_name(), "nmea"), b"", settings.status_qos)
     try:
         with contextlib.closing(dial(settings, will=will, timeout_s=timeout_s)) as connection:
             _try_topics(connection, settings, timeout_s)

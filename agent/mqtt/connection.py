@@ -38,6 +38,7 @@ from agent.mqtt.settings import MqttSettings
 from agent.mqtt.terms import Terms, negotiate, negotiate_mqtt5
 
 MAX_IN_FLIGHT = 20  # the default of paho and of Mosquitto
+_KINDS = ("fix", "nmea", "health", "status", "track")
 _MAX_PACKET_BYTES = 1 << 20
 _HEADER_BYTES = 9  # of a PUBLISH under 2 MB: type, length, topic's length, id, properties
 # Some small brokers (amqtt) never answer MQTT 5. A login may take a broker time to check.
@@ -280,16 +281,20 @@ def dial(
     """Blocks until it is logged in. Raises `BrokerError`."""
     password = read_password(settings)
     client_id = client_id or "phasefix" + secrets.token_hex(7)
+    # Under 3.1.1 only a refused will shows the broker's limit, so it has the highest QoS in use.
+    top_qos = max(getattr(settings, f"{kind}_qos") for kind in _KINDS)
+    bold_will = None if will is None else replace(will, qos=top_qos)
 
     def attempt(terms: Terms) -> Connection:
         connection = Connection(settings, client_id, terms)
         is_patient = only_mqtt5 or not terms.mqtt5
+        tried_will = will if terms.mqtt5 else bold_will
         try:
-            connection.log_in(password, will, timeout_s, clock_error_s, is_patient)
+            connection.log_in(password, tried_will, timeout_s, clock_error_s, is_patient)
         except BaseException:
             connection.abort()
             raise
         return connection
 
-    will_qos = None if will is None else will.qos
+    will_qos = None if will is None else top_qos
     return (negotiate_mqtt5 if only_mqtt5 else negotiate)(attempt, will_qos)

@@ -133,7 +133,7 @@ class Courier(threading.Thread):
         if is_due and session.takes_more(now_mono_s):
             self._say_online(session)
         if self._upgrade.is_offered(terms.mqtt5, now_mono_s):
-            session.connection.close()
+            # Not politely: if the link now fails for good, the will must have said "offline".
             raise BrokerError(f"connecting anew to {session.connection.broker}, with MQTT 5")
         is_busy = self.spool is not None and self.spool.has_unsent()
         session.connection.exchange(PAUSE_S if is_busy else _IDLE_S, self._bell)

@@ -1,6 +1,7 @@
 """A relay in front of a broker, which plays a faulty link or a broker of another make."""
 
 import contextlib
+import math
 import select
 import socket
 import threading
@@ -15,6 +16,7 @@ class Gate:
     def __init__(self, broker_port):
         self.glitches = []
         self.speaks_mqtt5 = self.takes_subscriptions = self.takes_wills = True
+        self.admits = math.inf  # connections, after which the link is dead
         self.ends_on = []  # bytes of the client's; each in turn ends one connection
         self.versions = []  # of the connections that reached the broker
         self.last_words = None  # for the client, in place of the broker's next packet
@@ -42,6 +44,8 @@ class Gate:
                     client.recv(1)
             elif version == 5 and not self.speaks_mqtt5:
                 client.sendall(UNSUPPORTED_VERSION)
+            elif len(self.versions) >= self.admits:
+                return
             elif self.takes_wills or not flags & HAS_WILL:
                 with socket.create_connection(("127.0.0.1", self._broker_port)) as broker:
                     self.versions.append(version)

@@ -220,6 +220,39 @@ def test_a_broker_that_limits_the_will_is_used_all_the_same(rig, limits, mqtt5):
     wait_for(lambda: "connection lost" in [each["reason"] for each in subscriber.got("status")])
 
 
+@pytest.mark.parametrize(
+    ("limit", "qos"), [(1, {"fix_qos": 2}), (1, {"track_qos": 2}), (0, {"status_qos": 0})]
+)
+def test_an_old_broker_s_qos_limit_is_found_also_above_the_status(rig, limit, qos):
+    keep_a_track(rig)
+    rig.broker.add(f"max_qos {limit}")
+    rig.broker.start()
+    subscriber, _ = rig.subscriber(), gated(rig, speaks_mqtt5=False)
+    publisher = rig.connected(**qos)
+    assert delivered(rig, subscriber)
+    drive(publisher, [50])
+    wait_for(lambda: subscriber.got("fix"))
+    assert (status(publisher).connections, status(publisher).problem) == (1, None)
+
+
+def test_a_link_that_dies_on_the_way_back_to_mqtt_5_leaves_the_robot_offline(rig):
+    rig.broker.start()
+    subscriber, gate = rig.subscriber(), gated(rig, glitches=["hang up"] * 2)
+    gate.admits = 2  # the connection under 3.1.1, and the one that asks for MQTT 5
+    rig.publisher()
+    wait_for(lambda: "offline" in [each["state"] for each in subscriber.got("status")])
+    assert gate.versions == [4, 5]
+
+
+def test_a_check_whose_link_breaks_leaves_a_running_robot_online(rig):
+    rig.broker.start()
+    rig.connected()
+    subscriber, gate = rig.subscriber(), gated(rig, ends_on=[b"phasefix"])
+    assert check_broker(MqttSettings(url=gate.url, robot="rover", nmea_rate_hz=0), 30)
+    assert wait_for(lambda: subscriber.raw("nmea")) == [b""]  # the will
+    assert [each["state"] for each in subscriber.got("status")] == ["online"]
+
+
 def test_a_status_that_is_not_retained_is_repeated(rig, monkeypatch):
     monkeypatch.setattr("agent.mqtt.courier._UNRETAINED_STATUS_S", 0.3)
     rig.broker.add("retain_available false")
