@@ -98,7 +98,7 @@ class Spool:
         try:
             names = map(_NAME.fullmatch, (path.name for path in self._directory.iterdir()))
             found = sorted((int(name[1]), int(name[2] or 0)) for name in names if name)
-            for number, sendings in found:
+            for number, sendings in self._told_apart(found):
                 self._sendings[number] = sendings
                 self._sizes[number] = self._path(number).stat().st_size
                 if sendings >= _MOST_SENDINGS:
@@ -110,6 +110,16 @@ class Spool:
         except OSError as error:
             self.problem = f"can't read the track in {self._directory}: {error.strerror}"
         self.waiting_bytes = sum(self._sizes.values())
+
+    def _told_apart(self, files: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        """Release 0.1.0 sees no file with a tally in its name, and may use its number again."""
+        tallies = dict(files)
+        for number, sendings in files:
+            if tallies[number] != sendings:
+                tallies[free := max(tallies) + 1] = sendings
+                path = self._directory / _name(number, sendings)
+                path.rename(path.with_name(_name(free, sendings)))
+        return list(tallies.items())
 
     def _load(self, number: int) -> None:
         if number == self._writing:
@@ -162,8 +172,11 @@ class Spool:
         self._sendings.pop(number, None)
 
     def _path(self, number: int) -> Path:
-        tally = f"-{sendings}" if (sendings := self._sendings.get(number)) else ""
-        return self._directory / f"{number:08d}{tally}.v1.jsonl"
+        return self._directory / _name(number, self._sendings.get(number, 0))
+
+
+def _name(number: int, sendings: int) -> str:
+    return f"{number:08d}-{sendings}.v1.jsonl" if sendings else f"{number:08d}.v1.jsonl"
 
 
 def _is_fix(line: bytes) -> bool:

@@ -36,18 +36,21 @@ def _plain(number: np.generic) -> object:
 encode = msgspec.json.Encoder(enc_hook=_plain).encode
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def write_atomically(path: Path, data: bytes, keep_old: bool = False) -> Path | None:
+    """Returns where the old file is kept."""
     draft = path.with_name(path.name + ".new")
     try:
         with draft.open("wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())  # else the new name can reach the card before the data
+        kept = _set_aside(path) if keep_old else None
         draft.replace(path)
     except OSError:
         with suppress(OSError):
             draft.unlink()
         raise
+    return kept
 
 
 def sync_directory(directory: Path) -> None:
@@ -59,10 +62,15 @@ def sync_directory(directory: Path) -> None:
         os.close(descriptor)
 
 
-def set_aside(path: Path) -> Path:
-    """Renames the file to the first free one of NAME.1, NAME.2 and so on."""
+def _set_aside(path: Path) -> Path:
+    """Gives the file the first free one of NAME.1, NAME.2 and so on."""
     names = (path.with_name(f"{path.name}.{number}") for number in count(1))
-    return path.rename(next(name for name in names if not os.path.lexists(name)))
+    aside = next(name for name in names if not os.path.lexists(name))
+    try:
+        os.link(path, aside, follow_symlinks=False)  # so that a power cut leaves it in place too
+    except OSError:  # FAT has no links
+        path.rename(aside)
+    return aside
 
 
 def read_bounded(path: Path) -> bytes | None:

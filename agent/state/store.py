@@ -17,7 +17,6 @@ from agent.state.files import (
     UnreadableError,
     encode,
     read_versioned,
-    set_aside,
     sync_directory,
     write_atomically,
 )
@@ -180,9 +179,9 @@ class Store:
     def _write_points(self, path: Path, file: PointsFile) -> None:
         """Never over points that this run has not seen: unreadable, restored or mounted late."""
         found, problem = read_points(path)
-        if problem or (found and found != self._points_on_disk):
-            _log.warning("the earlier known points are kept as %s", set_aside(path))
-        write_atomically(path, encode(file) + b"\n")
+        unseen = bool(problem or (found and found != self._points_on_disk))
+        if kept := write_atomically(path, encode(file) + b"\n", keep_old=unseen):
+            _log.warning("the earlier known points are kept as %s", kept)
         self._points_on_disk, self.points_problem = file.points, None
         sync_directory(self._directory)
 

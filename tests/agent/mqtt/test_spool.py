@@ -105,3 +105,12 @@ def test_thinning_keeps_steps_changes_and_a_fix_a_minute_at_rest():
 def test_the_date_line_is_no_step():
     sides = [Geodetic(-17, lon_deg, 0) for lon_deg in (179.999999, -179.999999)]
     assert kept(fix_at(0, position=side) for side in sides) == [0]
+
+
+def test_a_number_that_the_first_release_used_again_loses_neither_file(tmp_path):
+    fill(Spool(tmp_path, CAP_BYTES), range(3))
+    tallied = (tmp_path / "00000001.v1.jsonl").rename(tmp_path / "aside")
+    fill(Spool(tmp_path, CAP_BYTES), range(3, 6))
+    tallied.rename(tmp_path / "00000001-1.v1.jsonl")
+    assert drain(fill(Spool(tmp_path, CAP_BYTES), [6])) == list(range(7))
+    assert list(tmp_path.iterdir()) == []

@@ -196,6 +196,17 @@ def test_points_that_were_not_read_are_never_overwritten(state, disk):
     assert problems(store) == []
 
 
+def test_a_full_disk_leaves_points_with_a_bad_one_among_them_in_place(state, disk):
+    stored = json.loads((path := state / "points.json").read_text())
+    path.write_text(json.dumps(stored | {"points": stored["points"] | {"typo": {}}}))
+    store = opened(state, disk)
+    (state / "points.json.new").symlink_to("/dev/full")
+    store.write(PointsFile({}))
+    assert disk.wait(60)
+    assert "No space" in store.problem
+    assert list(opened(state, disk).points) == ["dock"]
+
+
 def test_a_point_is_confirmed_only_when_its_name_is_on_the_disk_too(state, disk, monkeypatch):
     store, steps = opened(state, disk), []
     assert disk.wait(60)
