@@ -55,6 +55,9 @@ def run(args: argparse.Namespace) -> int:
     for segment in segments:
         if segment.damaged:
             _warn(segment.number, DAMAGED)
+    for before, segment in itertools.pairwise(segments):
+        if segment.number > before.number + 1:
+            _warn(segment.number, f"what came between segment {before.number} and it is gone")
     for number, warning in hidden_segments(path):
         _warn(number, warning)
     return 0

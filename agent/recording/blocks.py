@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 VERSION = 1
+PAGE_BYTES = 4_096  # zeros fill the file up to a whole page before each sync
 MAX_BYTES = 4_000_000  # of a block's parts together, packed or not
 
 Part = bytes | NDArray[np.uint8]  # an array holds symbols that seldom form repeated phrases

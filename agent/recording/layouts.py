@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 from agent.recording import event_lines, receiver_bytes
-from agent.recording.blocks import MAX_BYTES, Kind, Part, encode_block
+from agent.recording.blocks import MAX_BYTES, PAGE_BYTES, Kind, Part, encode_block
 from agent.recording.events import EVENTS, PACKED, RECEIVER
 from agent.state.files import encode
 from agent.state.formats import FrameFile
 
-_PAGE_BYTES = 4_096
 _MOST_RECEIVER_BYTES = MAX_BYTES // 4  # in one block: noise grows when it is packed
 
 
@@ -33,7 +32,7 @@ class Plain:
 class Packed:
     suffixes = (PACKED,)
     write_s, writes_per_sync = 5.0, 2  # each sync costs the card several pages of bookkeeping
-    extra_bytes = 2 * _PAGE_BYTES  # that a write may add to its batch: the frame, and the filling
+    extra_bytes = 2 * PAGE_BYTES  # that a write may add to its batch: the frame, and the filling
 
     def __init__(self) -> None:
         self._serial = self._size_bytes = 0
@@ -56,7 +55,7 @@ class Packed:
             blocks.append(self._block(Kind.HEADER, [self._header_line]))
             self._header_line = b""
         if syncs:  # a full page is never written again, so no later power cut can tear it
-            blocks.append(bytes(-self._size_bytes % _PAGE_BYTES))
+            blocks.append(bytes(-self._size_bytes % PAGE_BYTES))
             self._size_bytes += len(blocks[-1])
         return [b"".join(blocks)]
 

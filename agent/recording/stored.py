@@ -116,7 +116,7 @@ class PackedSegment:
                     break
                 if content:
                     yield content
-        self.damaged |= data.count(0, end) < len(data) - end  # zeros only fill a page
+        self.damaged |= min(data.count(0, end), blocks.PAGE_BYTES - 1) < len(data) - end  # filling
         self.read_bytes = len(data)
 
     def _read(self, size: int, start: int = 0) -> bytes:

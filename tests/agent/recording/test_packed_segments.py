@@ -223,6 +223,17 @@ def test_unpack_skips_a_damaged_block_and_says_so(drive, tmp_path, unpack):
     assert done.err == f"phasefix: warning: segment 1: {DAMAGED}\n"
 
 
+def test_unpack_tells_of_an_end_that_became_zeros_and_of_a_missing_segment(drive, tmp_path, unpack):
+    data = drive.path.read_bytes()
+    end = list(find_blocks(data))[5].end
+    (tmp_path / "000001.rec").write_bytes(data[:end].ljust(len(data), b"\0"))
+    (tmp_path / "000003.rec").write_bytes(data)
+    assert unpack(tmp_path, "-").err.splitlines() == [
+        f"phasefix: warning: segment 1: {DAMAGED}",
+        "phasefix: warning: segment 3: what came between segment 1 and it is gone",
+    ]
+
+
 def test_unpack_refuses_with_the_cause_and_overwrites_nothing(drive, tmp_path, unpack):
     (tmp_path / "000007.rec").write_bytes(b"noise")
     (kept := tmp_path / "kept.ubx").write_bytes(b"kept")
