@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import logging
 import math
 import re
 from dataclasses import replace
@@ -39,6 +40,8 @@ _SPELLINGS = (
 )
 
 _Units = dict[str, tuple[Quantity, float]]
+
+log = logging.getLogger(__name__)
 
 
 def dbc_layout(settings: WheelSettings) -> Layout:
@@ -150,8 +153,6 @@ class _Catalogue:
 
 def _signal(quantity: Quantity, message: DbcMessage, signal: DbcSignal) -> Signal:
     can_id, mask = message.number & WHOLE_ID, WHOLE_ID
-    if can_id > 0x7FF:  # many files leave the mark off an id that needs 29 bits
-        can_id |= EXTENDED
     # A J1939 file gives each group a made-up sender and priority.
     if can_id & EXTENDED and message.is_j1939:
         can_id, mask = parameter_group(can_id >> 8 & 0x3FFFF)
@@ -161,6 +162,13 @@ def _signal(quantity: Quantity, message: DbcMessage, signal: DbcSignal) -> Signa
         if not inner.multiplexer_values:
             break
         outer = message.multiplexer_of(inner)
+        if outer is None and _needs_no_multiplexer(message, inner):
+            log.warning(
+                "wheels.dbc: %s is multiplexed, but %s has no multiplexer, so it is read from"
+                " every frame: mark the multiplexer with M, or remove the signal's mark",
+                *(inner.name, message.name),
+            )
+            break
         if outer is None or outer.flaw:
             raise InputError(
                 f"wheels.dbc: {inner.name} is multiplexed, but {message.name} has no multiplexer"
@@ -170,6 +178,15 @@ def _signal(quantity: Quantity, message: DbcMessage, signal: DbcSignal) -> Signa
         inner = outer
     field, valid = _field(signal), _valid(quantity, signal, message.is_j1939)
     return Signal(quantity, can_id, field, id_mask=mask, valid=valid, only_if=tuple(only_if))
+
+
+def _needs_no_multiplexer(message: DbcMessage, signal: DbcSignal) -> bool:
+    """Not if a flaw may hide one, or if the signal takes turns with another in its bits."""
+    bits, values = signal.bits, signal.multiplexer_values
+    return not any(
+        other.flaw or (other.multiplexer_values not in ((), values) and bits & other.bits)
+        for other in message.signals.values()
+    )
 
 
 def _field(signal: DbcSignal) -> Field:

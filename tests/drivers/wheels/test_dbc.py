@@ -1,3 +1,4 @@
+import re
 import struct
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from drivers.errors import InputError
+from drivers.wheels.dbc_file import dbc_messages
 from drivers.wheels.profiles import wheel_layout
 from drivers.wheels.signals import EXTENDED, Field, Frame
 from tests.drivers.wheels.vehicles import DBC, dbc, decode, speed_m_s
@@ -86,9 +88,10 @@ def test_a_float_that_could_overflow_is_no_measurement(sent, read):
     assert Field(0, 8, "big", "float").read(struct.pack(">d", sent)) == read
 
 
-def test_a_file_that_is_no_dbc_is_explained():
+def test_a_file_that_is_no_dbc_is_explained(tmp_path):
+    (tmp_path / "log").write_text("(1.5) can0 221#03E8\n")
     with pytest.raises(InputError, match="is no DBC file"):
-        wheel_layout(replace(dbc(speed_signal="A.B"), dbc=__file__))
+        wheel_layout(replace(dbc(speed_signal="A.B"), dbc=str(tmp_path / "log")))
 
 
 def edited(tmp_path, old, new, **keys):
@@ -107,6 +110,13 @@ BIT = ' : 0|1@1+ (1,0) [0|1] "" BASE\n'
         f"BO_ 419369524 LAMP: 8 BASE\n SG_ LIT{BIT}",
         f"BO_ 900 2ND_LAMP: 8 BASE\n SG_ 0_COUNTER{BIT}",
         f"BO_ lamp\n SG_ SPEED{BIT}",
+        f"BO_171 REAR: 8 BASE\n SG_ SPEED{BIT}",
+        f"BO 171 REAR: 8 BASE\n SG_ SPEED{BIT}",
+        f"bo_ 171 REAR 8 BASE\n SG_ SPEED{BIT}",
+        f"171 REAR: 8 BASE\n SG_ SPEED{BIT}",
+        f" SG_ TWICE{BIT} SG_ TWICE{BIT.replace('0|1@', '1|1@')}",
+        f"# SG_ SPEED{BIT}",
+        ' SG_ OPEN : 0|1@1+ (1,0) [0|1] "m BASE\n',
         " SG_ BROKEN : 0|@1+ (,) [0|1] BASE\n",
         'CM_ 145 "no kind";\nCM_ SG_ 304 "no signal";\nCM_ "no semicolon"\n',
         'CM_ BO_ 170 "a 5" wheel";\n',
@@ -126,12 +136,105 @@ def test_a_flaw_in_what_is_not_read_stops_nothing(tmp_path, flaw, before):
     [
         ("0|16@1+ (0.001,0)", "0|16@1+ (0,001,0)", "line 14: 'SG_ SPEED .* can't be read"),
         ("BO_ 256", "BO_ 0x100", "line 13: 'BO_ 0x100 CHASSIS.* can't be read"),
-        ("SG_ SPEED :", "SG_ SPEED m1 :", "CHASSIS has no multiplexer"),
+        ("BO_ 256", "BO_256", "line 13: 'BO_256 CHASSIS.* can't be read"),
+        ("SG_ SPEED :", "SG SPEED :", "line 14: 'SG SPEED .* can't be read"),
+        ("SG_ GEAR :", "SG_ SPEED :", "lines 14 and 17: CHASSIS has two signals named SPEED"),
+        ("SG_ SPEED :", f"SG_ OTHER m0{BIT} SG_ SPEED m1 :", "CHASSIS has no multiplexer"),
+        ("SG_ SPEED :", f"SG PAGE M{BIT} SG_ SPEED m1 :", "CHASSIS has no multiplexer"),
+        ("VAL_ ", "SIG_VALTYPE_ 256 SPEED : float;\nVAL_ ", "SIG_VALTYPE_ of SPEED"),
     ],
 )
 def test_a_flaw_in_what_is_read_is_named(tmp_path, old, new, words):
     with pytest.raises(InputError, match=words):
         edited(tmp_path, old, new, speed_signal="CHASSIS.SPEED")
+
+
+def test_a_lone_multiplexed_signal_is_read_from_every_frame(tmp_path, caplog):
+    keys = {"speed_signal": "CHASSIS.SPEED"}
+    assert edited(tmp_path, "SG_ SPEED :", "SG_ SPEED m0 :", **keys) == wheel_layout(dbc(**keys))
+    assert "CHASSIS has no multiplexer" in caplog.text
+
+
+def test_a_signal_may_be_repeated_alike_on_another_page(tmp_path):
+    again = 'SG_ RIGHT m2 : 8|16@1+ (1,0) [0|0] "ticks" BASE\n SG_ RIGHT'
+    (signal,) = edited(tmp_path, "SG_ RIGHT", again, speed_signal="ENCODERS.RIGHT").travel
+    assert [signal.read(bytes([page, 7, 0])) for page in range(3)] == [None, 7, 7]
+
+
+@pytest.mark.parametrize(
+    "before",
+    [
+        'CM_ SG_ 170 S "speed"; // 17" wheel\n',
+        'CM_ SG_ 170 S "speed"; ',
+        'CM_ SG_ 170 S "17" wheel" ;\n',
+        'CM_ SG_ 170 S "17" wheel"; ',
+        'CM_ SG_ 170 S "no end;\n',
+        'CM_ SG_ 170 S "C:\\";\n',
+        'CM_ SG_ 170 S "http://example.org"; ',
+        'VAL_ 170 S 0 "17" wheel";\n',
+    ],
+)
+def test_nothing_hides_that_a_signal_is_a_float(before):
+    head = 'BO_ 170 W: 8 A SG_ S : 0|32@1- (1,0) [0|0] "m/s" A\n'
+    (message,) = dbc_messages(f'{head}{before}SIG_VALTYPE_ 170 S : 1;\nCM_ BO_ 170 "last";\n')
+    assert message.signals["S"].type == "float"
+
+
+def test_a_long_id_may_have_its_mark_in_one_place_only():
+    text = 'BO_ 4096 W: 8 A SG_ S : 0|32@1- (1,0) [0|0] "" A SIG_VALTYPE_ 2147487744 S : 1;'
+    assert dbc_messages(text)[0].signals["S"].type == "float"
+
+
+RICH = (
+    Path(DBC).read_text("utf-8").replace("BS_:", "NS_ : CM_ BA_ VAL_ SIG_VALTYPE_ BS_:")
+    + """SIG_VALTYPE_ 9 VALUE : 1;
+BO_ 9 SHORT: 8 BASE
+ SG_ PAGE M : 0|8@1+ (1,0) [0|0] "" BASE,BO1
+ SG_ ITEM m2M : 8|8@1+ (1,0) [0|0] "" BASE
+ SG_ VALUE m3 : 32|32@1- (0.5,0) [0|0] "m/s" BASE
+CM_ BO_ 9 "as in\nBO_ 7 OLD: 8 BASE\n SG_ VALUE : 0|1@1+ (1,0) [0|1] \\"\\" BASE; // 17\\" wheel";
+CM_ SG_ 9 VALUE "not SIG_VALTYPE_ 9 PAGE : 1;";
+BA_DEF_ SG_ "SystemSignalLongSymbol" STRING;
+BA_ "SystemSignalLongSymbol" SG_ 9 VALUE "Velocity";
+VAL_ 9 PAGE 0 "a;b" 1 "VAL_ 9" 2 "c//d";
+VAL_TABLE_ Other 5 "Five";
+SG_MUL_VAL_ 9 ITEM PAGE 2-2;
+SG_MUL_VAL_ 9 VALUE ITEM 3-4, 7-7;
+"""
+)
+TOKENS = re.findall(r'"(?:\\"|[^"])*"|-?\d[\d.]*|\w+|\S', RICH)
+GAPS = ("", " ", "\t", "\n", "\r\n\n  ", ' // 17" wheel; SG_ X : 0|1@1+\n', "//BO_ 1 A: 8 B\n")
+
+
+@given(rng=st.randoms(use_true_random=True))
+def test_spaces_line_breaks_and_remarks_matter_no_more_than_to_cantools(rng):
+    text = ""
+    for token in TOKENS:
+        would_join = re.fullmatch(r"[\w+-]\w", text[-1:] + token[0])
+        text += rng.choice(GAPS[bool(would_join) :]) + token
+    ours = {
+        (message.name, message.number, message.is_j1939, one.name): (
+            (one.start, one.length, one.scale, one.offset, one.unit, one.type == "float"),
+            (one.choices, [value for some in one.multiplexer_values for value in some]),
+            message.flaw + one.flaw,
+        )
+        for message in dbc_messages(text)
+        for one in message.signals.values()
+    }
+    assert ours == {
+        (
+            message.name,
+            message.frame_id | EXTENDED * message.is_extended_frame,
+            message.protocol == "j1939",
+            one.name,
+        ): (
+            (one.start, one.length, one.scale, one.offset, one.unit or "", one.is_float),
+            (dict(one.choices or {}), sorted(one.multiplexer_ids or ())),
+            "",
+        )
+        for message in cantools.database.load_string(text, "dbc", strict=False).messages
+        for one in message.signals
+    }
 
 
 def test_a_long_id_without_its_mark_is_an_extended_one(tmp_path):
