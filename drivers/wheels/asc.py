@@ -6,24 +6,30 @@ from collections.abc import Iterable, Iterator
 
 from drivers.errors import InputError
 from drivers.text import Unended
-from drivers.wheels.dates import DATED_S, header_unix_s
+from drivers.wheels.dates import DATED_S, header_unix_s, stamp_unix_s
 from drivers.wheels.lines import data_bytes, frame_id, line_frames
 from drivers.wheels.signals import Frame
 
 _FLAGS = re.ASCII | re.IGNORECASE
 _STAMP = r"\s*(?P<stamp>[-+]?\d{1,12}(?:[.,]\d*)?)\s+"
 _ID_OR_NAME = r"(?P<id>(?u:[\w:.-]+))"
+_DIRECTION = r"[RT]x(?:Rq)?"
 _CLASSIC = re.compile(
-    rf"{_STAMP}(?P<bus>\d{{1,4}})\s+{_ID_OR_NAME}\s+[RT]x\s+d\s+(?P<size>[0-9a-f]{{1,2}})\b", _FLAGS
+    rf"{_STAMP}(?P<bus>\d{{1,4}})\s+{_ID_OR_NAME}\s+{_DIRECTION}\s+d\s+"
+    r"(?:0x)?(?P<size>[0-9a-f]{1,2})\b",
+    _FLAGS,
 )
 _FD = re.compile(
-    rf"{_STAMP}CANFD\s+(?P<bus>\d{{1,4}})\s+[RT]x\s+{_ID_OR_NAME}\s+(?:\d*[^\d\s]\S*\s+)?"
-    r"[01]\s+[01]\s+[0-9a-f]{1,2}\s+(?P<size>\d\d?)\b",
+    rf"{_STAMP}CANFD\s+(?P<bus>\d{{1,4}})\s+{_DIRECTION}\s+{_ID_OR_NAME}\s+(?:\d*[^\d\s]\S*\s+)?"
+    r"[01]\s+[01]\s+(?:0x)?[0-9a-f]{1,2}\s+(?P<size>\d\d?)\b",
     _FLAGS,
 )
 _DAMAGED = re.compile(r"(?!.*(?:J1939|ErrorFrame|\bL(?:i|IN)?\d*\s)).*\s[RT]x\s+d(?:\s|$)")
 _STATED_ID = re.compile(r"\bID\s*=\s*(\d{1,10})(x?)", _FLAGS)
-_IDS = {16: re.compile(r"([0-9a-f]{1,9})(x?)", _FLAGS), 10: re.compile(r"(\d{1,10})(x?)", _FLAGS)}
+_IDS = {
+    16: re.compile(r"(?:0x)?([0-9a-f]{1,9})(x?)", _FLAGS),
+    10: re.compile(r"(\d{1,10})(x?)", _FLAGS),
+}
 _DATE = re.compile(r"\s*(?:date|begin\s+triggerblock)\s+(\S.*)", _FLAGS)
 _BASE = re.compile(r"\s*base\s+(hex|dec)\b(\s+timestamps\s+relative)?", _FLAGS)
 _FEW_NAMELESS = 50  # more may be the wheels' own
@@ -101,4 +107,4 @@ class _Parser:
                 *(self._name, self._date[:40]),
             )
         self.frames += 1
-        return Frame((self._start_unix_s or 0.0) + offset_s, can_id, data, match["bus"])
+        return Frame(stamp_unix_s(self._start_unix_s or 0.0, offset_s), can_id, data, match["bus"])

@@ -25,8 +25,14 @@ _MONTHS = (
 _AFTERNOON = r"p\.? ?m\b\.?|nachm\.?|下午|午後|오후"
 _MORNING = r"a\.? ?m\b\.?|vorm\.?|上午|午前|오전"
 _HALF = rf"(?P<pm>{_AFTERNOON})|{_MORNING}"
-_CLOCK = re.compile(r"(?<!\d)(\d\d?):(\d\d):(\d\d)(?:[.,](\d{1,9})(?:\.(\d{1,3}))?)?", re.ASCII)
+_CLOCK = re.compile(r"(?<!\d)(\d\d?):(\d\d?):(\d\d?)(?:[.,](\d{1,9})(?:\.(\d{1,3}))?)?", re.ASCII)
 _NUMERIC = re.compile(r"(?<!\d)(\d{1,4})([-./])(\d\d?)\2(\d{1,4})(?!\d)", re.ASCII)
+_MONTH_AS_NUMBER = re.compile(r"\s*\S+\s+(\d\d?)\s+(\d\d?)\s\D*(\d{4})\b", re.ASCII)
+
+
+def stamp_unix_s(start_unix_s: float, offset_s: float) -> float:
+    """Some tools write Unix times under a header that has a date too."""
+    return offset_s if min(start_unix_s, offset_s) >= DATED_S else start_unix_s + offset_s
 
 
 def header_unix_s(text: str, *, is_utc: bool) -> float | None:
@@ -49,6 +55,8 @@ def header_unix_s(text: str, *, is_utc: bool) -> float | None:
 
 
 def _numeric_day(text: str) -> tuple[int, int, int] | None:
+    if match := _MONTH_AS_NUMBER.match(text):  # in its name's place: Mon 02 15 2021
+        return int(match[3]), int(match[1]), int(match[2])
     if not (match := _NUMERIC.search(text)):
         return None
     first, second, third = int(match[1]), int(match[3]), int(match[4])

@@ -18,14 +18,16 @@ from drivers.wheels.trc import is_trc_header, trc_frames
 
 MAX_BINARY_BYTES = 1 << 32
 _BINARY = {b"LOGG": ".blf", b"SQLite format 3\0": ".db", b"MDF     ": ".mf4", b"UnFinMF ": ".mf4"}
-_TEXT = (is_csv_header, csv_frames), (is_asc_header, asc_frames), (is_trc_header, trc_frames)
 _SNIFFED_LINES = 40
 
 log = logging.getLogger(__name__)
 
 
-def read_frames(path: str | os.PathLike[str]) -> Iterator[Frame]:
-    """The data frames of a log, packed or not, with the log's own stamps."""
+def read_frames(path: str | os.PathLike[str], *, start_is_given: bool = False) -> Iterator[Frame]:
+    """The data frames of a log, packed or not, with the log's own stamps.
+
+    With `start_is_given` the caller adds a Unix time, in place of one in a TRC log's comments.
+    """
     file = InputFile(path)
     head, chunks = peek(file.chunks(), max(map(len, _BINARY)))
     for magic, suffix in _BINARY.items():
@@ -37,8 +39,14 @@ def read_frames(path: str | os.PathLike[str]) -> Iterator[Frame]:
     lines = itertools.chain(first_lines, lines)
     if any(map(is_candump_frame, first_lines)):  # a title above it may look like a header
         return candump_frames(lines, file.name)
-    readers = (read for line in first_lines for fits, read in _TEXT if fits(line))
-    return next(readers, candump_frames)(lines, file.name)
+    for line in first_lines:
+        if is_csv_header(line):
+            return csv_frames(lines, file.name)
+        if is_asc_header(line):
+            return asc_frames(lines, file.name)
+        if is_trc_header(line):
+            return trc_frames(lines, file.name, start_is_given=start_is_given)
+    return candump_frames(lines, file.name)
 
 
 def _binary_frames(chunks: Iterator[bytes], suffix: str, name: str) -> Iterator[Frame]:

@@ -1,6 +1,5 @@
 """Wheel motion from a CAN log."""
 
-import itertools
 import logging
 import math
 import os
@@ -8,6 +7,7 @@ from collections.abc import Iterator
 
 from drivers.errors import InputError
 from drivers.wheels.bus_choice import BusChoice
+from drivers.wheels.dates import DATED_S
 from drivers.wheels.formats import read_frames
 from drivers.wheels.odometer import Odometer
 from drivers.wheels.profiles import wheel_layout
@@ -17,7 +17,6 @@ from drivers.wheels.survey import Survey, ids_text
 from estimator.gpstime import gps_from_unix
 from estimator.measurements import Motion
 
-_LOOK_AHEAD_FRAMES = 2000
 _SURVEYED_FRAMES = 200_000
 
 log = logging.getLogger(__name__)
@@ -29,14 +28,11 @@ def read_wheels(path: str | os.PathLike[str], settings: WheelSettings) -> Iterat
         raise InputError(f'wheels.profile is "none": set the profile that {path} needs')
     layout = wheel_layout(settings)
     odometer, survey = Odometer(layout, settings), Survey()
-    frames = read_frames(path)
-    head = list(itertools.islice(frames, _LOOK_AHEAD_FRAMES))
-    buses = BusChoice(layout.signals, settings.channel, head)
+    frames = read_frames(path, start_is_given=settings.time_offset_s >= DATED_S)
+    buses = BusChoice(layout.signals, settings.channel)
     moved, is_canopen = False, settings.profile == "canopen"
     try:
-        for frame in itertools.chain(head, frames):
-            if not buses.admits(frame):
-                continue
+        for frame in buses.chosen(frames):
             if (is_canopen or not moved) and survey.frames < _SURVEYED_FRAMES:
                 survey.add(frame)
             time_gps_s = gps_from_unix(frame.stamp_s + settings.time_offset_s)

@@ -7,7 +7,7 @@ BURST_S = 0.004  # samples closer than this were queued on the way, and the last
 _LONGEST_BURST_S = 0.016  # or a sender at 1 kHz would be one endless burst
 _MOST_IN_BURST = 1000
 _GAP_PERIODS = 3.5
-_SHORTEST_GAP_S = 0.35
+SHORTEST_GAP_S = 0.35
 LONGEST_GAP_S = 1.5
 _KNOTS = 128  # covers the longest gap in the other wheel's samples
 
@@ -34,7 +34,7 @@ class Total:
         self._burst_from_s = self._burst_to_s = 0.0
         self._last = 0.0
         self._period_s = 0.0
-        self.gap_s = _SHORTEST_GAP_S  # the silence after which this signal counts as lost
+        self.gap_s = SHORTEST_GAP_S  # the silence after which this signal counts as lost
         self.rate: float | None = None  # over the last interval
         self.since_s = self.until_s = -math.inf
         self.jumps = 0
@@ -71,7 +71,7 @@ class Total:
         if interval_s <= LONGEST_GAP_S:
             self._period_s += 0.1 * (interval_s - self._period_s)
             gap_s = _GAP_PERIODS * self._period_s
-            self.gap_s = _SHORTEST_GAP_S if gap_s < _SHORTEST_GAP_S else min(gap_s, LONGEST_GAP_S)
+            self.gap_s = SHORTEST_GAP_S if gap_s < SHORTEST_GAP_S else min(gap_s, LONGEST_GAP_S)
         self.until_s, self._last = time_s, burst[-1]
         burst.clear()
 

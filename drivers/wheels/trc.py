@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from drivers.errors import InputError
 from drivers.table import parse_number
-from drivers.wheels.dates import DATED_S, header_unix_s
+from drivers.text import Unended
+from drivers.wheels.dates import DATED_S, header_unix_s, stamp_unix_s
 from drivers.wheels.lines import data_bytes, frame_id, line_frames
 from drivers.wheels.signals import FD_SIZES, Frame
 
@@ -34,13 +35,14 @@ def is_trc_header(line: str) -> bool:
     return bool(_SETTING.match(line) or _TITLE.match(line))
 
 
-def trc_frames(lines: Iterable[str], name: str) -> Iterator[Frame]:
-    return line_frames(lines, name, _Parser(name).parse)
+def trc_frames(lines: Iterable[str], name: str, *, start_is_given: bool) -> Iterator[Frame]:
+    return line_frames(lines, name, _Parser(name, start_is_given).parse)
 
 
 class _Parser:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, start_is_given: bool) -> None:
         self._name = name
+        self._start_is_given = start_is_given
         self._header: dict[str, str] = {}
         self._columns = ""  # known from the first frame after a header
         self._start_unix_s: float | None = None
@@ -67,16 +69,18 @@ class _Parser:
             offset_ms = None
         if offset_ms is None or size < 0:
             raise ValueError(f"{line.strip()[:40]!r} is no whole frame")
-        if not size or cells.get("D") == "RTR":
+        if not size or cells.get("D") in ("RTR", "ERROR"):
             return None
         if "L" in cells and size < len(FD_SIZES):
             size = FD_SIZES[size] if kind in _FD_TYPES else min(size, 8)
-        words = words[len(self._columns) - 1 :]
-        data = data_bytes([word for word in words if len(word) == 2], size)
+        if isinstance(line, Unended) and len(words[-1]) % 2:
+            words.pop()  # it may be half of a byte
+        data = data_bytes(_byte_words(words[len(self._columns) - 1 :], size), size)
         can_id = frame_id(number, len(cells["I"]) > 4)
         if self._start_unix_s is None:
             self._start_unix_s = self._start(offset_ms / 1000)
-        return Frame(self._start_unix_s + offset_ms / 1000, can_id, data, cells.get("B", "1"))
+        stamp_s = stamp_unix_s(self._start_unix_s, offset_ms / 1000)
+        return Frame(stamp_s, can_id, data, cells.get("B", "1"))
 
     def _layout(self) -> str:
         version = self._header.get("FILEVERSION", "1.0").replace(",", ".")
@@ -92,6 +96,8 @@ class _Parser:
     def _start(self, first_offset_s: float) -> float:
         if 0 < (days := parse_number(self._header.get("STARTTIME", "")) or 0) < 1e6:
             return (days - _UNIX_EPOCH_DAYS) * 86_400
+        if self._start_is_given:
+            return 0.0
         date = self._header.get("START TIME", "")
         start_unix_s = header_unix_s(date, is_utc=True)
         if start_unix_s is None and first_offset_s < DATED_S:
@@ -101,3 +107,10 @@ class _Parser:
                 *(self._name, date[:40]),
             )
         return start_unix_s or 0.0
+
+
+def _byte_words(words: list[str], size: int) -> list[str]:
+    """The bytes may be run together."""
+    if len(words) >= size or any(len(word) % 2 for word in words):
+        return words
+    return re.findall("..", "".join(words))

@@ -6,10 +6,13 @@ import can
 import pytest
 
 from drivers.errors import InputError
+from drivers.wheels.bus_choice import BusChoice
 from drivers.wheels.formats import read_frames
 from drivers.wheels.log import read_wheels
+from drivers.wheels.profiles import wheel_layout
 from drivers.wheels.settings import WheelSettings
 from drivers.wheels.signals import EXTENDED, Frame
+from estimator.gpstime import gps_from_unix
 from tests.drivers.wheels.vehicles import agilex_frame, candump_line, frames_of, speed_m_s
 
 
@@ -47,6 +50,8 @@ ASC_LINE = "   1.500000 1  221             Rx   d 2 03 E8"
         ("pt paź 15 19:23:38.250 2021", 10, 19),
         ("Пт май 15 19:23:38.250 2021", 5, 19),
         ("周一 11月 15 07:23:38.250 下午 2021", 11, 19),
+        ("Mon 02 15 19:23:38.250 2021", 2, 19),
+        ("mar 2 15 07:23:38.250 pm 2021", 2, 19),
         ("15.03.2021 19:23:38.250", 3, 19),
     ],
 )
@@ -81,8 +86,10 @@ def test_an_asc_whose_measurement_starts_in_1970(saved, caplog):
     [
         "base hex  timestamps absolute\n1613417018.5 1  221  Rx   d 2 03 E8\n",
         ";$FILEVERSION=1.1\n 1) 1613417018500.0 Rx 0221 2 03 E8\n",
+        asc("1613417018.5 1  221  Rx   d 2 03 E8"),
+        ";   Start time: 15.02.2021 19:23:38.500\n 1) 1613417018500 0221 2 03 E8\n",
     ],
-    ids=["asc", "trc"],
+    ids=["asc", "trc", "dated asc", "dated trc"],
 )
 def test_stamps_in_unix_time_need_no_date(saved, caplog, text):
     assert [frame.stamp_s for frame in read_frames(saved(text))] == [1613417018.5]
@@ -125,6 +132,26 @@ def test_each_kind_of_asc_line(saved, caplog):
         (2.75, 0x7D, b"\5", "1"),
     ]
     assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "1.5 1 0x221 Rx d 2 03 E8",
+        "1.5 1 0X221x Rx d 0x2 0x03 0xE8",
+        "1.5 1 221 TxRq d 2 3 e8",
+        "1.5 CANFD 1 TxRq 0x221 1 0 2 2 03 E8 1021 133",
+    ],
+)
+def test_rare_asc_lines_read_as_python_can_reads_them(saved, line):
+    path = saved(asc(line))
+    assert [frame[1:3] for frame in read_frames(path)] == as_python_can(can.ASCReader(path))
+
+
+def as_python_can(reader):
+    with reader:
+        (message,) = reader
+    return [(message.arbitration_id | EXTENDED * message.is_extended_id, bytes(message.data))]
 
 
 def test_an_asc_in_decimal(saved):
@@ -171,6 +198,24 @@ def test_each_version_of_trc(saved, caplog, version):
     assert not caplog.text
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        ";$FILEVERSION=1.1\n 1) 5.0 Rx 0221 2 3 E8\n",
+        ";$FILEVERSION=2.0\n;$COLUMNS=N,O,T,I,d,l,D\n 1 5.0 DT 0221 Rx 2 03E8\n",
+    ],
+)
+def test_rare_trc_lines_read_as_python_can_reads_them(saved, text):
+    path = saved(text)
+    assert [frame[1:3] for frame in read_frames(path)] == as_python_can(can.TRCReader(path))
+
+
+def test_a_start_in_the_settings_replaces_that_in_a_trc_s_comment(saved):
+    path = saved(TRC["1.0"][0] + " 1) 0 0221 2 03 E8\n 2) 100 0221 2 03 E8\n")
+    (motion,) = read_wheels(path, WheelSettings(time_offset_s=1.7e9))
+    assert motion.start_gps_s == gps_from_unix(1.7e9)
+
+
 def two_buses(**speeds):
     sent = (
         candump_line(agilex_frame(n / 50 + place / 200, speed)).replace("can0", bus)
@@ -184,6 +229,50 @@ def two_buses(**speeds):
 def test_of_two_buses_the_named_one_is_followed(saved, caplog, channel, speed):
     motions = read_wheels(saved(two_buses(can1=0.25, can0=1.0)), WheelSettings(channel=channel))
     assert list(map(speed_m_s, motions)) == pytest.approx([speed] * 25, abs=1e-4)
+    # can0 is the default, so the user may not know of the choice.
+    assert "can1 and can0; only can0" in caplog.text if channel == "can0" else not caplog.text
+
+
+def on_bus(bus, speed, times_s):
+    return [(t, candump_line(agilex_frame(t, speed)).replace("can0", bus)) for t in times_s]
+
+
+def merged(*buses):
+    return "".join(line for _, line in sorted(one for bus in buses for one in bus))
+
+
+TENTHS_S = [n / 10 for n in range(600)]
+
+
+@pytest.mark.parametrize("channel", ["can0", "can1"])
+def test_another_bus_stands_in_while_the_named_one_is_silent(saved, caplog, channel):
+    text = merged(on_bus("can0", 1, TENTHS_S[:100]), on_bus("can1", 1, TENTHS_S[100:]))
+    motions = read_wheels(saved(text), WheelSettings(channel=channel))
+    assert sum(motion.forward_m for motion in motions) == pytest.approx(59.5, abs=0.01)
+    assert f"can0 and can1; {channel} was followed, and another" in caplog.text
+
+
+def test_a_stray_frame_on_the_named_bus_costs_under_a_second(saved):
+    text = merged(on_bus("can0", 0, [30.05]), on_bus("can1", 1, TENTHS_S))
+    assert 58.9 < sum(one.forward_m for one in read_wheels(saved(text), WheelSettings())) < 60
+
+
+def test_no_other_bus_gets_in_between_the_frames_of_a_slow_one(saved):
+    text = merged(on_bus("slow", 1, range(1, 60)), on_bus("fast", 5, TENTHS_S))
+    assert {frame.bus for frame in chosen(saved(text), "slow")} == {"slow"}
+
+
+def chosen(path, channel):
+    return BusChoice(wheel_layout(WheelSettings()).signals, channel).chosen(read_frames(path))
+
+
+def test_a_bus_that_says_not_available_shuts_out_no_other(saved, caplog):
+    text = "".join(
+        f"({t}) can0 18FEF121#FFFFFFFFFFFFFFFF\n({t}) can1 18FEF100#FF9A03FFFFFFFFFF\n"
+        for t in TENTHS_S
+    )
+    motions = read_wheels(saved(text), WheelSettings(profile="j1939"))
+    assert sum(motion.forward_m for motion in motions) == pytest.approx(59.93, abs=0.01)
     assert not caplog.text
 
 
