@@ -190,7 +190,11 @@ class Odometer:
     def _four_wheel_travel(
         self, start_s: float, end_s: float, distance_m: float
     ) -> tuple[float, float, float] | None:
-        """Forward, left and turn of the body's centre, after ranger_ros's kinematics_model.hpp."""
+        """Forward, left and turn of the body's centre, whose speed the robot is taken to send.
+
+        So has ranger_ros's kinematics_model.hpp at commit 3ad3c16. Another version of that file
+        takes the speed for an axle's, and gives cos(that axle's angle) times this travel and turn.
+        """
         assert self._mode and self._turn and self._spin
         mode, settings = self._mode, self._settings
         angle_total, spin_rad = self._turn.step(start_s, end_s), self._spin.step(start_s, end_s)
