@@ -81,20 +81,28 @@ class _EpochReader:
         first: _Rows = {}
         second: _Rows = {}
         seen: set[int] = set()
+        settled: set[int] = set()  # a line had their first band, whole or damaged
         for number, name, values in record.satellites:
             try:
                 satellite = fields.satellite(name)
                 if satellite is None:
                     continue
-                if satellite in seen:
-                    self._lines.skip_repeat(number, name)
-                    continue
+                kept = len(first) + len(second)
+                is_repeat = satellite in seen
                 seen.add(satellite)
                 # The first band's row is kept before damage in the second can raise.
-                if found := _best(self._first_signals[_SYSTEM_OF[satellite]], values):
-                    first[satellite] = self._row((satellite, False), found, values, time_gps_s)
-                if found := self._second_signal(satellite, values, time_gps_s):
+                if satellite not in settled:
+                    settled.add(satellite)
+                    if found := _best(self._first_signals[_SYSTEM_OF[satellite]], values):
+                        first[satellite] = self._row((satellite, False), found, values, time_gps_s)
+                    else:  # some converters give each band a line of its own
+                        settled.remove(satellite)
+                if satellite not in second and (
+                    found := self._second_signal(satellite, values, time_gps_s)
+                ):
                     second[satellite] = self._row((satellite, True), found, values, time_gps_s)
+                if is_repeat and kept == len(first) + len(second):
+                    self._lines.skip_repeat(number, name)
             except ValueError as error:
                 self._lines.bad.skip(number, str(error))
         self._lines.bad.good += len(first)

@@ -160,3 +160,17 @@ def test_damage_on_the_second_band_costs_the_first_nothing(line, caplog):
     assert (damaged.code_m[0], damaged.phase_cyc[0], damaged.second_band) == (2e7, 1e8, None)
     assert damaged.lock_s[0] == after.lock_s[0] == math.inf
     assert "a.obs, line 7: " in caplog.text and "skipped this record" in caplog.text
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_each_band_may_have_a_line_of_its_own(order, caplog):
+    lines = ["G01" + values(2e7, 1e8), "G01" + values(None, None, None, None, 2.2e7, 8e7)]
+    [read] = epochs_of(GPS + epoch(0, *lines[::order]))
+    assert (read.phase_cyc.tolist(), read.second_band.phase_cyc.tolist()) == ([1e8], [8e7])
+    assert not caplog.text
+
+
+def test_a_repeat_does_not_stand_in_for_a_damaged_line():
+    lines = ["G01" + values(2e7, 1e8)[:-2], "G01" + values(2e7, 8e7), "G02" + values(2e7, 1e8)]
+    [read] = epochs_of(GPS + epoch(0, *lines))
+    assert names(read) == ["G02"]
