@@ -31,6 +31,7 @@ _MOST_COLUMNS = 1000  # of a header that is looked for by its names
 _COMMENT = re.compile(r"""["\t]*(%|//|```|#(?!(N/A|DIV/0!|(VALUE|REF|NUM|NULL)!|NAME\?)))""")
 _REMARK = re.compile(r" #(?!\d)|(?<![^\W\d]) #")  # but not in `Point #3`
 _LONE_GROUP = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_GAP = re.compile(r"-*|[-+]?(nan|inf)|#?n/?a|null|none|#\w.*", re.IGNORECASE)
 _MARKS = re.compile('[;\t|,"]')
 _DIGITS_FIRST = re.compile(r"[-+−]?[.,]?\d")
 _SPACED_DECIMAL_COMMAS = re.compile(r"[^.\"]*\d,\d+ +[-+]?\d[^.\"]*")
@@ -47,6 +48,14 @@ class RowError(InputError):
         self.cause = cause
 
 
+class Top(NamedTuple):
+    """A table's first rows, which show its form better than any one row does."""
+
+    rows: Sequence[list[str]] = ()
+    filled: int = 0  # the cells of a usual row, up to the last that holds something
+    width: int = 0  # with the empty ones after that
+
+
 @dataclass(frozen=True, slots=True)
 class Row:
     file_name: str
@@ -55,6 +64,7 @@ class Row:
     header: Names  # empty if the file has none
     is_cut: bool = False  # its last cell may be only the start of a number
     flaw: str = ""  # why no cell can be trusted to be in its column
+    top: Top = Top()  # noqa: RUF009 (it is immutable)
 
     def text(self, column: int) -> str:
         """Raises `RowError`, as the others do."""
@@ -138,25 +148,36 @@ def read_table(path: str | os.PathLike[str], knows: Knows = _knows_none) -> Iter
 
 def table_rows(lines: Iterable[str], name: str, knows: Knows = _knows_none) -> Iterator[Row]:
     """A header that the reader `knows` counts wherever it stands, as in joined files."""
-    rows = _split_rows(iter(lines), name, lru_cache(maxsize=16)(knows))
+    knows = lru_cache(maxsize=16)(knows)
+    rows = _split_rows(iter(lines), name, knows)
     for heading, below in itertools.groupby(rows, attrgetter("heading")):
-        yield from _rows_below(heading, below, name)
+        if heading is not None:
+            yield from _rows_below(heading, below, name, knows)
+            continue
+        for number, line, fields, _ in below:
+            yield Row(name, number, fields, (), flaw=f"{line.strip()[:60]!r} lacks values")
 
 
 class _Split(NamedTuple):
     number: int
     line: str
     fields: list[str]
-    heading: Heading
+    heading: Heading | None  # None: it lacks its values, and says nothing of the table's form
 
 
-def _rows_below(heading: Heading, rows: Iterator[_Split], name: str) -> Iterator[Row]:
+def _rows_below(heading: Heading, rows: Iterator[_Split], name: str, knows: Knows) -> Iterator[Row]:
     first_rows = list(itertools.islice(rows, _SAMPLED_ROWS))
     sampled = [row.fields for row in first_rows]
-    previous = sorted(sampled, key=len)[len(sampled) // 2]  # the very first may be a bad one
+    # The very first may be a bad one.
+    usual = sorted(first_rows, key=lambda row: len(row.fields))[len(sampled) // 2]
+    previous = usual.fields
     header = heading.header(len(previous))
-    margin = min(map(_margin, [header or previous, *sampled]))  # empty columns to the left
+    # Empty columns to the left. A title, which may pass for the header, says nothing of them.
+    margin = min(map(_margin, [header if knows(header) else previous, *sampled]))
     header = header[margin:]
+    filled = len(previous) - margin
+    blanks = sum(map(usual.line[len(usual.line.rstrip(';\t|," ')) :].count, ";\t|,"))
+    top = Top([fields[margin:] for fields in sampled], filled, filled + blanks)
     ends = deque[str](maxlen=_REMEMBERED_ENDS)
     for number, line, fields, _ in itertools.chain(first_rows, rows):
         is_cut = isinstance(line, Unended) and (
@@ -169,7 +190,7 @@ def _rows_below(heading: Heading, rows: Iterator[_Split], name: str) -> Iterator
             previous = fields
             ends.append(fields[-1])
         cells = fields if any(fields[:margin]) else fields[margin:]
-        yield Row(name, number, cells, header, is_cut, flaw)
+        yield Row(name, number, cells, header, is_cut, flaw, top)
 
 
 def _is_cut_number(text: str, above: Sequence[str]) -> bool:
@@ -203,6 +224,10 @@ def _split_rows(lines: Iterator[str], name: str, knows: Knows) -> Iterator[_Spli
         if not fields or (is_comment and 0 < last_row < number - _SEARCHED_FOR_HEADER):
             continue
         is_title = is_comment or (number < header_number and not _starts_like_a_row(fields))
+        if not (last_row or is_title) and _lacks_values(fields, 0 < header_number < number):
+            count += 1
+            yield _Split(number, line, fields, None)
+            continue
         if not is_title and _is_data(fields):
             separator = own_separator
         else:
@@ -212,7 +237,7 @@ def _split_rows(lines: Iterator[str], name: str, knows: Knows) -> Iterator[_Spli
                 if last_row and words not in heading.lines:
                     heading, last_row = Heading(knows), 0
             if not last_row and (is_title or not _fits_below(heading, fields)):
-                heading.add(words, is_header, own_separator == " ")
+                heading.add(words, is_header, own_separator == " " and '"' not in line)
                 if len(heading.lines) > MAX_TITLE_LINES:
                     raise InputError(f"{name} has no row of numbers in its first {number} lines")
             if is_comment or words in heading.lines:  # joined files repeat their headers
@@ -272,6 +297,18 @@ def _is_data(fields: list[str]) -> bool:
     return numbers >= 2 and 2 * numbers > sum(map(bool, fields))
 
 
+def _lacks_values(fields: list[str], is_below_header: bool) -> bool:
+    """A time and little else, as loggers write until they have a fix. It is no title."""
+    numbers = list(filter(_DIGITS_FIRST.match, fields))
+    if not 0 < len(numbers) < _FEWEST_COLUMNS - 1:
+        return False
+    has_clock = any(":" in number for number in numbers)
+    if is_below_header:
+        return has_clock or any(parse_number(number) not in (None, 1) for number in numbers)
+    others = [field for field in fields if field not in numbers]
+    return (has_clock or any(others)) and all(map(_GAP.fullmatch, others))
+
+
 def _starts_like_a_row(fields: list[str]) -> bool:
     return len(fields) >= _FEWEST_COLUMNS and bool(_DIGITS_FIRST.match(fields[_margin(fields)]))
 
@@ -303,6 +340,10 @@ def _misfit(line: str, fields: list[str], previous: list[str], named: int) -> st
     ours, usual = (sum(1 for f in row if _DIGITS_FIRST.match(f)) for row in (fields, previous))
     has_more = len(fields) > max(named, len(previous)) and ours > usual
     has_fewer = len(fields) < named and ours < usual and not re.search(r"[;\t|]|,\D|\..*,", line)
+    if has_more and len(fields) < 2 * len(previous) - 1:  # else two rows may have run together
+        # Where each cell keeps the decimals of the one above, none has moved.
+        decimals = [[_widths(cell)[1] for cell in row[:named]] for row in (fields, previous)]
+        has_more = decimals[0] != decimals[1] or not any(decimals[0][-1:])
     if has_more or (has_fewer and " " in line):
         return f"it has {len(fields)} columns, where other rows have {len(previous)}"
     return ""

@@ -1,8 +1,10 @@
 """Motion from a TUM trajectory file: time, x, y, z, qx, qy, qz, qw on each row."""
 
+import itertools
 import logging
 import os
 import re
+import statistics
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ from drivers.errors import InputError
 from drivers.poses.increments import LONGEST_GAP_S, Increments, Pose, levelled_pose
 from drivers.poses.settings import OdometrySettings
 from drivers.stamps import PER_SECOND, calendar_s, counted_s
-from drivers.table import METRES, Row, good_rows, read_table
+from drivers.table import METRES, Row, Top, good_rows, parse_number, read_table
 from drivers.table_header import Names, name_and_unit
 from estimator.gpstime import gps_from_unix
 from estimator.measurements import Motion
@@ -19,10 +21,12 @@ from estimator.measurements import Motion
 _A_ROW = "time, x, y, z, qx, qy, qz, qw"
 _NAMES = (
     r"(.*[^a-z])?(time|timestamp|stamp|t|ts)",
-    *(rf"(t|p|pos|p_.*|.*position|.*translation)?[._ ]?{axis}" for axis in "xyz"),
-    *(rf"(q|quat|q_.*|.*orientation|.*rotation)[._ ]?{axis}" for axis in "xyzw"),
+    *(rf"(t|p|pos|p[_ ].*|.*position|.*translation)?[._ ]?{axis}" for axis in "xyz"),
+    *(rf"(q|quat|q[_ ].*|.*orientation|.*rotation)[._ ]?{axis}" for axis in "xyzw"),
 )
 _SCALAR_PART = re.compile(r"(.*[^a-z]|[a-z]|rot|ori)?w|q.?0")
+_UNIX_S = 1e9, 4e9  # from 2001 to 2096
+_SHORTEST_STEP_S = 1e-4  # no odometry is that fast
 
 log = logging.getLogger(__name__)
 
@@ -37,13 +41,13 @@ class _Layout(NamedTuple):
 def read_poses(path: str | os.PathLike[str], settings: OdometrySettings) -> Iterator[Motion]:
     """The motions of a file stamped in UTC. Raises `InputError` if it holds none."""
     increments, moved = Increments(), False
-    header: Names | None = None
+    top: Top | None = None
     layout = _Layout()
 
     def read(row: Row) -> Pose:
-        nonlocal header, layout
-        if row.header != header:
-            header, layout = row.header, _layout(row)
+        nonlocal top, layout
+        if row.top is not top:
+            top, layout = row.top, _layout(row)
         return _pose(row, layout, settings)
 
     rows = read_table(path, lambda names: all(_places(names)))
@@ -72,15 +76,21 @@ def _layout(row: Row) -> _Layout:
         raise row.error(row.flaw)
     header, (times, *parts) = row.header, _places(row.header)
     firsts = [places[0] for places in parts if places]
-    if times and all(parts) and len(header) >= len(row.fields):
-        # `rostopic echo -p` has the time of arrival first, and the pose's own stamp after it.
-        columns = max((n for n in times if n < firsts[0]), default=times[-1]), *firsts
+    top = row.top
+    if times and all(parts) and len(header) >= top.filled:
+        columns = _time_column(header, times, firsts[0], top), *firsts
+        # Converters to TUM may leave the header of their source above the rows.
+        if top.filled == len(_NAMES) and top.width < len(header) and columns != _Layout().columns:
+            message = "%s names %d columns but has %d, which are read as %s; mend its header"
+            log.warning(message, row.file_name, len(header), top.filled, _A_ROW)
+            return _Layout()
         units = (name_and_unit(header[n], PER_SECOND | METRES)[1] for n in columns[:4])
         time_unit, *length_units = units
         metres = tuple(METRES.get(unit, 1.0) for unit in length_units)
-        return _Layout(columns, None, PER_SECOND.get(time_unit, 1.0), metres)
+        per_second = _per_second(_stamps(top, columns[0]), PER_SECOND.get(time_unit, 1.0))
+        return _Layout(columns, None, per_second, metres)
     is_header = len(firsts) > 3  # and no remark with an x in it
-    is_other = firsts != sorted(firsts) or len(header) == len(row.fields) != len(_NAMES)
+    is_other = firsts != sorted(firsts) or len(header) == top.filled != len(_NAMES)
     has_qw_first = len(header) == len(_NAMES) and _SCALAR_PART.fullmatch(header[4])
     if (is_header and is_other) or has_qw_first:
         raise InputError(
@@ -88,6 +98,37 @@ def _layout(row: Row) -> _Layout:
             " in the order that they have"
         )
     return _Layout()
+
+
+def _time_column(header: Names, times: list[int], x_column: int, top: Top) -> int:
+    """`rostopic echo -p` has the time of arrival first, and the pose's own stamp after it."""
+
+    def rank(n: int) -> tuple[bool, bool, bool, int]:
+        is_unix = any(map(_is_unix_time, _stamps(top, n)))
+        return is_unix, "stamp" in header[n], n < x_column, n
+
+    return max(times, key=rank)
+
+
+def _per_second(stamps: list[float], labelled: float) -> float:
+    """The header's unit, unless the stamps belie it: a header outlives a change of unit."""
+    steps = [(a, b) for a, b in itertools.pairwise(stamps) if a < b]
+    if not steps or _is_unix_time(statistics.median(stamps) / labelled):
+        return labelled
+    if statistics.median(b - a for a, b in steps) / labelled < _SHORTEST_STEP_S:
+        return 1.0
+    # A count from a computer's start may look like Unix time, but its steps don't.
+    step_s = statistics.median(counted_s(b) - counted_s(a) for a, b in steps)
+    return 1.0 if _is_unix_time(statistics.median(stamps)) and step_s <= LONGEST_GAP_S else labelled
+
+
+def _stamps(top: Top, column: int) -> list[float]:
+    values = (parse_number(cells[column]) for cells in top.rows if column < len(cells))
+    return [value for value in values if value is not None]
+
+
+def _is_unix_time(count: float) -> bool:
+    return _UNIX_S[0] < counted_s(count) < _UNIX_S[1]
 
 
 def _pose(row: Row, layout: _Layout, settings: OdometrySettings) -> Pose:

@@ -85,11 +85,18 @@ QW_FIRST = "{t} {x} {y} {z} {qw} {qx} {qy} {qz}\n"
         ("# Format: timestamp tx ty tz qx qy qz qw", ROW),
         ("# unix time (s) x [m] y [m] z [m] qx qy qz qw", ROW),
         ("# x y z qx qy qz qw", ROW),
+        ("Time,P Rs X,P Rs Y,P Rs Z,Q Rs W,Q Rs X,Q Rs Y,Q Rs Z", QW_FIRST),
+        ("# the second run of our mapper on the north field", "," + ROW.replace(" ", ",")),
         ("# frame: x forward y left z up and t in seconds", ROW),
         ("# columns: t [s] x y z qw qx qy qz", QW_FIRST),
         ("t x y z qw qx qy qz\n# written by a mapper on our robot in the north field", QW_FIRST),
         ("Run 3 2026\nt x y z qw qx qy qz", QW_FIRST),
         ("t x y z qx qy qz qw cpu_time", ROW.replace("\n", " 0.02\n")),
+        ("t frame_time x y z qx qy qz qw", ROW.replace(" ", " 0.1 ", 1)),
+        ("t x y z qx qy qz qw unix_time", ROW.replace("t:", "z:").replace("\n", " {t}\n")),
+        ("#timestamp [ns],x,y,z,qw,qx,qy,qz", QW_FIRST),
+        ("# timestamp [ms] tx ty tz qx qy qz qw", ROW),
+        ("t,x,y,z,qw,qx,qy,qz,vx,note", QW_FIRST.replace("\n", "  \n").replace(" ", ",")),
     ],
 )
 def test_the_names_are_found_among_other_words(tmp_path, caplog, top, form):
@@ -124,6 +131,25 @@ def test_units_in_the_header_count(tmp_path, header):
         row = [(t - START_UNIX_S) * 1000, *(1000 * value for value in values[:3]), *values[3:]]
         text += "\n" + ",".join(f"{value:.8f}" for value in row)
     assert_circles(read(tmp_path, text, time_offset_s=START_UNIX_S))
+
+
+@pytest.mark.parametrize("uptime_s", [0, 1.7, 1700, 1_700_000])
+def test_nanoseconds_from_a_computer_s_start_are_not_taken_for_unix_time(tmp_path, uptime_s):
+    text = "t [ns],x,y,z,qx,qy,qz,qw\n"
+    for n, line in enumerate(circling().splitlines()):
+        text += ",".join([str(round(uptime_s * 1e9) + n * 10**8), *line.split()[1:]]) + "\n"
+    assert_circles(read(tmp_path, text, time_offset_s=START_UNIX_S - uptime_s))
+
+
+def test_tum_rows_under_the_longer_header_of_their_source(tmp_path, caplog):
+    assert_circles(read(tmp_path, "#timestamp,x,y,z,qw,qx,qy,qz,vx,vy,vz\n" + circling()))
+    assert "names 11 columns but has 8" in caplog.text
+
+
+@pytest.mark.parametrize("top", ["", "# a run\n", "t x y z qx qy qz qw\n"])
+def test_rows_before_the_first_pose_are_counted(tmp_path, caplog, top):
+    assert_circles(read(tmp_path, top + f"{START_UNIX_S - 1}{' nan' * 7}\n" * 9 + circling()))
+    assert "skipped 9 bad rows" in caplog.text
 
 
 def test_a_camera_s_axes(tmp_path):
