@@ -1,4 +1,5 @@
 import gzip
+import math
 import subprocess
 
 import numpy as np
@@ -92,6 +93,25 @@ SAVED = {
     "GPS seconds": f"time_gps_s,lat,lon,h\n{START_GPS_S},-0.5,-9.25,70.5\n"
     f"{START_GPS_S + 1.5},-0.501,-9.251,70.75",
     "u-blox's iTOW": "iTOW,lat,lon,height [mm]\n17000,-0.5,-9.25,70500\n18500,-0.501,-9.251,70750",
+    "u-center's iTOW": "iTOW,Lat,Lon,Alt (MSL),Alt (HAE)\n17.000,-0.5,-9.25,20.5,70.5\n"
+    "18.500,-0.501,-9.251,20.75,70.75\n",
+    "seconds under a label of ns": "time [ns],lat,lon,alt\n1749945599,-0.5,-9.25,70.5\n"
+    "1749945600.5,-0.501,-9.251,70.75\n",
+    "the receiver's time in UTC": UTC.replace("time", "gps_time (UTC)").replace("Z", ""),
+    "the week's second in UTC": "week,tow (UTC),lat,lon,h\n2370,604799,-0.5,-9.25,70.5\n"
+    "2371,0.5,-0.501,-9.251,70.75\n",
+    "an ellipsoidal elevation": UTC.replace("height", "elevation (ellipsoidal)"),
+    "a number with no name": TRUTH.replace("70.75", "70.75,3") + TRUTH.partition("\n")[2],
+    "Unix time under RTKLIB's names": "utc,latitude,longitude,height\n1749945599,-0.5,-9.25,70.5\n"
+    "1749945600.5,-0.501,-9.251,70.75\n",
+    "seconds of the week under RTKLIB's names": "GPST,latitude,longitude,height,Q\n"
+    "17,-0.5,-9.25,70.5,1\n18.5,-0.501,-9.251,70.75,1\n",
+    "a speed where RTKLIB has Q": UTC.replace("time,lat,lon", "utc,latitude,longitude")
+    .replace("height", "height,speed")
+    .replace("70.50", "70.50,1")
+    .replace("70.75", "70.75,2"),
+    "quoted names between spaces": '"GPS week" "GPS TOW" "lat" "lon" "height" "note"\n'
+    + TRUTH.partition("\n")[2].replace(",", " "),
     "pos backwards": POS,
     "pos in JST and minutes": JST_DMS,
     "GGA alone": b"".join(GGA),
@@ -126,8 +146,70 @@ def test_a_bad_row_is_skipped_with_a_warning(tmp_path, caplog, place, bad):
     assert f"reference, line {place + 1}: " in caplog.text
 
 
-def test_heights_above_the_sea_are_brought_to_the_ellipsoid(tmp_path):
-    found = read(tmp_path, TRUTH.replace("height_m", "alt_msl"))
+@pytest.mark.parametrize("header", [TRUTH.split()[0], "week,tow,lat,lon,height"])
+@pytest.mark.parametrize(
+    "others", ["h", "wn", "itow", "gps_lat,gps_lon", "lat_m,lon_m", "latitude (std)", "date,date"]
+)
+def test_unused_columns_with_like_names_stop_nothing(tmp_path, header, others):
+    cells = "0.1," * len(others.split(","))
+    text = "\n".join([f"{others},{header}", *(cells + line for line in TRUTH.split()[1:]), ""])
+    assert rows(read(tmp_path, text)) == pytest.approx(np.array(POINTS), rel=0, abs=1e-9)
+
+
+@pytest.mark.parametrize("names", ["lat [rad],lon_rad,h", "lat,lon,h\n-,s,rad,rad,m"])
+def test_radians(tmp_path, names):
+    text = f"week,tow,{names}\n2371,17,{math.radians(-0.5)},{math.radians(-9.25)},70.5\n"
+    assert rows(read(tmp_path, text))[0] == pytest.approx(POINTS[0], rel=0, abs=1e-9)
+
+
+@pytest.mark.parametrize("count", [1, 1200])
+@pytest.mark.parametrize(
+    ("header", "empty"),
+    [
+        ("time,lat,lon,height", "2025-06-14T23:00:00Z,,,"),
+        ("time,lat,lon,height,fix", "2025-06-14T23:00:00Z,,,,none yet"),
+        ("time lat lon height", "2025-06-14 23:00:00"),
+        ("time lat lon height", "2025-06-14T23:00:00Z nan nan nan"),
+    ],
+)
+def test_rows_before_the_first_fix_are_counted(tmp_path, caplog, count, header, empty):
+    good = UTC.partition("\n")[2]
+    good = good if "," in header else good.replace(",", " ").replace("T", " ")
+    found = read(tmp_path, f"{header}\n" + f"{empty}\n" * count + good * count)
+    assert rows(found) == pytest.approx(np.array(POINTS), rel=0, abs=1e-9)
+    assert "line 2: " in caplog.text and ("this row", "1,200 bad rows")[count > 1] in caplog.text
+
+
+@pytest.mark.parametrize("separator", [" ", ","])
+@pytest.mark.parametrize("last_name", ["", " Q"])
+@pytest.mark.parametrize(
+    ("scale", "times"),
+    [
+        ("GPST", ["2371 17.000", "2371 18.500"]),
+        ("GPST", ["2025/06/15_00:00:17.000", "2025/06/15_00:00:18.500"]),
+        ("JST", ["2025/06/15_08:59:59.000", "2025/06/15_09:00:00.500"]),
+    ],
+)
+@pytest.mark.parametrize(
+    ("names", "place"),
+    [
+        ("latitude(deg) longitude(deg) height(m)", "0.000000000 90.000000000 70.5000"),
+        ("latitude\uff08deg\uff09 lon height", "0.000000000 90.000000000 70.5000"),
+        ("x-ecef(m) y-ecef(m) z-ecef(m)", "0.0000 6378207.5000 0.0000"),
+    ],
+)
+def test_a_solution_whose_header_has_lost_its_marks(
+    tmp_path, separator, last_name, scale, times, names, place
+):
+    text = f"{scale} {names}{last_name}\n{times[0]} {place} 1\n{times[1]} {place} 5\n"
+    found = read(tmp_path, text.replace(" ", separator).replace("_", " "))
+    assert rows(found) == pytest.approx(np.array([[START_GPS_S, 0, 90, 70.5]]), rel=0, abs=1e-6)
+    assert (found.fixed, found.left_out) == (True, 1)
+
+
+@pytest.mark.parametrize("name", ["alt_msl", "altitude (m above sea level)", "height (geoid)"])
+def test_heights_above_the_sea_are_brought_to_the_ellipsoid(tmp_path, name):
+    found = read(tmp_path, TRUTH.replace("height_m", name))
     assert found.height_m[0] == pytest.approx(70.5 + geoid_separation_m(-0.5, -9.25))
 
 
@@ -150,6 +232,7 @@ def test_nmea_with_a_date_is_not_moved_to_the_day_of_our_track(tmp_path, dated):
         (GGA[2], "GGA sentences that have a fix"),
         (TRUTH.replace("height_m", "z"), "no column for the height .* name them gps_week"),
         (TRUTH.replace("height_m", "height_m,lat"), "2 columns for the latitude"),
+        (UTC.replace("lat,", "lat [m],"), "no column for the latitude"),
         (TRUTH.replace("-0.50", "139.5"), "line 2: .*are columns swapped"),
         (TRUTH.replace("70.", "n/a"), "line 2: column 5 .* 2 of 2 rows"),
         (UTC.replace("2025-06-1", "06/01/202"), "day and month could be either way"),
