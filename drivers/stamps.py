@@ -11,6 +11,22 @@ _DATE_TIME = re.compile(
 _DAY_FIRST_OR_MONTH = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d")
 _LATEST_S = 1e10  # in 2286; larger counts are in ms, µs or ns
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "µs": 1e6, "ns": 1e9}
+_FRACTIONS = {
+    1e3: "ms|msecs?|milli(s|sec|second|seconds)?",
+    1e6: "usecs?|micro(s|sec|second|seconds)?",
+    1e9: "nsecs?|nano(s|sec|second|seconds)?",  # not `ns`, the number of satellites
+}
+
+
+def fraction_per_second(name: str) -> float | None:
+    """For a column such as `stamp.nanosec`, which goes on where the whole seconds end."""
+    last_word = re.sub(r".*(time|stamp|utc)[._ ]?", "", name)
+    return next((count for count, fit in _FRACTIONS.items() if re.fullmatch(fit, last_word)), None)
+
+
+def with_fraction_s(time_s: float, fraction_s: float) -> float:
+    """Unless the time has its own, or the column proves to hold another count."""
+    return time_s + fraction_s if time_s.is_integer() and 0 <= fraction_s < 1 else time_s
 
 
 def calendar_s(text: str) -> tuple[float, bool]:

@@ -12,7 +12,7 @@ from drivers.bad_rows import BadRows
 from drivers.errors import InputError
 from drivers.poses.increments import LONGEST_GAP_S, Increments, Pose, levelled_pose
 from drivers.poses.settings import OdometrySettings
-from drivers.stamps import PER_SECOND, calendar_s, counted_s
+from drivers.stamps import PER_SECOND, calendar_s, counted_s, fraction_per_second, with_fraction_s
 from drivers.table import METRES, Row, Top, good_rows, parse_number, read_table
 from drivers.table_header import Names, name_and_unit
 from estimator.gpstime import gps_from_unix
@@ -36,6 +36,7 @@ class _Layout(NamedTuple):
     width: int | None = len(_NAMES)  # None: the columns are named, and there may be others
     per_second: float = 1.0
     metres: tuple[float, ...] = (1.0, 1.0, 1.0)
+    fraction_per_second: float | None = None  # of the column after the time
 
 
 def read_poses(path: str | os.PathLike[str], settings: OdometrySettings) -> Iterator[Motion]:
@@ -88,7 +89,8 @@ def _layout(row: Row) -> _Layout:
         time_unit, *length_units = units
         metres = tuple(METRES.get(unit, 1.0) for unit in length_units)
         per_second = _per_second(_stamps(top, columns[0]), PER_SECOND.get(time_unit, 1.0))
-        return _Layout(columns, None, per_second, metres)
+        fraction = fraction_per_second("".join(header[columns[0] + 1 :][:1]))
+        return _Layout(columns, None, per_second, metres, fraction)
     is_header = len(firsts) > 3  # and no remark with an x in it
     is_other = firsts != sorted(firsts) or len(header) == top.filled != len(_NAMES)
     has_qw_first = len(header) == len(_NAMES) and _SCALAR_PART.fullmatch(header[4])
@@ -142,6 +144,8 @@ def _pose(row: Row, layout: _Layout, settings: OdometrySettings) -> Pose:
             unix_s, _ = calendar_s(row.text(time))
         else:
             unix_s = counted_s(row.number(time) / layout.per_second)
+        if layout.fraction_per_second:
+            unix_s = with_fraction_s(unix_s, row.number(time + 1) / layout.fraction_per_second)
         return levelled_pose(gps_from_unix(unix_s + settings.time_offset_s), values, settings)
     except ValueError as error:
         raise row.error(str(error)) from None

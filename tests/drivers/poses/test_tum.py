@@ -207,3 +207,9 @@ def test_real_odometry_has_no_jump(name, km):
     motions = list(read_poses(recording(f"{name}/odometry.tum"), OdometrySettings()))
     assert sum(motion.forward_m for motion in motions) == pytest.approx(1000 * km, rel=0.005)
     assert not gaps(motions)
+
+
+def test_the_rest_of_the_second_may_have_a_column(tmp_path):
+    rows = circling(ROW.replace("{t:.3f}", "{ns}")).splitlines(keepends=True)
+    text = "".join(f"{row[:10]} {row[10:]}" for row in rows)
+    assert_circles(read(tmp_path, "stamp nsec x y z qx qy qz qw\n" + text))

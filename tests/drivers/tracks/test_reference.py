@@ -207,6 +207,20 @@ def test_a_solution_whose_header_has_lost_its_marks(
     assert (found.fixed, found.left_out) == (True, 1)
 
 
+@pytest.mark.parametrize(
+    ("name", "rests"),
+    [("ms", (0, 500)), ("nsec", (0, 500_000_000)), ("stamp.microseconds", (0, 500_000))],
+)
+def test_the_rest_of_the_second_and_the_hemispheres_may_have_columns(tmp_path, name, rests):
+    found = read(
+        tmp_path,
+        f"time,{name},lat,N/S,lon,E/W,height\n"
+        f"2025-06-14T23:59:59Z,{rests[0]},0.500,S,9.250,W,70.50\n"
+        f"2025-06-15T00:00:00Z,{rests[1]},0.501,S,-9.251,W,70.75\n",
+    )
+    assert rows(found) == pytest.approx(np.array(POINTS), rel=0, abs=1e-9)
+
+
 @pytest.mark.parametrize("name", ["alt_msl", "altitude (m above sea level)", "height (geoid)"])
 def test_heights_above_the_sea_are_brought_to_the_ellipsoid(tmp_path, name):
     found = read(tmp_path, TRUTH.replace("height_m", name))
