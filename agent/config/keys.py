@@ -16,6 +16,17 @@ from msgspec import inspect
 from agent.config.schema import Config
 
 _UNDECODED = re.compile(r"[\ud800-\udfff]")  # how Python holds an argument's stray bytes
+_OTHER_NAMES = {  # as other programs call it; by its letters, each is nearest to an unrelated key
+    "receiver.port": r"receiver\.(device|dev|serial|tty|path|url|host)",
+    "wheels.profile": r"wheels\.(enabled?|type|kind|model)",
+    "wheels.channel": r"wheels\.(port|device|dev|bus)",
+    "wheels.bitrate": r"wheels\.baud(rate)?",
+    "odometry.port": r"odometry\.enabled?",
+    "rtk.corrections": r"rtk\.(url|host|port|server|caster|ntrip|mount(point)?|user(name)?)",
+    "nmea.outputs": r"nmea\.(enabled?|url|host|port|device|path|baud(rate)?)",
+    "mqtt.url": r"mqtt\.(enabled?|host(name)?|port|broker|server|tls)",
+    "state.directory": r"(state|recorder)\.(path|dir(ectory)?|folder)",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,6 +127,8 @@ def _keys_of(prefix: str, section: type[msgspec.Struct]) -> Iterator[Key]:
 def nearest_key(wrong: str) -> str:
     """Also finds a key that is right but for its section."""
     wrong = wrong.casefold()
+    if meant := next((key for key, fit in _OTHER_NAMES.items() if re.fullmatch(fit, wrong)), None):
+        return meant
 
     def likeness(name: str) -> float:
         whole = difflib.SequenceMatcher(None, wrong, name).ratio()

@@ -8,6 +8,8 @@ from agent.config.keys import Key, keys
 
 _VALUE_END = r"\s*(?=#|$)"
 _UNIT_ADVICE = "write the number alone, in the unit that ends the key's name"
+_THOUSANDS_ADVICE = "write the number without marks for thousands, and any decimals with a point"
+_UNITS = ("_m", "_s", "_hz", "_mb")
 _MENDS = (  # what to replace, with what, and the advice
     ("[\u201c\u201d\u201e\u2018\u2019]", '"', 'replace curly quotes with straight ones (")'),
     ("[\u00a0\u202f\u200b\u3000]", " ", "it holds an invisible character: type it again"),
@@ -18,7 +20,7 @@ _MENDS = (  # what to replace, with what, and the advice
     (r"(?<![\w.])\.(?=\d)", "0.", "write a digit before the decimal point, as in 0.5"),
     (r"(?<=\d)\.(?![\w.])", ".0", "write a digit after the decimal point, as in 5.0"),
     (r"(?<![\w.])0+(?=\d)", "", "write the number without leading zeros"),
-    (r"(?<=\d)[,' ](?=\d{3}\b(?<!\b0,\d{3}))", "", "write the number without marks for thousands"),
+    (r"(?<=\d)[,' ](?=\d{3}\b(?<!\b0,\d{3}))", "", _THOUSANDS_ADVICE),
     (r"(?<=\d),(?=\d)", ".", "write decimals with a point, as in 0.5"),
     (r"(?<=\d) ?[^\W\d_]{1,6}\b", "", _UNIT_ADVICE),
     (
@@ -90,6 +92,8 @@ def _key_of(lines: list[str], index: int) -> Key | None:
 
 def _fits(line: str, key: Key | None, advice: str) -> bool:
     """Whether the key takes the mended value."""
+    if advice == _UNIT_ADVICE and not (key and key.name.endswith(_UNITS)):
+        return False  # the letters of 500k, 180h and 9.06 W are part of the value
     try:
         value = tomllib.loads(f"value = {line.partition('=')[2]}")["value"]
     except (ValueError, RecursionError):
