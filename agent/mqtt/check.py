@@ -32,8 +32,8 @@ def _try_topics(connection: Connection, settings: MqttSettings, timeout_s: float
     if settings.health_rate_hz:  # the largest message, here at its smallest
         health = msgspec.json.encode(HealthPayload(level="ok", reason=None))
         connection.fits(topic(robot, "health"), health)
-    if settings.nmea_rate_hz:  # no sentences: the one message that tells a subscriber nothing
-        connection.publish(topic(robot, "nmea"), b"", qos=1)
+    # No sentences: the one message that tells a subscriber nothing.
+    connection.publish(topic(robot, "nmea"), b"", qos=1)
     connection.ask_receipt()
     deadline_s = time.monotonic() + timeout_s
     while connection.unanswered:

@@ -9,6 +9,7 @@ from agent.mqtt.names import Broker
 
 _BRIEF_S = 30.0  # twice the longest pause before a rival dials again
 _TIMES = 3
+_LOOPBACK = ("127.0.0.1", "::1")
 
 
 def claim(robot: str, broker: Broker) -> socket.socket:
@@ -16,7 +17,8 @@ def claim(robot: str, broker: Broker) -> socket.socket:
 
     An abstract address needs no file, so it holds across users, and across systemd's sandbox.
     """
-    digest = hashlib.sha256(f"{robot} {broker}".encode()).hexdigest()
+    host = "localhost" if broker.host in _LOOPBACK else broker.host
+    digest = hashlib.sha256(f"{robot} {host} {broker.port}".encode()).hexdigest()
     holder = socket.socket(socket.AF_UNIX)
     try:
         holder.bind(f"\0phasefix-mqtt-{digest}")

@@ -43,6 +43,7 @@ class Relay:
             self._source = Client(server, settings, clock, self._whereabouts)
         else:
             self._source = WrittenBack(outputs)
+        self._is_wanted = server is None
         self._heard_mono_s: float | None = None
         self._commands = 0
         self._commands_mono_s = deque([-math.inf] * _COMMANDS, maxlen=_COMMANDS)
@@ -51,7 +52,9 @@ class Relay:
         return self._source.filenos()
 
     def poll(self, now_mono_s: float) -> None:
-        for frame in self._source.read(now_mono_s):
+        # A caster may allow one connection for a login, and another agent may have the receiver.
+        self._is_wanted |= self._receiver.fileno() is not None
+        for frame in self._source.read(now_mono_s) if self._is_wanted else ():
             if hides_command(frame):
                 self._commands += 1
                 self._commands_mono_s.append(now_mono_s)

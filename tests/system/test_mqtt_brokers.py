@@ -299,16 +299,19 @@ def test_the_check_finds_what_the_agent_would_meet(rig):
 
     assert "the 500 bytes" in fault(robot="mower")
     assert "write phasefix/rover/" in fault(robot="rover", health_rate_hz=0)
+    assert "write phasefix/rover/" in fault(robot="rover", health_rate_hz=0, nmea_rate_hz=0)
     assert fault(robot="mower", health_rate_hz=0) is None
     assert {message.payload for message in wait_for(subscriber.messages.copy)} == {b""}
     gated(rig, takes_wills=False)
     assert "hung up" in fault(robot="mower", health_rate_hz=0)
 
 
-def test_a_second_agent_on_this_computer_waits_for_the_name_and_says_why(rig):
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_a_second_agent_on_this_computer_waits_for_the_name_and_says_why(rig, host):
     rig.broker.start()
     first = rig.connected()
-    second = Publisher(MqttSettings(url=rig.broker.url, robot="rover"), rig.folder / "other")
+    url = f"mqtt://{host}:{rig.broker.port}"
+    second = Publisher(MqttSettings(url=url, robot="rover"), rig.folder / "other")
     rig.stack.callback(second.close)
     says(second, "another agent on this computer publishes as rover")
     assert (status(first).connections, status(second).connections) == (1, 0)

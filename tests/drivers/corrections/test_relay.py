@@ -209,3 +209,22 @@ def test_a_port_that_is_full_wakes_the_loop_and_loses_whole_frames(start):
     assert b"".join(heard) == rig.heard and heard == sorted(heard, key=frames.index)
     assert rig.status.dropped == 300 - len(heard) > 0
     assert "does not carry all corrections" in rig.status.problem
+
+
+def test_an_agent_without_the_receiver_leaves_the_source_to_the_one_that_has_it(tmp_path):
+    with ExitStack() as stack:
+        rig = Rig(stack, tmp_path)
+        server = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+        rtk = RtkSettings(corrections=f"tcp://127.0.0.1:{server.getsockname()[1]}")
+        second = Receiver(ReceiverSettings(rig.receiver.status(0).port), list, rtk=rtk)
+        relay = Relay(rtk, stack.enter_context(closing(second)), rig.outputs, GnssClock())
+        stack.callback(relay.close)
+
+        def is_dialled(now_s):
+            second.poll(now_s)
+            relay.poll(now_s)
+            return bool(select.select([server], [], [], 0.1)[0])
+
+        assert not any(map(is_dialled, range(5)))
+        rig.receiver.close()
+        assert any(map(is_dialled, range(5, 300)))
