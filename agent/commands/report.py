@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("track", metavar="TRACK", help="a file from `replay --jsonl`; - for standard input")
     add("--reference", metavar="FILE", help="a track of the same antenna to compare with")
     add(
-        "--reference-offset",
+        "--time-offset",
         type=_seconds,
         default=0.0,
         metavar="SECONDS",
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
         _shown(args.track),
         reference,
         reference_name,
-        offset_s=args.reference_offset,
+        offset_s=args.time_offset,
         warnings=[f"Warning: {warning}." for warning in warnings],
     )
     if output is None:

@@ -86,7 +86,7 @@ def _why_none_match(ours_s: Floats, theirs_s: Floats) -> str:
     return (
         f"the reference ({_span(theirs_s)}) does not overlap the track ({_span(ours_s)}) and starts"
         f" {theirs_s[0] - ours_s[0]:+,.0f} s from it: is it of another drive? If it is on another"
-        " clock, such as local time, --reference-offset moves it"
+        " clock, such as local time, --time-offset moves it"
     )
 
 

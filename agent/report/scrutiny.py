@@ -39,7 +39,7 @@ def clock_note(
     cause = f" ({found.cause})" if found.cause else ""
     return (
         f"The reference's clock is {abs(found.lag_s):.12g} s {side}{cause}, which spoils the"
-        f" comparison: add --reference-offset {offset_s + found.lag_s:.12g}"
+        f" comparison: add --time-offset {offset_s + found.lag_s:.12g}"
     )
 
 

@@ -150,7 +150,7 @@ def test_a_reference_that_meets_no_fix_fails_and_the_page_gives_the_mend(capsys,
     assert main(["report", "drive.jsonl", "--reference", "late.csv"]) == 1
     assert re.search(message, capsys.readouterr().err)
     page = Path("drive.html").read_text()
-    assert f"--reference-offset -{late_s}" in page and "Worst error" not in page
+    assert f"--time-offset -{late_s}" in page and "Worst error" not in page
 
 
 def test_without_matplotlib_it_says_how_to_get_it(capsys, monkeypatch):

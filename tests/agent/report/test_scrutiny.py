@@ -83,7 +83,7 @@ def test_the_terminal_and_the_page_name_the_offset_and_the_advice_mends_it(
     assert main(call) == status
     said, page = capsys.readouterr().err, (tmp_path / "track.html").read_text()
     assert all(f"clock is {abs(late_s)} s" in text for text in (said, page))
-    assert main([*call, *re.search(r"--reference-offset \S+", said)[0].split()]) == 0
+    assert main([*call, *re.search(r"--time-offset \S+", said)[0].split()]) == 0
     said = capsys.readouterr().err
     assert "clock is" not in said and re.match(r"Horizontal error: \d\.\d cm", said)
 
