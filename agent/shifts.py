@@ -25,6 +25,7 @@ class Shift(Struct, frozen=True):
     @property
     def words(self) -> str:
         gap = f", with any travel in a gap of {self.gap_s:.0f} s" if self.gap_s else ""
+        gap = ", where time goes back" if self.gap_s < 0 else gap
         way = way_words(self.east_m, self.north_m, self.up_m)
         return f"{self.horizontal_m:.2f} m ({way}{gap})"
 

@@ -84,6 +84,8 @@ class Examiner:
             wait = Wait.NOTHING if fix.reason in _LASTING else Wait.PHASE
             if fix.reason is Reason.FRAME_LOST and fix.rtk:
                 wait = Wait.RTK  # whose first fix brings a frame
+            if fix.reason is Reason.FRAME_LOST:  # a new frame would last only until the next start
+                yield self._start_refusal(fix), Wait.NOTHING
             yield why_not_tracked(fix.reason, self._store.points), wait
         if self._faults != self._tracker.faults:
             self._faults, self._fault_mono_s = self._tracker.faults, now_mono_s
@@ -102,9 +104,13 @@ class Examiner:
             far = f"the frame is {fix.solution.offset_m:.0f} m off on the Earth"
             mend = "stop the robot and run `phasefix reframe`, which moves the position that far"
             yield f"{far}: {mend}", Wait.RTK if fix.rtk else Wait.NOTHING
-        if not fix.frame_known and (why := self._tracker.estimator.start_refusal):
-            mend = "remove it unless the robot always starts there"
-            yield f"origin.start is not used: {why}; {mend}", Wait.NOTHING
+        yield self._start_refusal(fix), Wait.NOTHING
+
+    def _start_refusal(self, fix: Fix) -> str | None:
+        if fix.frame_known or not (why := self._tracker.estimator.start_refusal):
+            return None
+        mend = "correct it if it is wrong, or remove it unless the robot always starts there"
+        return f"origin.start is not used: {why}; {mend}"
 
     def _of_position(
         self, fix: Fix | None, seen: Readings, now_mono_s: float
@@ -130,7 +136,7 @@ class Examiner:
         yield too_large, Wait.EARTH if fix.frame_earth else Wait.NOTHING
 
     def _of_links(self, fix: Fix | None, seen: Readings) -> Iterator[_Concern]:
-        yield seen.outputs.problem, Wait.NOTHING
+        yield from ((problem, Wait.NOTHING) for problem in seen.outputs.problems)
         has_failed = seen.wheels.errors and not seen.wheels.opens
         yield seen.wheels.problem, Wait.NOTHING if has_failed else Wait.LINK
         yield self._tracker.wheel_direction.problem, Wait.NOTHING

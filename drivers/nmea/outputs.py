@@ -27,7 +27,11 @@ _CLOSE_S = 0.5
 class OutputsStatus:
     outputs: tuple[OutputStatus, ...]
     dropped: int
-    problem: str | None  # of the first output that has one
+    problems: tuple[str, ...]  # each names its output
+
+    @property
+    def problem(self) -> str | None:
+        return next(iter(self.problems), None)
 
 
 class Outputs:
@@ -68,7 +72,7 @@ class Outputs:
     def status(self, now_mono_s: float) -> OutputsStatus:
         each = tuple(output.status(now_mono_s) for output in self._outputs)
         problems = (f"NMEA output {one.name}: {one.problem}" for one in each if one.problem)
-        return OutputsStatus(each, sum(one.dropped for one in each), next(problems, None))
+        return OutputsStatus(each, sum(one.dropped for one in each), tuple(problems))
 
     def alive(self) -> bool:
         return all(output.alive() for output in self._outputs)

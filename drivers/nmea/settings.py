@@ -78,5 +78,5 @@ class NmeaSettings(Struct, frozen=True, forbid_unknown_fields=True):
         if self.preset == "openmower" and not self.rtk_fixed_below_m:
             raise ValueError(
                 "nmea.preset: OpenMower drives only on RTK fixed, so set nmea.rtk_fixed_below_m"
-                " to the drift that you accept, such as 0.1"
+                " to the drift that you accept, such as 0.5, or 0.1 with RTK"
             )

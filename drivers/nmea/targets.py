@@ -8,6 +8,7 @@ from typing import Literal
 
 DEFAULT_BAUD = 115_200
 _FORMS = "stdout, file:PATH, pty:PATH, serial:DEVICE?baud=N, tcp://HOST:PORT or udp://HOST:PORT"
+_TWO_IN_ONE = re.compile(r"[,;\s](stdout$|(file|pty|serial):|(tcp|udp)://)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +25,8 @@ class Target:
 
 def parse_target(text: str) -> Target:
     """Raises `ValueError`, with the mend."""
+    if _TWO_IN_ONE.search(text.strip()):
+        raise ValueError(f'{text!r} holds two outputs: write them as ["first", "second"]')
     kind, _, rest = text.strip().partition(":")
     path = re.sub(r"^//(?=/)", "", rest.strip()) if rest.isprintable() else ""
     match kind.lower():

@@ -98,3 +98,14 @@ def test_a_known_frame_with_an_error_of_metres_is_not_ok_and_the_advice_ends_tha
         rig.ask(Reframe())
         rig.run(2)
         assert rig.healths[-1].level == "ok"
+
+
+def test_a_wrong_start_is_named_first_and_a_corrected_one_is_taken(tmp_path):
+    scenario = Scenario(60, rate_hz=1, route=[stand(60)], wheels=None)
+    at = scenario.place
+    with Rig(scenario, tmp_path, {"origin.start": [at.lon_deg, at.lat_deg, at.height_m]}) as rig:
+        assert rig.start().run(10)[-1].fix.quality == Quality.CODE
+        assert advice(rig).startswith("origin.start is not used") and "correct it" in advice(rig)
+        rig.stop()
+        rig.values["origin.start"] = [at.lat_deg, at.lon_deg, at.height_m]
+        assert rig.start().run(10)[-1].fix.frame_known

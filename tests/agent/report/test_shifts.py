@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from agent.cli import main
 from agent.report.shifts import MOST_KEPT
@@ -35,6 +36,7 @@ def test_a_shift_across_a_gap_says_that_it_holds_the_travel(tmp_path):
     fixes = [fix(0, 0, 0), fix(1, 1, 0), *hidden, fix(20, 2, 0)]
     (jump,) = read_track(write_jsonl(tmp_path / "track", fixes)).shifts.kept
     assert jump.shift.words.endswith("with any travel in a gap of 19 s)")
+    assert structs.replace(jump.shift, gap_s=-19).words.endswith("where time goes back)")
 
 
 def test_of_many_shifts_all_are_counted_and_the_largest_are_kept(tmp_path):

@@ -163,3 +163,11 @@ def test_the_unit_allows_each_kind_of_serial_port(driver):
     unit = (ROOT / "systemd/phasefix.service").read_text().splitlines()
     allowed = [line.split()[0].partition("=")[2] for line in unit if line.startswith("DeviceAllow")]
     assert any(map(Path(f"char-{driver}").match, allowed))
+
+
+def test_each_output_that_fails_has_its_problem(tmp_path):
+    names = tuple(f"serial:{tmp_path}/{name}" for name in "ab")
+    with closing(Outputs(NmeaSettings(outputs=names))) as outputs:
+        outputs.poll(0.0)
+        told = [problem.partition(": ")[0] for problem in outputs.status(0.0).problems]
+    assert told == [f"NMEA output {name}" for name in names]

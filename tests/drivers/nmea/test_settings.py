@@ -48,3 +48,9 @@ def test_outputs_as_people_write_them(text, target, monkeypatch):
 def test_a_bad_setting_is_refused_with_its_mend(section, words):
     with pytest.raises(msgspec.ValidationError, match=words):
         msgspec.convert(section, NmeaSettings)
+
+
+@pytest.mark.parametrize("text", ["pty:gps, tcp://127.0.0.1:10110", "file:a;stdout"])
+def test_two_outputs_in_one_text_are_no_path(text):
+    with pytest.raises(ValueError, match="holds two outputs"):
+        parse_target(text)
