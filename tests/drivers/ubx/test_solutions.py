@@ -154,7 +154,7 @@ def test_a_real_log_is_read_as_pyubx2_reads_it():
     data = gzip.decompress(needs.recording("rtk/colorado-walk.ubx.gz").read_bytes())[:400_000]
     data = data[: data.rindex(b"\xb5\x62\x02\x15")]
     ours = {round(each.time_gps_s % WEEK_S * 1000): each for each in solutions(data)}
-    reader = UBXReader(io.BytesIO(data), protfilter=2, msgfilter=0x0107)
+    reader = UBXReader(io.BytesIO(data), protfilter=2)
     theirs = [each for _, each in reader if each and each.identity == "NAV-PVT"]
     assert Counter(each.carrSoln for each in theirs).keys() == {1, 2}
     for message in theirs:
