@@ -140,6 +140,11 @@ def _knows_none(names: Names) -> bool:
     return False
 
 
+def cell_after(cells: Sequence[str], column: int) -> str:
+    """Empty after the last."""
+    return cells[column + 1] if column + 1 < len(cells) else ""
+
+
 def read_table(path: str | os.PathLike[str], knows: Knows = _knows_none) -> Iterator[Row]:
     """The data rows of a file, without titles, headers, comments and empty rows."""
     file = InputFile(path)

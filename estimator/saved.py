@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, fields
 
+import numpy as np
+
+from estimator.arrays import Floats
 from estimator.measurements import MotionSource
 from estimator.navigation import Triple
 
@@ -71,6 +74,10 @@ class SavedPlace:
     @property
     def earth_sigma_enu_m(self) -> Triple:
         return self.position_sigma_enu_m or (self.position_sigma_m,) * 3
+
+    @property
+    def published_ecef_m(self) -> Floats:
+        return np.add(self.position_ecef_m, self.shift_ecef_m)
 
 
 @dataclass(frozen=True, slots=True)

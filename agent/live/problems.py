@@ -82,10 +82,9 @@ class Examiner:
         yield receiver.problem, _receivers_wait(receiver)
         if fix and fix.reason and fix.reason != Reason.NO_EPOCHS:
             wait = Wait.NOTHING if fix.reason in _LASTING else Wait.PHASE
-            if fix.reason is Reason.FRAME_LOST and fix.rtk:
-                wait = Wait.RTK  # whose first fix brings a frame
             if fix.reason is Reason.FRAME_LOST:  # a new frame would last only until the next start
                 yield self._start_refusal(fix), Wait.NOTHING
+                wait = Wait.RTK if fix.rtk else wait  # its first fix brings a frame
             yield why_not_tracked(fix.reason, self._store.points), wait
         if self._faults != self._tracker.faults:
             self._faults, self._fault_mono_s = self._tracker.faults, now_mono_s

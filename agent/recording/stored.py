@@ -116,7 +116,8 @@ class PackedSegment:
                     break
                 if content:
                     yield content
-        self.damaged |= min(data.count(0, end), blocks.PAGE_BYTES - 1) < len(data) - end  # filling
+        rest_bytes = len(data) - end  # only zeros may follow, and only to fill a page
+        self.damaged |= rest_bytes >= blocks.PAGE_BYTES or data.count(0, end) < rest_bytes
         self.read_bytes = len(data)
 
     def _read(self, size: int, start: int = 0) -> bytes:

@@ -36,7 +36,7 @@ from agent.worker import Worker
 from estimator.measurements import MotionSource
 from estimator.navigation import Navigation
 from estimator.output.known_point import stands_at
-from estimator.saved import Calibration, SavedFrame, SavedPlace
+from estimator.saved import Calibration, SavedFrame
 
 F = TypeVar("F", bound=StateFile)
 
@@ -173,7 +173,7 @@ class Store:
         # A start believes that such a robot has stayed. Any other old place is merely less sure.
         point = self._start_point
         stays = filed.parked or (point is not None and stands_at(filed, point, np.zeros(3)))
-        has_left = stays and math.dist(_published_m(filed), _published_m(place)) > _LEFT_M
+        has_left = stays and math.dist(filed.published_ecef_m, place.published_ecef_m) > _LEFT_M
         return not has_left and now_mono_s - self._filed_mono_s < _FRAME_S
 
     def _write_points(self, path: Path, file: PointsFile) -> None:
@@ -216,10 +216,6 @@ def _carries_on(later: SavedFrame, filed: SavedFrame | None) -> bool:
         return False
     same = (later.counter, later.wants_point) == (filed.counter, filed.wants_point)
     return same and later.place.time_gps_s > filed.place.time_gps_s
-
-
-def _published_m(place: SavedPlace) -> list[float]:
-    return [sum(pair) for pair in zip(place.position_ecef_m, place.shift_ecef_m, strict=True)]
 
 
 def _settings_text(config: Config, source: MotionSource) -> str:

@@ -29,10 +29,6 @@ class OutputsStatus:
     dropped: int
     problems: tuple[str, ...]  # each names its output
 
-    @property
-    def problem(self) -> str | None:
-        return next(iter(self.problems), None)
-
 
 class Outputs:
     """With `keeps_input`, what readers write back is not discarded, but left for `read`."""

@@ -13,7 +13,7 @@ from drivers.errors import InputError
 from drivers.poses.increments import LONGEST_GAP_S, Increments, Pose, levelled_pose
 from drivers.poses.settings import OdometrySettings
 from drivers.stamps import PER_SECOND, calendar_s, counted_s, fraction_per_second, with_fraction_s
-from drivers.table import METRES, Row, Top, good_rows, parse_number, read_table
+from drivers.table import METRES, Row, Top, cell_after, good_rows, parse_number, read_table
 from drivers.table_header import Names, name_and_unit
 from estimator.gpstime import gps_from_unix
 from estimator.measurements import Motion
@@ -89,7 +89,7 @@ def _layout(row: Row) -> _Layout:
         time_unit, *length_units = units
         metres = tuple(METRES.get(unit, 1.0) for unit in length_units)
         per_second = _per_second(_stamps(top, columns[0]), PER_SECOND.get(time_unit, 1.0))
-        fraction = fraction_per_second("".join(header[columns[0] + 1 :][:1]))
+        fraction = fraction_per_second(cell_after(header, columns[0]))
         return _Layout(columns, None, per_second, metres, fraction)
     is_header = len(firsts) > 3  # and no remark with an x in it
     is_other = firsts != sorted(firsts) or len(header) == top.filled != len(_NAMES)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from drivers.errors import InputError
 from drivers.geoid.grid import geoid_separation_m
 from drivers.stamps import PER_SECOND, calendar_s, counted_s, fraction_per_second, with_fraction_s
-from drivers.table import METRES, Row
+from drivers.table import METRES, Row, cell_after
 from drivers.table_header import Names, name_and_unit
 from drivers.tracks.point import Point, is_on_earth
 from estimator.frames import Geodetic
@@ -74,7 +74,7 @@ def named_point(row: Row, near_gps_s: float) -> Point:
     """`near_gps_s` tells the week, or from when a count of seconds runs."""
     columns = _columns(row.header, row.file_name)
     fields = row.fields
-    if len(fields) > len(row.header) and ":" in "".join(fields[columns.time[0] + 1 :][:1]):
+    if len(fields) > len(row.header) and ":" in cell_after(fields, columns.time[0]):
         at = columns.time[0]  # spaces part the columns, and also the date from the time
         fields = [*fields[:at], " ".join(fields[at : at + 2]), *fields[at + 2 :]]
         row = replace(row, fields=fields)
@@ -83,8 +83,10 @@ def named_point(row: Row, near_gps_s: float) -> Point:
     if columns.fraction_per_second:
         fraction_s = row.large_number(columns.time[-1] + 1) / columns.fraction_per_second
         time_gps_s = with_fraction_s(time_gps_s, fraction_s)
-    lat_deg = -abs(lat_deg) if _next_cell(row, columns.position[0]) in ("s", "south") else lat_deg
-    lon_deg = -abs(lon_deg) if _next_cell(row, columns.position[1]) in ("w", "west") else lon_deg
+    if cell_after(fields, columns.position[0]).lower() in ("s", "south"):
+        lat_deg = -abs(lat_deg)
+    if cell_after(fields, columns.position[1]).lower() in ("w", "west"):
+        lon_deg = -abs(lon_deg)
     position = checked(row, Geodetic(lat_deg, lon_deg, height_m))
     if columns.above_geoid:
         height_m += geoid_separation_m(lat_deg, lon_deg)
@@ -140,10 +142,6 @@ def _time_gps_s(row: Row, columns: _Columns, near_gps_s: float) -> float:
         if count_s < WEEK_S:
             count_s = nearest_time_s(count_s, WEEK_S, near_gps_s)
     return gps_from_unix(count_s + GPS_EPOCH_UNIX_S) if columns.says_utc else count_s
-
-
-def _next_cell(row: Row, column: int) -> str:
-    return "".join(row.fields[column + 1 : column + 2]).lower()
 
 
 def _letters(name: str) -> str:
@@ -204,7 +202,7 @@ def _columns(header: Names, file_name: str) -> _Columns:
         is_gps_time=last == "tow" or "gps" in header[times[-1]],
         says_utc="utc" in header[times[-1]],
         per_second=PER_SECOND.get(unit, None if "itow" in name else 1.0),
-        fraction_per_second=fraction_per_second("".join(header[times[-1] + 1 :][:1])),
+        fraction_per_second=fraction_per_second(cell_after(header, times[-1])),
         position=position,
         scales=tuple(map(scale, _UNITS)),
         above_geoid=_is_above_geoid(header[position[2]]),

@@ -94,8 +94,7 @@ class FrameContinuity:
     def resume(self, smoother: Smoother, place: SavedPlace) -> None:
         """The smoother's one epoch is the saved one."""
         smoother.set_origin(np.array(place.relative_sigma_enu_m), smoother.state.position_ecef_m)
-        origin_ecef_m = np.add(place.position_ecef_m, place.shift_ecef_m)
-        self.frame = Frame(smoother, origin_ecef_m, place.point_sigma_m)
+        self.frame = Frame(smoother, place.published_ecef_m, place.point_sigma_m)
         if self._settings.rtk:
             self.frame.base = place.base
         elif place.base and not self.wants_point:  # RTK was turned off: it is a start like any
@@ -204,7 +203,7 @@ class FrameContinuity:
         smoother.set_origin(np.full(3, _PIN_M), smoother.state.position_ecef_m)
         variance_m2 = np.square(place.earth_sigma_enu_m) + driven_m**2
         self.earth.parked = Gaussian(np.array(place.position_ecef_m), np.diag(variance_m2))
-        self.frame = Frame(smoother, np.add(place.position_ecef_m, place.shift_ecef_m), None)
+        self.frame = Frame(smoother, place.published_ecef_m, None)
 
     def _is_far(self, smoother: Smoother, frame: Frame) -> bool:
         """Heights count a third. Once it is far, it must come well inside the limits again."""

@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from estimator.arrays import Floats
 from estimator.frames import Geodetic, ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef
 from estimator.saved import SavedPlace
@@ -23,8 +21,7 @@ class PointFarError(PointRefusedError):
 
 
 def stands_at(place: SavedPlace, start: Geodetic, datum_ecef_m: Floats) -> bool:
-    published_m = np.add(place.position_ecef_m, place.shift_ecef_m)
-    east, north, _ = enu_from_ecef(start) @ (published_m - ecef_from_geodetic(start))
+    east, north, _ = enu_from_ecef(start) @ (place.published_ecef_m - ecef_from_geodetic(start))
     # A robot that is lost somewhere near the start must not be declared to be on it.
     sigma_m = min(math.hypot(*place.relative_sigma_enu_m[:2]), _AT_START_M)
     if place.point_sigma_m is None:

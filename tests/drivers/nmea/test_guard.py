@@ -41,7 +41,7 @@ def problem_of(output, inputs=dict):
     with closing(Outputs(NmeaSettings(outputs=(output,)), inputs=inputs)) as outputs:
         outputs.send([b"$GNHDT,91.00,T*23\r\n"], 0.0)
         until(lambda: (one := outputs.status(0.0).outputs[0]).sent or one.dropped)
-        return outputs.status(0.0).problem
+        return next(iter(outputs.status(0.0).problems), None)
 
 
 @pytest.mark.parametrize(

@@ -149,7 +149,7 @@ def test_every_kind_of_output_gets_the_same_bytes_at_once(start, stack, tmp_path
         assert [listener.recv(999) for _ in range(6)] == sent.splitlines(keepends=True)
     until(lambda: [robot.status(index).sent for index in range(6)] == [30] * 6)
     assert robot.outputs.alive()
-    assert robot.outputs.status(robot.now_s).problem is None
+    assert robot.outputs.status(robot.now_s).problems == ()
     robot.close()
     assert (tmp_path / "log").read_bytes() == capfdbinary.readouterr().out == everything
     assert not (tmp_path / "new/gps").is_symlink()
@@ -214,7 +214,8 @@ def test_a_port_in_use_is_named_once_and_taken_when_it_is_free(start, stack, cap
         port = holder.getsockname()[1]
         robot = start(f"tcp://127.0.0.1:{port}")
         robot.drive(50)
-        assert "stop the program that has this port" in robot.outputs.status(robot.now_s).problem
+        (problem,) = robot.outputs.status(robot.now_s).problems
+        assert "stop the program that has this port" in problem
     assert len(caplog.records) == 1
     robot.drive(11)
     client = connect(stack, port)
